@@ -26,7 +26,7 @@ from measuring import Results, Timing, parser_for, qubit_count, repeat, require_
 
 import distsim
 from distsim.cluster.world import get_world
-from distsim.engine.options import Progress
+from distsim.report import Progress
 
 TARGET = 1.5
 # Each measurement, the plain one that it is held against, and whether TARGET is for it.

@@ -25,18 +25,18 @@ if TYPE_CHECKING:
     from distsim.api import run as run
     from distsim.api import simulate as simulate
     from distsim.circuit import Circuit as Circuit
-    from distsim.engine.state import State as State
     from distsim.errors import InputError as InputError
     from distsim.errors import Stopped as Stopped
     from distsim.formats import to_qasm3 as to_qasm3
     from distsim.formats import to_qiskit as to_qiskit
+    from distsim.jobs.state import State as State
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Circuit": "circuit",
     "Result": "api",
-    "State": "engine.state",
+    "State": "jobs.state",
     "load": "api",
     "load_state": "api",
     "resume": "api",

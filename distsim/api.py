@@ -10,22 +10,23 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from distsim.circuit import Circuit
 from distsim.cluster.world import World, get_world
-from distsim.engine.allocator import require_addressable
-from distsim.engine.options import Report, RunOptions
-from distsim.engine.paulis import Observable, as_observable, pauli_terms, several_observables
-from distsim.engine.session import Session
-from distsim.engine.state import State, as_initial_state, checked_basis_indices, in_order, shared_amplitudes
-from distsim.engine.statevector import InitialState
-from distsim.engine.wavefunction import Wavefunction
 from distsim.errors import InputError, whole_number
 from distsim.formats import as_circuit, read_circuit
 from distsim.formats.text import Path
+from distsim.jobs.session import Session
+from distsim.jobs.state import State, as_initial_state, checked_basis_indices, in_order, shared_amplitudes
 from distsim.kernels.store import amplitude_type
+from distsim.methods.interface import Wavefunction
+from distsim.methods.statevector.allocator import require_addressable
+from distsim.methods.statevector.state import InitialState
+from distsim.operators.paulis import Observable, as_observable, pauli_terms, several_observables
+from distsim.options import RunOptions
+from distsim.report import Report
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
-    from distsim.engine.checkpoint.state_file import StateFile
+    from distsim.checkpoint.state_file import StateFile
 
 DEFAULT_SHOTS = 1024
 
@@ -113,7 +114,7 @@ def resume(folder: Path, **options: Unpack[RunOptions]) -> Report | State:
     The job keeps its seed, precision, method and noise. Ranks, threads and device are free.
     """
     from distsim.algorithms.jobs import JOBS
-    from distsim.engine.checkpoint.reading import Resuming, folder_path, read_job
+    from distsim.checkpoint.reading import Resuming, folder_path, read_job
 
     world = get_world(options.get("comm"))
     path, other = folder_path(world, folder), options.get("checkpoint")
@@ -152,20 +153,20 @@ def _session(
 
 
 def _open_state(world: World, path: Path) -> closing[StateFile]:
-    from distsim.engine.checkpoint.state_file import StateFile, state_path
+    from distsim.checkpoint.state_file import StateFile, state_path
 
     return closing(StateFile(world, state_path(world, path)))
 
 
 def _saved_name(world: World, path: Path) -> str:
-    from distsim.engine.checkpoint.state_file import state_path
+    from distsim.checkpoint.state_file import state_path
 
     return str(state_path(world, path))
 
 
 def _saver(session: Session, name: str, qubits: int) -> Callable[[Wavefunction], None]:
     """What saves the state, once it is clear that the file can be written."""
-    from distsim.engine.checkpoint.state_file import require_writable, save_state, state_path, warn_if_gone
+    from distsim.checkpoint.state_file import require_writable, save_state, state_path, warn_if_gone
 
     world, dtype = session.world, amplitude_type(session.settings.single)
     path = state_path(world, name)

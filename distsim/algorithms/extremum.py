@@ -28,8 +28,9 @@ from distsim.algorithms.rounds import (
     work_of_rounds,
 )
 from distsim.circuit import Circuit
-from distsim.engine.options import Report, RunOptions
 from distsim.errors import InputError, whole_number
+from distsim.options import RunOptions
+from distsim.report import Report
 
 DEFAULT_GROWTH = 1.34
 GROWTH_RANGE = (1.01, 100)

@@ -14,11 +14,12 @@ from distsim.algorithms.amplification import grover_circuit, optimal_iterations,
 from distsim.algorithms.rounds import MAX_SEARCHES, SearchSession, find_any, tally
 from distsim.circuit import Circuit
 from distsim.cluster.world import get_world
-from distsim.engine.options import Report, RunOptions
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.formats.cnf import read_cnf
 from distsim.formats.text import Path
+from distsim.options import RunOptions
+from distsim.report import Report
 
 DEFAULT_SHOTS = 1024
 MAX_QUBITS = 62

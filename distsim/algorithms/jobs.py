@@ -9,7 +9,7 @@ from distsim.algorithms.grover import grover
 from distsim.algorithms.rsa import break_rsa
 from distsim.algorithms.shor import factor
 from distsim.algorithms.table_search import search_rows
-from distsim.engine.options import Report
+from distsim.report import Report
 
 JOBS: dict[str, Callable[..., Report]] = {
     "shor": factor,

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 from distsim.algorithms.amplification import grover_circuit
 from distsim.circuit import Circuit
-from distsim.engine.options import Progress, RunOptions
-from distsim.engine.session import Session
+from distsim.jobs.session import Session
+from distsim.options import RunOptions
+from distsim.report import Progress
 
 MAX_SEARCHES = 10**6
 # Boyer, Brassard, Høyer and Tapp's choice; anything between 1 and 4/3 keeps their bound.

@@ -12,9 +12,9 @@ from typing import Unpack
 from distsim.algorithms.number_theory import is_prime, perfect_power
 from distsim.algorithms.phase_estimation import Arithmetic
 from distsim.algorithms.shor import DEFAULT_ATTEMPTS, Factoring, Factorization, Task
-from distsim.engine.options import RunOptions
-from distsim.engine.session import Session
 from distsim.errors import InputError, whole_number
+from distsim.jobs.session import Session
+from distsim.options import RunOptions
 
 
 @dataclass(frozen=True)

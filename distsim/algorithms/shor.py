@@ -12,10 +12,11 @@ from typing import Any, Unpack
 from distsim.algorithms.number_theory import is_prime, order_from_phase, perfect_power
 from distsim.algorithms.phase_estimation import Arithmetic, order_finding, order_finding_qubits
 from distsim.circuit import Circuit
-from distsim.engine.options import Progress, Report, RunOptions
-from distsim.engine.session import Session
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
+from distsim.jobs.session import Session
+from distsim.options import RunOptions
+from distsim.report import Progress, Report
 
 DEFAULT_ATTEMPTS = 30
 # Far beyond any simulation; the limit keeps the tests for primes and powers to a second or two.

@@ -14,11 +14,12 @@ from distsim.algorithms.oracles import predicate_oracle
 from distsim.algorithms.planets import CATALOGUES
 from distsim.algorithms.rounds import SearchSession, find_any, tally
 from distsim.cluster.world import get_world
-from distsim.engine.options import Report, RunOptions
 from distsim.errors import InputError
 from distsim.formats.table import DecimalMark, Table, read_table
 from distsim.formats.table_numbers import matching_cells, read_numbers
 from distsim.formats.text import Path
+from distsim.options import RunOptions
+from distsim.report import Report
 
 Goal = Literal["minimum", "maximum", "equals"]
 

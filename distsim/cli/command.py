@@ -16,7 +16,7 @@ from distsim.errors import InputError
 
 if TYPE_CHECKING:
     from distsim.circuit import Circuit
-    from distsim.engine.options import Report
+    from distsim.report import Report
 
 COMMANDS = {
     "run": "simulate an OpenQASM 2 or 3 or QPY circuit",

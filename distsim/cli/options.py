@@ -15,8 +15,9 @@ from distsim.cli.output import write_early
 from distsim.cli.progress import ProgressDisplay
 from distsim.cluster.sizes import parse_size
 from distsim.cluster.world import get_world
-from distsim.engine.options import Progress, RunOptions
 from distsim.errors import InputError
+from distsim.options import RunOptions
+from distsim.report import Progress
 
 
 def integer(text: str) -> int:

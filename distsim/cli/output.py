@@ -13,9 +13,9 @@ from dataclasses import fields
 from typing import Any, TextIO
 
 from distsim.cli.command import Answer
-from distsim.engine.options import Report
 from distsim.errors import InputError
 from distsim.formats.text import printable
+from distsim.report import Report
 
 _BAR_WIDTH = 40
 _IN_ASCII = str.maketrans({"█": "#", "×": "x", "·": "*", "−": "-", "…": "...", "≡": "=", "≈": "~"})

@@ -15,9 +15,9 @@ from distsim.cli.options import given_options, positive, progress_display
 from distsim.cli.output import duration_text, table
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import require_power_of_two, whole_job
-from distsim.engine.forecast import Forecast, forecast
-from distsim.engine.options import RunOptions
 from distsim.errors import InputError
+from distsim.jobs.forecast import Forecast, forecast
+from distsim.options import RunOptions
 
 EXAMPLES = """
 distsim plan shor 2045

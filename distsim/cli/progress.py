@@ -10,7 +10,7 @@ from time import monotonic
 from distsim.algorithms.rounds import SearchProgress
 from distsim.cli.output import duration_text, write_error
 from distsim.cluster.launcher import launcher_writes_to_terminal
-from distsim.engine.options import Progress
+from distsim.report import Progress
 
 # Seconds before the first showing, and between showings. A log's gaps grow with the run, up to the last figure.
 _BAR_DELAY, _BAR_GAP = 0.5, 0.1

@@ -13,8 +13,8 @@ from distsim.api import resume
 from distsim.cli.command import COMMANDS, Answer, Simulating, load_command
 from distsim.cli.options import add_run_options, path, run_options
 from distsim.cli.output import table
-from distsim.engine.options import Report
-from distsim.engine.state import State
+from distsim.jobs.state import State
+from distsim.report import Report
 
 EXAMPLES = """
 distsim resume run1

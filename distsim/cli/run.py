@@ -16,10 +16,10 @@ from distsim.cli.command import Answer, Workload
 from distsim.cli.options import add_run_options, integers, path, positive, run_options
 from distsim.cli.output import histogram
 from distsim.cluster.world import get_world
-from distsim.engine.paulis import pauli_terms
 from distsim.engine.settings import MAX_SHOTS
-from distsim.engine.state import checked_basis_indices
 from distsim.errors import InputError, whole_number
+from distsim.jobs.state import checked_basis_indices
+from distsim.operators.paulis import pauli_terms
 
 EXAMPLES = """
 distsim run bell.qasm --shots 1000 --seed 1

@@ -33,8 +33,8 @@ from distsim.cli.sbatch_options import (
 from distsim.cluster.resources import MOST_NODES, nodes_to_hold
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import get_world, require_power_of_two
-from distsim.engine.forecast import memory_by_ranks
 from distsim.errors import InputError
+from distsim.jobs.forecast import memory_by_ranks
 
 EXAMPLES = """
 distsim slurm --time=2:00:00 -- shor 2045 > shor.sbatch
@@ -100,7 +100,7 @@ def _sizer(command: Command, job: Namespace) -> Callable[[int], int | None]:
         return memory_by_ranks(command.workload(job).circuit, **given_options(job))
     total = None
     if job.command == "resume":
-        from distsim.engine.checkpoint.reading import bytes_to_resume, folder_path
+        from distsim.checkpoint.reading import bytes_to_resume, folder_path
 
         total = bytes_to_resume(get_world(), folder_path(get_world(), job.folder))
     return lambda ranks: total and -(-total // ranks)

@@ -1,1 +1,1 @@
-"""Runs circuits on a state that is spread over ranks."""
+"""Runs one circuit on any method: control flow, shots and their branches, and sampling."""

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distsim.engine.draws import Shots, key_for, uniforms
+from distsim.draws import Shots, key_for, uniforms
 from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH, sample
-from distsim.engine.wavefunction import Wavefunction
+from distsim.methods.interface import Wavefunction
 
 _MOST_CHARACTERS = 2**24
 

@@ -28,8 +28,8 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.circuit.transforms import count_gates, reflection_gates, walk
-from distsim.engine.noise import Channel
-from distsim.engine.wide import reflects_directly
+from distsim.methods.statevector.wide import reflects_directly
+from distsim.noise.channels import Channel
 
 
 @dataclass(frozen=True)

@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 
 from distsim.circuit.classical import write_bits
 from distsim.circuit.operations import Gate, Measure, Noise, Reset, Reversible, Unitary
+from distsim.draws import Shots, as_array, key_for, uniform, uniforms
 from distsim.engine.counts import count_shots
 from distsim.engine.cursor import Cursor, Place
-from distsim.engine.draws import Shots, as_array, key_for, uniform, uniforms
-from distsim.engine.laps import Laps
-from distsim.engine.noise import Channel
-from distsim.engine.options import Stats
+from distsim.engine.periods import Periods
 from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH
-from distsim.engine.statevector import StateVector
-from distsim.engine.wavefunction import Wavefunction
+from distsim.methods.interface import Wavefunction
+from distsim.methods.statevector.state import StateVector
+from distsim.noise.channels import Channel
+from distsim.report import Stats
 
 # Branching keeps a number for each shot, so it takes this many at a time.
 _BRANCHING_SHOTS = 2**21
@@ -32,7 +32,7 @@ _EVENTS, _CLOSING = 0, 1
 
 
 @dataclass
-class History:
+class Branch:
     """Shots that have gone the same way so far.
 
     `events` counts their random events, which key the draws. `strikes` counts those done of the `Noise` at `place`.
@@ -51,7 +51,7 @@ class Record:
     """All of a run but its amplitudes. Each group of `waiting` shots can be run from the start: its draws repeat."""
 
     waiting: list[Shots]
-    current: History | None = None
+    current: Branch | None = None
     counts: Counter[str] = field(default_factory=Counter)
     observed: Any = None
 
@@ -82,7 +82,7 @@ class Runner:
         step = _BRANCHING_SHOTS if program.branches else total
         self._record = Record([range(first, min(first + step, total)) for first in range(0, total, step)[::-1]])
         # Copies of the state from which waiting groups can go on, by their index.
-        self._branches: dict[int, tuple[History, Wavefunction, int]] = {}
+        self._branches: dict[int, tuple[Branch, Wavefunction, int]] = {}
         self._budget: int | None = None
         self._gates_left, self._share_done = 0, 0.0
         self._restored: tuple[Sequence[Reversible], int] | None = None
@@ -129,20 +129,20 @@ class Runner:
             if len(waiting) in self._branches:
                 self._take_up(*self._branches.pop(len(waiting))[:2])
             else:
-                self._take_up(History(shots), self._context.new_state())
+                self._take_up(Branch(shots), self._context.new_state())
             self._follow()
         return self._record
 
-    def _take_up(self, history: History, state: Wavefunction) -> None:
+    def _take_up(self, history: Branch, state: Wavefunction) -> None:
         self._history, self.state = history, state
         self._cursor = Cursor(self._program.body, history.place, history.memory)
 
-    def _here(self) -> History:
+    def _here(self) -> Branch:
         return replace(self._history, place=self._cursor.place, memory=self._cursor.memory)
 
     def _follow(self) -> None:
         if isinstance(self.state, StateVector):
-            with closing(Laps(self.state.part, self._cursor)) as laps:
+            with closing(Periods(self.state.part, self._cursor)) as laps:
                 self._run_body(laps)
         else:
             self._run_body(None)
@@ -153,7 +153,7 @@ class Runner:
         if self._shots:
             self._sample()
 
-    def _run_body(self, laps: Laps | None) -> None:
+    def _run_body(self, laps: Periods | None) -> None:
         cursor, history = self._cursor, self._history
         self._window: list[Reversible] = []
         self._noise_gates = 0

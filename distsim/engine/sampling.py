@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.draws import Shots, key_for, uniforms
-from distsim.engine.wavefunction import Wavefunction
+from distsim.draws import Shots, key_for, uniforms
 from distsim.kernels.store import Indices
+from distsim.methods.interface import Wavefunction
 
 # What a seed gives depends on these two.
 _FIRST_QUBITS, _NEXT_QUBITS = 16, 8

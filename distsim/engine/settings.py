@@ -8,13 +8,13 @@ from math import isfinite
 from typing import Any
 
 from distsim.cluster.cuda_aware import mpi_is_cuda_aware
-from distsim.engine.noise import Channel, parse_noise
-from distsim.engine.options import RunOptions
 from distsim.errors import InputError, whole_number
 from distsim.kernels.cpu.device import CpuDevice
-from distsim.kernels.gpu.device import GpuDevice, gpu_target
+from distsim.kernels.gpu.device import GpuDevice, gpu_profile
 from distsim.kernels.store import Device
-from distsim.planner.steps import Target
+from distsim.noise.channels import Channel, parse_noise
+from distsim.options import RunOptions
+from distsim.planner.steps import HardwareProfile
 
 MAX_SHOTS = 100_000_000
 MAX_THREADS = 4096
@@ -41,11 +41,11 @@ class Settings:
             return GpuDevice(self.single, threads, node_rank, self.device_memory, mpi_is_cuda_aware())
         return CpuDevice(self.single, threads)
 
-    def assumed_target(self, capacity: int, buffers: int) -> Target:
+    def assumed_profile(self, capacity: int, buffers: int) -> HardwareProfile:
         """What a forecast plans for: this processor, or a GPU that has `device_memory`, or else room for all."""
         if self.device == "gpu":
-            return gpu_target(capacity, buffers, self.single, self.device_memory)
-        return CpuDevice(self.single, 1).target(capacity, buffers)
+            return gpu_profile(capacity, buffers, self.single, self.device_memory)
+        return CpuDevice(self.single, 1).profile(capacity, buffers)
 
 
 def checked_settings(options: RunOptions) -> Settings:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
-from distsim.planner.steps import Stage, Target, Visit
+from distsim.planner.steps import Batch, HardwareProfile, Stage
 
 Amplitudes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.int64]
@@ -56,16 +56,16 @@ class Store(ABC):
     Arrays passed in and returned are NumPy's. Sums are in double precision.
     """
 
-    def __init__(self, capacity: int, target: Target) -> None:
-        self.capacity, self.target = capacity, target
-        self.dtype = amplitude_type(target.single)
+    def __init__(self, capacity: int, profile: HardwareProfile) -> None:
+        self.capacity, self.profile = capacity, profile
+        self.dtype = amplitude_type(profile.single)
         self.bits = 0
 
     @abstractmethod
     def run_stage(self, stage: Stage, outer: int) -> None:
         """Runs a stage, with `outer` as the bits above the array. Afterwards `bits` is the stage's."""
 
-    def run_visit(self, visit: Visit, outer: int) -> None:
+    def run_batch(self, visit: Batch, outer: int) -> None:
         raise TypeError("visits are planned only for a store that streams")
 
     @abstractmethod
@@ -137,16 +137,16 @@ class Store(ABC):
 
 class Device(ABC):
     def share(self, node_allgather: Callable[[Any], list[Any]]) -> None:  # noqa: B027
-        """Learns which ranks of the node use the same hardware. All ranks call it together, before `target`."""
+        """Learns which ranks of the node use the same hardware. All ranks call it together, before `profile`."""
 
     @abstractmethod
-    def target(self, capacity: int, buffers: int) -> Target:
+    def profile(self, capacity: int, buffers: int) -> HardwareProfile:
         """How this rank would have its arrays planned. The ranks settle on the least of each field."""
 
     @abstractmethod
-    def allocate(self, capacity: int, target: Target) -> Store: ...
+    def allocate(self, capacity: int, profile: HardwareProfile) -> Store: ...
 
-    def host_amplitudes(self, capacity: int, target: Target) -> int:
+    def host_amplitudes(self, capacity: int, profile: HardwareProfile) -> int:
         """How many amplitudes of one array lie in the node's own memory."""
         return 1 << capacity
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from distsim.circuit.operations import Reversible
 from distsim.planner.layout import Layout
 from distsim.planner.plan import SafePoint, plan
-from distsim.planner.steps import Target
+from distsim.planner.steps import HardwareProfile
 
-_Key = tuple[tuple[Reversible, ...], Layout, Target]
+_Key = tuple[tuple[Reversible, ...], Layout, HardwareProfile]
 # A gate and its share of the plan take some 400 bytes, so this is about 50 MiB.
 _MOST_GATES = 2**17
 
@@ -19,12 +19,14 @@ class PlanCache:
         self._plans: dict[_Key, tuple[Layout, list[SafePoint], int]] = {}
         self._weight = 0
 
-    def plan(self, gates: Sequence[Reversible], layout: Layout, target: Target) -> tuple[Layout, Iterable[SafePoint]]:
-        key = tuple(gates), layout, target
+    def plan(
+        self, gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile
+    ) -> tuple[Layout, Iterable[SafePoint]]:
+        key = tuple(gates), layout, profile
         if known := self._plans.pop(key, None):
             self._plans[key] = known
             return known[:2]
-        renamed, points = plan(gates, layout, target)
+        renamed, points = plan(gates, layout, profile)
         return renamed, self._remember(key, renamed, points)
 
     def _remember(self, key: _Key, renamed: Layout, points: Iterator[SafePoint]) -> Iterator[SafePoint]:

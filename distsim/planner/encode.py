@@ -8,11 +8,11 @@ from math import cos, pi, sin
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.bits import mask_of, masks_by_value
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import mask_of, masks_by_value
 from distsim.planner.schedule import ZEROS_SHIFT, Kind, Pass
 from distsim.planner.staging import EVERY_WIRE
-from distsim.planner.steps import Stage, Target
+from distsim.planner.steps import HardwareProfile, Stage
 
 MAX_TARGETS = 4
 # No index has this bit set, as befits a wire that is known to be 0.
@@ -20,7 +20,9 @@ _ABSENT_BIT = 63
 _CONDITIONAL = Kind.DENSE, Kind.PERMUTE, Kind.PARITY
 
 
-def encode(passes: list[Pass], tile: list[int], order: list[int], layout: Layout, valid: int, target: Target) -> Stage:
+def encode(
+    passes: list[Pass], tile: list[int], order: list[int], layout: Layout, valid: int, profile: HardwareProfile
+) -> Stage:
     """The stage that runs `passes` on the wires `tile` of `layout`, and stores them back in `order`.
 
     Only the first `valid` local wires are in the array beforehand.
@@ -33,7 +35,7 @@ def encode(passes: list[Pass], tile: list[int], order: list[int], layout: Layout
     conditions: list[int] = []
     keys: list[int] = []
     angles: list[float] = []
-    scale, least_scale = 1.0, 1e-12 if target.single else 1e-200
+    scale, least_scale = 1.0, 1e-12 if profile.single else 1e-200
 
     def add_row(kind: Kind, targets: Sequence[int], first_term: int, first_number: int, detail: int = 0) -> None:
         bits = [bit_of[wire] for wire in targets] + [0] * (MAX_TARGETS - len(targets))
@@ -72,7 +74,7 @@ def encode(passes: list[Pass], tile: list[int], order: list[int], layout: Layout
     return Stage(
         bits=len(layout.local),
         valid_bits=valid,
-        lane_bits=target.lanes_for(len(tile)),
+        lane_bits=profile.lanes_for(len(tile)),
         positions=tuple(bit for bit, wire in enumerate(layout.local) if in_tile >> wire & 1),
         order=tuple(bit_of[wire] for wire in order),
         scale=scale,

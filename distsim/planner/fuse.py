@@ -12,8 +12,9 @@ from math import pi, remainder, tau
 
 import numpy as np
 
+from distsim.bits import bits_in
 from distsim.circuit.gates import GATES, Entries, Matrix
-from distsim.planner.nodes import DENSE, FLIP, PHASE, ROUNDING, SINGLE, TURN, Node, wires_in
+from distsim.planner.nodes import DENSE, FLIP, PHASE, ROUNDING, SINGLE, TURN, Node
 
 _IDENTITY: Entries = (1, 0, 0, 1)
 _HADAMARD, _X = GATES["h"].entries(), GATES["x"].matrix(())
@@ -86,7 +87,7 @@ class _Fusion:
         self.runs[pair].append((self.singles.pop(lower, None), self.singles.pop(pair ^ lower, None), node))
 
     def flush(self, mask: int) -> None:
-        for wire in wires_in(mask & self.busy):
+        for wire in bits_in(mask & self.busy):
             if 1 << wire in self.pair_of:
                 self._close(self.pair_of[1 << wire])
             self._emit_single(1 << wire, self.singles.pop(1 << wire, None))
@@ -102,7 +103,7 @@ class _Fusion:
                 matrix = matrix.dot(_pair_matrix(node, lower))
                 if on_lower or on_upper:
                     matrix = matrix.dot(_kron(on_lower, on_upper))
-            self.out.append((pair, 0, DENSE, 0, (wires_in(pair), matrix)))
+            self.out.append((pair, 0, DENSE, 0, (bits_in(pair), matrix)))
         else:
             for link in run:
                 self._emit_link(link, lower, upper, last=link is run[-1])

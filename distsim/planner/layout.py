@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from distsim.planner.nodes import MAX_DENSE_QUBITS, mask_of, wires_in
+from distsim.bits import bits_in, mask_of
+from distsim.planner.nodes import MAX_DENSE_QUBITS
 
 # Masks are 64 bits wide, and one bit stands for the wires that are absent.
 MAX_QUBITS = 62
 
 
 class Layout(NamedTuple):
-    """Qubit q is carried by wire `wires[q]`, inverted if that wire's bit of `flips` is set.
+    """Qubit q is carried by wire `physical[q]`, inverted if that wire's bit of `flips` is set.
 
     A wire is bit i of the index into a rank's array (`local[i]`), bit j of the rank (`slots[j]`), or absent: known to
     be 0, and not stored. An empty slot (None) is 0 too, so ranks with that bit set hold zeros, as do the ranks past
@@ -22,7 +23,7 @@ class Layout(NamedTuple):
     capacity: int
     local: tuple[int, ...]
     slots: tuple[int | None, ...]
-    wires: tuple[int, ...]
+    physical: tuple[int, ...]
     flips: int = 0
 
     @classmethod
@@ -39,19 +40,19 @@ class Layout(NamedTuple):
 
     @property
     def qubits(self) -> int:
-        return len(self.wires)
+        return len(self.physical)
 
     @property
-    def spread_mask(self) -> int:
+    def global_mask(self) -> int:
         return mask_of(wire for wire in self.slots if wire is not None)
 
     @property
-    def absent_mask(self) -> int:
-        return (1 << self.qubits) - 1 & ~mask_of(self.local) & ~self.spread_mask
+    def unallocated_mask(self) -> int:
+        return (1 << self.qubits) - 1 & ~mask_of(self.local) & ~self.global_mask
 
     def positions(self) -> list[int]:
         """The bit of each wire in `rank << len(local) | index`. Absent wires get those where only zeros lie."""
-        absent = iter(wires_in(self.absent_mask))
+        absent = iter(bits_in(self.unallocated_mask))
         order = [*self.local, *(next(absent) if wire is None else wire for wire in self.slots), *absent]
         return sorted(range(self.qubits), key=order.__getitem__)
 

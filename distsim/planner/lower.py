@@ -11,10 +11,11 @@ from math import pi
 
 import numpy as np
 
+from distsim.bits import mask_of
 from distsim.circuit.gates import GATES, Entries, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Reversible, Unitary
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import DENSE, FLIP, MAX_DENSE_QUBITS, PHASE, ROUNDING, SINGLE, SWAP, Node, mask_of
+from distsim.planner.nodes import DENSE, FLIP, MAX_DENSE_QUBITS, PHASE, ROUNDING, SINGLE, SWAP, Node
 from distsim.planner.phases import add_phase, cancel_flip, without_narrow_parities
 
 MAX_DIAGONAL_QUBITS = 5
@@ -34,15 +35,17 @@ def lower(operations: Iterable[Reversible], layout: Layout) -> tuple[list[Node],
     lowering = _Lowering(layout)
     for operation in operations:
         lowering.add(operation)
-    return without_narrow_parities(lowering.nodes), layout._replace(wires=tuple(lowering.wires), flips=lowering.flips)
+    return without_narrow_parities(lowering.nodes), layout._replace(
+        physical=tuple(lowering.wires), flips=lowering.flips
+    )
 
 
 class _Lowering:
     def __init__(self, layout: Layout) -> None:
         self.nodes: list[Node] = []
-        self.wires = list(layout.wires)
+        self.wires = list(layout.physical)
         self.flips = layout.flips
-        self.absent = layout.absent_mask
+        self.absent = layout.unallocated_mask
 
     def add(self, operation: Reversible) -> None:
         wires, reads, zeros = self.wires, 0, 0

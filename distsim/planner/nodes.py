@@ -8,7 +8,7 @@ where those in `zeros` are 0 and the others are 1. Two nodes commute unless one 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import lru_cache, reduce
+from functools import reduce
 from operator import itemgetter, or_
 from typing import Any, Final
 
@@ -25,31 +25,6 @@ PARITY: Final = 6  # a phase where an odd number of `reads` are 1; data: the ang
 MAX_DENSE_QUBITS: Final = 3
 # An entry this small is what rounding leaves of a zero in a product of gates.
 ROUNDING: Final = 3e-16
-
-
-@lru_cache(maxsize=4096)
-def wires_in(mask: int) -> tuple[int, ...]:
-    wires = []
-    while mask:
-        lowest = mask & -mask
-        wires.append(lowest.bit_length() - 1)
-        mask ^= lowest
-    return tuple(wires)
-
-
-def mask_of(wires: Iterable[int]) -> int:
-    mask = 0
-    for wire in wires:
-        mask |= 1 << wire
-    return mask
-
-
-def masks_by_value(wires: Iterable[int]) -> list[int]:
-    """For each value of the wires, least significant first, those of them that are 1."""
-    masks = [0]
-    for wire in wires:
-        masks += [mask | 1 << wire for mask in masks]
-    return masks
 
 
 def targets_of(nodes: Iterable[Node]) -> int:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from distsim.planner.nodes import FLIP, PARITY, PHASE, Node, wires_in
+from distsim.bits import bits_in
+from distsim.planner.nodes import FLIP, PARITY, PHASE, Node
 
 # Rewriting a phase as products of bits can double the terms for each wire, so wider ones are left as they are.
 _MAX_REWRITTEN_WIRES = 4
@@ -80,7 +81,7 @@ def without_narrow_parities(nodes: list[Node]) -> list[Node]:
 def _as_products(parity: Node) -> list[Node]:
     """x ⊕ y is x + y − 2xy."""
     terms: list[Node] = []
-    for wire in wires_in(parity[1]):
+    for wire in bits_in(parity[1]):
         terms += [(0, term[1] | 1 << wire, PHASE, 0, -2 * term[4]) for term in terms]
         terms.append((0, 1 << wire, PHASE, 0, parity[4]))
     return terms

@@ -5,26 +5,27 @@ from __future__ import annotations
 from itertools import pairwise
 from math import atan2
 
+from distsim.bits import bits_in, mask_of
 from distsim.circuit.operations import Gate, Reversible, Unitary
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN, Node, mask_of, wires_in
+from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN, Node
 
 
 def restate(left: list[Node], layout: Layout) -> tuple[list[Reversible], Layout]:
     """Operations that finish the window, and the layout that they start from: qubit q on wire q, none flipped."""
     operations = [operation for node in left for operation in _operations(node)]
-    operations += [Gate("x", (wire,)) for wire in wires_in(layout.flips)]
+    operations += [Gate("x", (wire,)) for wire in bits_in(layout.flips)]
     carried = list(range(layout.qubits))
-    for qubit, wire in enumerate(layout.wires):
+    for qubit, wire in enumerate(layout.physical):
         if (other := carried.index(wire)) != qubit:
             carried[qubit], carried[other] = wire, carried[qubit]
             operations.append(Gate("swap", (qubit, other)))
-    return operations, layout._replace(wires=tuple(range(layout.qubits)), flips=0)
+    return operations, layout._replace(physical=tuple(range(layout.qubits)), flips=0)
 
 
 def _operations(node: Node) -> list[Reversible]:
     writes, reads, kind, zeros, data = node
-    targets, controls = wires_in(writes), wires_in(reads)
+    targets, controls = bits_in(writes), bits_in(reads)
     negated = mask_of(place for place, wire in enumerate(controls) if zeros >> wire & 1)
     if kind == PHASE:
         return [Gate("global_phase", (), (data,), controls, negated)]

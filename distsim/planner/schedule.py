@@ -11,7 +11,8 @@ from enum import IntEnum
 from itertools import islice
 from typing import Any
 
-from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN, Node, mask_of, masks_by_value, wires_in
+from distsim.bits import bits_in, mask_of, masks_by_value
+from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN, Node
 from distsim.planner.staging import EVERY_WIRE, first_come, split
 
 # A phase term's key is `reads | zeros << ZEROS_SHIFT`.
@@ -94,7 +95,7 @@ class Schedule:
                 self._add_dense(Pass(Kind.DENSE, list(data[0]), writes, reads, zeros, data[1]))
             else:
                 self._apply_phases(self._take_phases(writes))
-                self.passes.append(Pass(Kind.PERMUTE, list(wires_in(writes)), writes, reads, zeros, data))
+                self.passes.append(Pass(Kind.PERMUTE, list(bits_in(writes)), writes, reads, zeros, data))
 
     def _add_dense(self, dense: Pass) -> None:
         """A matrix with no controls takes in the phases that are on its own wires alone."""

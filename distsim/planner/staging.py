@@ -10,7 +10,8 @@ from itertools import islice
 
 import numpy as np
 
-from distsim.planner.nodes import PHASE, Node, cost_in_turns, wires_in
+from distsim.bits import bits_in
+from distsim.planner.nodes import PHASE, Node, cost_in_turns
 
 # Each limit is (wires, how many of them may be near).
 Limits = Sequence[tuple[int, int]]
@@ -115,14 +116,14 @@ def _gains(nodes: list[Node], near: int, limits: Limits, targets: int) -> dict[i
     for node in islice(nodes, _HORIZON):
         writes, reads = node[0], node[1]
         if not (reads & written or writes & touched):
-            needs, controls = writes, wires_in(reads)
+            needs, controls = writes, bits_in(reads)
             for wire in controls:
                 needs |= after_write[wire]
             if not writes:
                 for wire in controls:
                     after_read[wire] |= needs
                 continue
-            mixed = wires_in(writes)
+            mixed = bits_in(writes)
             for wire in mixed:
                 needs |= after_read[wire]
             if needs in gains or _fits(needs, limits):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from distsim.planner.nodes import MAX_DENSE_QUBITS
 
 
-class Target(NamedTuple):
+class HardwareProfile(NamedTuple):
     """All that the planner knows of the hardware. Every rank must have the same.
 
     A tile has 2^tile_bits amplitudes, read in runs of 2^run_bits, and a vector holds 2^lane_bits. A butterfly turns
@@ -54,7 +54,7 @@ class Stage:
 
 
 @dataclass(frozen=True, slots=True)
-class Visit:
+class Batch:
     """Brings to the device, in turn, each part whose indices differ only at `positions`, and runs `stages` on it.
 
     The stages see the part as their array, and above it the part's number and then the rank.
@@ -80,4 +80,4 @@ class Remap:
     empty: int
 
 
-Step = Stage | Visit | Grow | Remap
+Step = Stage | Batch | Grow | Remap

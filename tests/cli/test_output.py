@@ -11,7 +11,7 @@ import distsim
 from distsim.algorithms.rounds import SearchProgress
 from distsim.cli.output import duration_text, histogram
 from distsim.cli.progress import ProgressDisplay
-from distsim.engine.options import Progress
+from distsim.report import Progress
 from tests.launch import environment, mpiexec
 
 

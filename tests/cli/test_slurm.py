@@ -8,7 +8,7 @@ import distsim
 from distsim.cli.sbatch_options import limit_seconds
 from distsim.cluster.sizes import parse_size
 from distsim.kernels.cpu.store import aligned_empty
-from tests.engine.checkpoint.jobs import stop
+from tests.checkpoint.jobs import stop
 from tests.launch import launch
 
 
@@ -70,7 +70,7 @@ def test_a_resumed_job_watches_its_own_folder(cli):
 def test_a_resumed_job_is_sized_by_its_checkpoint(cli, directives):
     # One qubit is in use, so the rest of the 8 TiB is never needed.
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("distsim.engine.allocator.require_memory", lambda *_: None)
+        patch.setattr("distsim.methods.statevector.allocator.require_memory", lambda *_: None)
         patch.setattr("distsim.kernels.cpu.store.aligned_empty", lambda _, dtype: aligned_empty(1024, dtype))
         stop(distsim.run, distsim.Circuit(40).h(0), precision="single", checkpoint="saved", after=1)
     found = directives("--mem=200G", "resume", "saved")

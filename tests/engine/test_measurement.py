@@ -7,7 +7,8 @@ import distsim
 from distsim import Circuit, InputError
 from distsim.circuit.classical import Apply, Bits
 from distsim.circuit.operations import Assign, While
-from distsim.engine import allocator, cursor
+from distsim.engine import cursor
+from distsim.methods.statevector import allocator
 from tests import reference
 from tests.random_circuits import random_circuit
 

@@ -5,7 +5,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, Pauli
 
 import distsim
 from distsim import Circuit, InputError
-from distsim.engine.noise import Channel, parse_noise
+from distsim.noise.channels import Channel, parse_noise
 from tests import reference
 
 ONE, X, Y, Z = (Pauli(letter).to_matrix() for letter in "IXYZ")

@@ -9,9 +9,9 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.algorithms import qft
-from distsim.engine.addressing import Addressing
-from distsim.engine.forecast import forecast
+from distsim.jobs.forecast import forecast
 from distsim.kernels.cpu import store as cpu_store
+from distsim.methods.statevector.addressing import Addressing
 from distsim.planner import plan
 from distsim.planner.layout import Layout
 from tests import reference

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from distsim.engine.draws import key_for, uniform, uniforms
+from distsim.draws import key_for, uniform, uniforms
 from distsim.engine.sampling import _pick
 
 WEIGHTS = st.lists(st.sampled_from([0, 0, 1e-300, 1e-17, 0.1, 1 / 3, 1]), min_size=8, max_size=8).filter(any)

@@ -3,7 +3,7 @@ import pytest
 
 import distsim
 from distsim import Circuit
-from distsim.engine.forecast import forecast
+from distsim.jobs.forecast import forecast
 from distsim.planner import cache
 from distsim.planner.fuse import fuse
 from distsim.planner.layout import Layout
@@ -12,11 +12,11 @@ from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN
 from distsim.planner.plan import plan
 from distsim.planner.restate import restate
 from distsim.planner.schedule import Kind
-from distsim.planner.steps import Target
+from distsim.planner.steps import HardwareProfile
 from tests import reference
 from tests.random_circuits import crowded_circuit, pauli_rotations, random_circuit
 
-TARGET = Target(tile_bits=12, run_bits=4, lane_bits=0, radix_bits=3, single=False)
+TARGET = HardwareProfile(tile_bits=12, run_bits=4, lane_bits=0, radix_bits=3, single=False)
 
 
 def full(qubits):

@@ -10,7 +10,7 @@ from distsim.errors import InputError
 from distsim.kernels.cpu import _core
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.store import Device, Store, amplitude_type
-from distsim.planner.steps import Target
+from distsim.planner.steps import HardwareProfile
 
 _RUN_BYTES = 512
 _TILE_BITS_RANGE = range(3, 19)
@@ -49,11 +49,11 @@ class CpuDevice(Device):
     def __init__(self, single: bool, threads: int) -> None:
         self._single, self._threads = single, threads
 
-    def target(self, capacity: int, buffers: int) -> Target:
+    def profile(self, capacity: int, buffers: int) -> HardwareProfile:
         size = amplitude_type(self._single).itemsize
         vector_bytes = instruction_sets()[instruction_set()]
         tile_bytes = min(max(_level_two_bytes() // 2, 2**17), 2**19)
-        return Target(
+        return HardwareProfile(
             tile_bits=chosen_tile_bits() or (tile_bytes // size).bit_length() - 1,
             run_bits=(_RUN_BYTES // size).bit_length() - 1,
             lane_bits=(2 * vector_bytes // size).bit_length() - 1,
@@ -62,8 +62,8 @@ class CpuDevice(Device):
             single=self._single,
         )
 
-    def allocate(self, capacity: int, target: Target) -> Store:
-        return CpuStore(capacity, target, self._threads)
+    def allocate(self, capacity: int, profile: HardwareProfile) -> Store:
+        return CpuStore(capacity, profile, self._threads)
 
 
 def chosen_tile_bits() -> int | None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from distsim.circuit.gates import Matrix
 from distsim.kernels.cpu import _core
 from distsim.kernels.store import Amplitudes, Condition, Digits, Indices, Multiplication, Sendrecv, Store
-from distsim.planner.steps import Stage, Target
+from distsim.planner.steps import HardwareProfile, Stage
 
 # Small enough that packing, sending and unpacking stay in the cache.
 CHUNK_BYTES = 2**18
@@ -35,14 +35,14 @@ def multiplication_sources(multiplication: Multiplication, bits: int, start: int
 
 
 class CpuStore(Store):
-    def __init__(self, capacity: int, target: Target, threads: int) -> None:
-        super().__init__(capacity, target)
+    def __init__(self, capacity: int, profile: HardwareProfile, threads: int) -> None:
+        super().__init__(capacity, profile)
         self.threads = threads
         self._memory = aligned_empty(1 << capacity, self.dtype)
         self._spare: Amplitudes | None = None
-        self._core = _core.single if target.single else _core.double
-        # A target with no lanes is a GPU's, for which the host only moves amplitudes.
-        self._vector_bytes = max(self.dtype.itemsize // 2 << target.lane_bits, 16)
+        self._core = _core.single if profile.single else _core.double
+        # A profile with no lanes is a GPU's, for which the host only moves amplitudes.
+        self._vector_bytes = max(self.dtype.itemsize // 2 << profile.lane_bits, 16)
         # The sum of all amplitudes, where a reflection has just found it. The next one then needs only one pass.
         self._sum: complex | None = None
         self._backwards = False
@@ -137,7 +137,7 @@ class CpuStore(Store):
         self.array[start : start + len(values)] = values
 
     def blank(self, capacity: int) -> Store:
-        return CpuStore(capacity, self.target, self.threads)
+        return CpuStore(capacity, self.profile, self.threads)
 
     def copy_from(self, other: Store) -> None:
         self.bits = other.bits

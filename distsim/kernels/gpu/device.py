@@ -14,7 +14,7 @@ from distsim.kernels.gpu.source import RADIX_BITS, most_tile_bits
 from distsim.kernels.gpu.streaming import StreamingStore
 from distsim.kernels.store import Device, Store, amplitude_type
 from distsim.planner.nodes import MAX_DENSE_QUBITS
-from distsim.planner.steps import Target
+from distsim.planner.steps import HardwareProfile
 
 # Two cache lines.
 _RUN_BYTES = 256
@@ -35,8 +35,8 @@ def describe() -> dict[str, Any]:
         return {"gpus": [], "gpu_error": str(error).partition("\n")[0].rstrip(".")}
 
 
-def gpu_target(capacity: int, buffers: int, single: bool, memory: int | None) -> Target:
-    """The target for a GPU with `memory` bytes for amplitudes, or with enough if None. It needs no GPU."""
+def gpu_profile(capacity: int, buffers: int, single: bool, memory: int | None) -> HardwareProfile:
+    """The profile for a GPU with `memory` bytes for amplitudes, or with enough if None. It needs no GPU."""
     size, device_bits = amplitude_type(single).itemsize, None
     if memory is not None and buffers * size << capacity > memory:
         # Each of the two streams has a part.
@@ -47,7 +47,7 @@ def gpu_target(capacity: int, buffers: int, single: bool, memory: int | None) ->
                 f"device memory must be at least {least} bytes, not {memory}. Give it a unit, such as 512M or 8G."
             )
     tile_bits = most_tile_bits(single)
-    return Target(
+    return HardwareProfile(
         tile_bits=min(chosen_tile_bits() or tile_bits, tile_bits),
         run_bits=(_RUN_BYTES // size).bit_length() - 1,
         lane_bits=0,
@@ -76,7 +76,7 @@ class GpuDevice(Device):
         # Numbers would not do: a scheduler may show each rank only its own GPU, as number 0.
         self._users = node_allgather(self._card.bus).count(self._card.bus)
 
-    def target(self, capacity: int, buffers: int) -> Target:
+    def profile(self, capacity: int, buffers: int) -> HardwareProfile:
         free = self._free_bytes()
         if free < RESERVE_BYTES // 4:
             raise InputError(
@@ -84,18 +84,18 @@ class GpuDevice(Device):
                 f"rank(s) need {(RESERVE_BYTES + RESERVE_BYTES // 4) >> 20} MiB each.\n"
                 "Wait for the jobs that hold it, or choose another with CUDA_VISIBLE_DEVICES."
             )
-        return gpu_target(capacity, buffers, self._single, min(free, self._limit or free))
+        return gpu_profile(capacity, buffers, self._single, min(free, self._limit or free))
 
-    def allocate(self, capacity: int, target: Target) -> Store:
-        self._streams = target.device_bits is not None
-        if target.device_bits is None:
-            return ResidentStore(capacity, target, self._card, self._mailbox)
-        size = 2 * amplitude_type(self._single).itemsize << target.device_bits
+    def allocate(self, capacity: int, profile: HardwareProfile) -> Store:
+        self._streams = profile.device_bits is not None
+        if profile.device_bits is None:
+            return ResidentStore(capacity, profile, self._card, self._mailbox)
+        size = 2 * amplitude_type(self._single).itemsize << profile.device_bits
         parts = self._parts[size] = self._parts.get(size) or self._card.allocate(size)
-        return StreamingStore(capacity, target, self._card, parts, self._threads)
+        return StreamingStore(capacity, profile, self._card, parts, self._threads)
 
-    def host_amplitudes(self, capacity: int, target: Target) -> int:
-        return 0 if target.device_bits is None else 1 << capacity
+    def host_amplitudes(self, capacity: int, profile: HardwareProfile) -> int:
+        return 0 if profile.device_bits is None else 1 << capacity
 
     def spare_bytes(self, host_bytes: int) -> int:
         if self._streams:

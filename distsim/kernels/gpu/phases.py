@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.bits import bits_in, mask_of, masks_by_value
 from distsim.kernels.gpu.source import MOST_GROUPS, RADIX_BITS
 from distsim.planner.encode import MAX_TARGETS
-from distsim.planner.nodes import mask_of, masks_by_value, wires_in
 from distsim.planner.schedule import Kind
 from distsim.planner.steps import Stage
 
@@ -62,7 +62,7 @@ def group_phases(stage: Stage) -> GroupedPhases:
 
 
 def _commonest_bits(conditions: list[tuple[int, int]], tile_bits: int) -> list[int]:
-    uses = Counter(bit for ones, zeros in conditions for bit in wires_in(ones | zeros))
+    uses = Counter(bit for ones, zeros in conditions for bit in bits_in(ones | zeros))
     return sorted(range(tile_bits), key=uses.__getitem__)[-RADIX_BITS:]
 
 

@@ -10,7 +10,7 @@ from distsim.kernels.gpu.bits import bits_outside, scatter_map
 from distsim.kernels.gpu.card import Buffer, Card
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
-from distsim.planner.steps import Target
+from distsim.planner.steps import HardwareProfile
 
 # Large enough to hide a launch and a wait behind each message.
 CHUNK_BYTES = 2**22
@@ -21,8 +21,8 @@ class ResidentStore(GpuStore):
 
     pinned = False
 
-    def __init__(self, capacity: int, target: Target, card: Card, mailbox: Callable[[], Buffer]) -> None:
-        super().__init__(capacity, target, card)
+    def __init__(self, capacity: int, profile: HardwareProfile, card: Card, mailbox: Callable[[], Buffer]) -> None:
+        super().__init__(capacity, profile, card)
         self._mailbox = mailbox
 
     def resize(self, bits: int, keep: int) -> None:

@@ -10,14 +10,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.bits import mask_of
 from distsim.circuit.gates import Matrix
 from distsim.kernels.gpu.bits import bits_outside, gather_map, scatter_map, weights_map
 from distsim.kernels.gpu.card import GRID_BITS, Buffer, Card
 from distsim.kernels.gpu.source import PAULI_BATCH, THREAD_BITS, THREADS, most_tile_bits
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Amplitudes, Condition, Digits, Indices, Multiplication, Store
-from distsim.planner.nodes import mask_of
-from distsim.planner.steps import Stage, Target
+from distsim.planner.steps import HardwareProfile, Stage
 
 # Blocks for a matrix too wide for shared memory, each of which needs scratch for a vector.
 _SCRATCH_BLOCKS = 128
@@ -28,8 +28,8 @@ class GpuStore(Store):
 
     pinned: ClassVar[bool]
 
-    def __init__(self, capacity: int, target: Target, card: Card) -> None:
-        super().__init__(capacity, target)
+    def __init__(self, capacity: int, profile: HardwareProfile, card: Card) -> None:
+        super().__init__(capacity, profile)
         self.card = card
         self._memory = self._new_array()
         self._spare: Buffer | None = None
@@ -50,7 +50,7 @@ class GpuStore(Store):
 
     def run_stage(self, stage: Stage, outer: int) -> None:
         self.bits = stage.bits
-        Sweeps(self.card, [stage], self.target.single).run(self._address(), outer)
+        Sweeps(self.card, [stage], self.profile.single).run(self._address(), outer)
 
     def drop_bit(self, position: int, value: int, scale: float) -> None:
         bit, top = 1 << position, 1 << self.bits - 1
@@ -68,10 +68,10 @@ class GpuStore(Store):
     def apply_matrix(self, positions: Sequence[int], matrix: Matrix, condition: Condition) -> None:
         free = bits_outside(mask_of(positions) | condition.ones | condition.zeros, self.bits)
         # The lowest other bits fill the tile, for long runs.
-        room = max(self.target.tile_bits - len(positions), 0)
+        room = max(self.profile.tile_bits - len(positions), 0)
         order, far = [*positions, *free[:room]], free[room:]
         tile, size, tiles = sorted(order), 1 << len(order), 1 << len(far)
-        fits = len(tile) <= most_tile_bits(self.target.single)
+        fits = len(tile) <= most_tile_bits(self.profile.single)
         blocks = min(tiles, 1 << GRID_BITS if fits else _SCRATCH_BLOCKS)
         *tables, scratch = self.card.upload(
             scatter_map(tile),

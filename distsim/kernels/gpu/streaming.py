@@ -6,19 +6,19 @@ bus for it. The host does no arithmetic, and only moves amplitudes.
 
 from __future__ import annotations
 
+from distsim.bits import mask_of, masks_by_value
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.gpu.bits import bits_outside
 from distsim.kernels.gpu.card import Buffer, Card
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
-from distsim.planner.nodes import mask_of, masks_by_value
-from distsim.planner.steps import Target, Visit
+from distsim.planner.steps import Batch, HardwareProfile
 
 
 class _HostView(CpuStore):
     def __init__(self, store: Store, memory: Amplitudes, threads: int) -> None:
-        super().__init__(0, store.target, threads)
+        super().__init__(0, store.profile, threads)
         self.capacity, self.bits, self._memory = store.capacity, store.bits, memory
 
 
@@ -27,17 +27,17 @@ class StreamingStore(GpuStore):
 
     pinned = True
 
-    def __init__(self, capacity: int, target: Target, card: Card, parts: Buffer, threads: int) -> None:
-        super().__init__(capacity, target, card)
+    def __init__(self, capacity: int, profile: HardwareProfile, card: Card, parts: Buffer, threads: int) -> None:
+        super().__init__(capacity, profile, card)
         self._parts, self._threads = parts, threads
 
-    def run_visit(self, visit: Visit, outer: int) -> None:
+    def run_batch(self, visit: Batch, outer: int) -> None:
         """Parts take turns on two streams, so that one is copied while the other is worked on."""
         card, positions = self.card, visit.positions
         run_bits = sum(place == position for place, position in enumerate(positions))
         size, runs = self.dtype.itemsize << run_bits, masks_by_value(positions[run_bits:])
         origins = masks_by_value(bits_outside(mask_of(positions), self.bits))
-        sweeps = Sweeps(card, visit.stages, self.target.single)
+        sweeps = Sweeps(card, visit.stages, self.profile.single)
         card.streams[1].wait_event(card.streams[0].record())
         for number, origin in enumerate(origins):
             stream = number % 2

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.bits import mask_of
 from distsim.kernels.gpu.bits import bits_outside, scatter_map
 from distsim.kernels.gpu.card import Card
 from distsim.kernels.gpu.phases import group_phases
 from distsim.kernels.gpu.source import RADIX_BITS, THREADS
-from distsim.planner.nodes import mask_of
 from distsim.planner.steps import Stage
 
 _WARP = 32

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distsim.bits import mask_of
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Multiply, Qubits, Reflect, Reversible, Unitary
 from distsim.circuit.transforms import reflection_gates
 from distsim.kernels.paths import _paths
-from distsim.planner.nodes import mask_of
 
 Kind = _paths.Kind
 

@@ -7,7 +7,7 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.cluster.cuda_aware import mpi_is_cuda_aware
-from distsim.engine.forecast import forecast
+from distsim.jobs.forecast import forecast
 from distsim.kernels.gpu.device import GpuDevice, describe
 from distsim.kernels.gpu.resident import CHUNK_BYTES
 from tests.engine.test_against_reference import assert_state_matches, case
@@ -87,7 +87,7 @@ def test_ranks_take_gpus_in_turn_and_share_their_memory(gpus, own_view, users, s
     assert machine.current == world.rank % gpus
     # 32 GiB would hold 31 qubits but for the reserve. Half of what is left goes to each stream.
     most = 31 - users.bit_length()
-    assert [device.target(*shape).device_bits for shape in [(most, 1), (most, 2), (40, 1)]] == [None, *[most - 1] * 2]
+    assert [device.profile(*shape).device_bits for shape in [(most, 1), (most, 2), (40, 1)]] == [None, *[most - 1] * 2]
 
 
 @pytest.mark.mpi(ranks=(4,))

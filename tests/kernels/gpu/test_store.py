@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from distsim.bits import masks_by_value
 from distsim.kernels.gpu.device import GpuDevice
 from distsim.kernels.store import Condition, Digits, Multiplication
-from distsim.planner.nodes import masks_by_value
 from tests.random_circuits import random_unitary
 
 pytestmark = pytest.mark.gpu
@@ -22,7 +22,7 @@ def filled(request, gpu, monkeypatch):
     if request.param == "tables in host memory":
         monkeypatch.setattr("distsim.kernels.gpu.card.MOST_TABLE_BYTES", 4096)
     device = GpuDevice(False, 1, 0, 1024 if request.param == "streaming" else None, False)
-    store = device.allocate(BITS, device.target(BITS, 2))
+    store = device.allocate(BITS, device.profile(BITS, 2))
     values = np.random.default_rng(0).normal(size=(2**BITS, 2)) @ [1, 1j]
     store.resize(BITS, 0)
     store.write(0, values)

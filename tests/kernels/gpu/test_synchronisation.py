@@ -11,7 +11,7 @@ from distsim.kernels.gpu.source import kernel_source
 from distsim.kernels.store import Condition, Digits
 from distsim.planner.layout import Layout
 from distsim.planner.plan import plan
-from distsim.planner.steps import Stage, Visit
+from distsim.planner.steps import Batch, Stage
 from tests.kernels.gpu.shim.host_kernels import THREAD_ORDERS
 from tests.random_circuits import random_unitary
 
@@ -26,18 +26,18 @@ def small_pieces(monkeypatch):
 
 
 @cache
-def steps_for(target):
+def steps_for(profile):
     circuit = Circuit(BITS)
     for qubit in range(2 * BITS):
         circuit.ry(1 + qubit, qubit % BITS).cp(0.4, qubit % BITS, (qubit + 3) % BITS)
     layout = Layout.empty(BITS, 1).holding(range(BITS))
-    return [point.step for point in plan(circuit.operations, layout, target)[1]]
+    return [point.step for point in plan(circuit.operations, layout, profile)[1]]
 
 
 def exercise(limit):
     """All that a store gives back over one use of each thing that waits."""
     device = GpuDevice(False, 1, 0, limit, False)
-    store, rng, seen = device.allocate(BITS, device.target(BITS, 1)), np.random.default_rng(0), []
+    store, rng, seen = device.allocate(BITS, device.profile(BITS, 1)), np.random.default_rng(0), []
     values = rng.normal(size=(2**BITS, 2)) @ [1, 1j]
 
     def sendrecv(send, receive):
@@ -47,8 +47,8 @@ def exercise(limit):
     store.resize(BITS, 0)
     store.write(0, given := values.copy())
     given[:] = 0
-    for step in steps_for(store.target):
-        {Stage: store.run_stage, Visit: store.run_visit}[type(step)](step, 0)
+    for step in steps_for(store.profile):
+        {Stage: store.run_stage, Batch: store.run_batch}[type(step)](step, 0)
     store.apply_matrix([6, 0, 2, 3], random_unitary(rng, 4), Condition())
     store.trade(4, 4, sendrecv, True, True)
     seen.append(np.array(sums := store.sum_amplitudes(Digits([0, 1], 0), 2)))
@@ -56,7 +56,7 @@ def exercise(limit):
     seen.append(np.array(view := store.read(0, 2**BITS)))
     store.drop_bit(0, 1, 1.0)
     del store, view
-    device.target(BITS, 1)
+    device.profile(BITS, 1)
     # Kept until now, since without a wait they are still to be written.
     del sums, given
     return np.concatenate(seen)
@@ -82,7 +82,7 @@ def test_every_barrier_is_missed(shim):
     ("limit", "needed"),
     [
         (None, {"Card.upload", "Card.download", "ResidentStore.write", "ResidentStore.trade", "_release"}),
-        (1024, {"Card.upload", "Card.download", "StreamingStore.run_visit", "StreamingStore._host", "_release"}),
+        (1024, {"Card.upload", "Card.download", "StreamingStore.run_batch", "StreamingStore._host", "_release"}),
     ],
 )
 def test_every_wait_that_guards_data_is_missed(limit, needed, shim):

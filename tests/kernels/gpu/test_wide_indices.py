@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from distsim import Circuit
+from distsim.bits import masks_by_value
 from distsim.kernels.gpu.device import GpuDevice
 from distsim.kernels.store import Condition, Digits
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import masks_by_value
 from distsim.planner.plan import plan
 from tests.random_circuits import random_unitary
 
@@ -18,7 +18,7 @@ BITS, POSITIONS = 34, (0, 31, 33)
 def test_kernels_reach_past_32_bits(shim):
     shim(memory=2**40)
     device = GpuDevice(False, 1, 0, None, False)
-    store = device.allocate(BITS, device.target(BITS, 1))
+    store = device.allocate(BITS, device.profile(BITS, 1))
     store.resize(BITS, keep=2**BITS)
     indices, matrix = np.array(masks_by_value(POSITIONS)), random_unitary(np.random.default_rng(0), 3)
     others = 2**BITS - 1 - int(indices[-1])
@@ -40,7 +40,7 @@ def test_kernels_reach_past_32_bits(shim):
 
     # One tile, spread over those positions, under a control on bit 40 of the rank.
     layout = Layout.empty(44, 2**41).holding(range(44))
-    (point,) = plan(Circuit(44).gate("h", [2], (), [43]).operations, layout, store.target)[1]
+    (point,) = plan(Circuit(44).gate("h", [2], (), [43]).operations, layout, store.profile)[1]
     assert point.step.order == (0, 1, 2)
     for rank in 2**40, 2**40 - 1:
         store.run_stage(replace(point.step, positions=POSITIONS, valid_bits=BITS), rank)

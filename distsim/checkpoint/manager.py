@@ -1,0 +1,252 @@
+"""A job's hold on its checkpoint folder: it takes up what is there, and decides when to write and when to stop."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from math import inf
+from time import perf_counter
+from typing import Any, NoReturn, cast
+
+from distsim.checkpoint.contents import Account, Job, Running
+from distsim.checkpoint.files import quoted, warn
+from distsim.checkpoint.folder import LOCK, Folder, checkpoint_numbers
+from distsim.checkpoint.initial import InitialCopy
+from distsim.checkpoint.reading import Restored, Resuming, folder_path, restore
+from distsim.checkpoint.shards import stored_qubits
+from distsim.checkpoint.state_file import require_shared
+from distsim.checkpoint.writing import START, Writer
+from distsim.cluster import signals
+from distsim.cluster.world import World
+from distsim.engine.program import Program
+from distsim.engine.runner import Context, Record, Runner
+from distsim.errors import InputError, Stopped
+from distsim.kernels.store import Amplitudes, Indices, amplitude_type
+from distsim.methods.interface import Wavefunction
+from distsim.methods.statevector.allocator import Allocator
+from distsim.methods.statevector.slices import busiest
+from distsim.methods.statevector.state import InitialState, StateVector
+from distsim.operators.paulis import PauliTerm
+from distsim.report import Stats
+
+# After a write has failed, how long a request to stop waits for the next try.
+RETRY_SECONDS = 10.0
+_GO_ON, _WRITE, _STOP = range(3)
+
+
+class _Watched:
+    """A state with a safe point before each reading, since saving it can take longer than a time limit allows."""
+
+    def __init__(self, state: Wavefunction, at_safe_point: Callable[[], None]) -> None:
+        self._state, self._at_safe_point = state, at_safe_point
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._state, name)
+
+    def amplitudes(self, indices: Indices) -> Amplitudes:
+        self._at_safe_point()
+        return self._state.amplitudes(indices)
+
+    def expectation(self, terms: Sequence[PauliTerm]) -> float:
+        self._at_safe_point()
+        return self._state.expectation(terms)
+
+
+class CheckpointManager:
+    """`open` it, then for each circuit `recall` it or else `run` it, and `close` it. All of that is collective."""
+
+    def __init__(self, world: World, folder: str | os.PathLike[str], stats: Stats, started: float) -> None:
+        self._world, self._given, self._stats, self._started = world, folder, stats, started
+        self._path = folder_path(world, folder)
+        self._held = ExitStack()
+        self._folder: Folder | None = None
+        self.account = Account(stats=stats)
+        self.resumed_at: int | None = None
+        # The running circuit, and its state until a runner takes that over.
+        self.program: Program | None = None
+        self._state: StateVector | None = None
+        self._runner: Runner | None = None
+        self._worked = self._result_is_kept = False
+        self._due, self._retry = inf, -inf
+
+    def open(
+        self, job: Job, seed: int, every: float | None, initial: InitialState | None, allocator: Allocator
+    ) -> None:
+        """Continues the job if the folder holds it, and else begins it, with `seed` if it has none of its own."""
+        world, path = self._world, self._path
+        with ExitStack() as held:
+            self._request_ends_here = held.enter_context(signals.catching())
+            with world.together():
+                if world.rank == 0:
+                    self._folder = Folder(path)
+                    held.callback(self._folder.release)
+            restored = restore(world, path, allocator, lambda stored: self._require_same(stored, job))
+            self.job = restored.job if restored else replace(job, options=job.options | {"seed": seed})
+            self.initial = InitialCopy(world, path, amplitude_type(self.job.options["precision"] == "single"))
+            held.callback(self.initial.close)
+            if restored and initial:
+                self.initial.require_same(initial)
+            if restored:
+                self._take_up(restored)
+            self._claim()
+            self._writer = Writer(world, self._folder, self.job, restored.number if restored else None)
+            if every is not None:
+                self.account.checkpoint_every = every
+            if not restored:
+                if initial:
+                    self.initial.write(initial)
+                self._write()
+            self._wind_clock()
+            self._held = held.pop_all()
+
+    def close(self, failure: BaseException | None) -> None:
+        with self._held:
+            self._runner = self._state = None
+            if failure is None and not self.account.finished:
+                self._finish()
+            elif isinstance(failure, InputError) and self.resumed_at is None:
+                self._writer.withdraw()
+            # A script would go on to its next job and meet the time limit there. Run again, it gets this result back.
+            late = failure is None and self._result_is_kept
+            if late and self._world.maximum(self._request_ends_here and signals.stop_requested()):
+                self._stop()
+
+    def knows(self, circuit: int) -> bool:
+        """Whether the circuit was begun before, so that it needs no new room."""
+        return circuit < len(self.account.journal)
+
+    @property
+    def has_observed(self) -> bool:
+        running, journal = self.account.running, self.account.journal
+        return running.record.observed is not None if running else bool(journal)
+
+    def recall(self, circuit: int, shots: int, draws: int) -> tuple[dict[str, int], Any] | None:
+        """The counts and observation of a circuit that has ended. The time before a new circuit is a safe point."""
+        journal = self.account.journal
+        if not self.knows(circuit):
+            # Not before any work is done, or a job that is always signalled while it replays would never advance.
+            if self._worked:
+                self.at_safe_point()
+            journal.append({"shots": shots, "draws": draws})
+            return None
+        entry = journal[circuit]
+        if (entry["shots"], entry["draws"]) != (shots, draws):
+            raise InputError(
+                f"this release of distsim takes another course through the job in {quoted(self._path)}, from circuit "
+                f"{circuit + 1:,} on. Continue it with the release that began it."
+            )
+        return (dict(entry["counts"]), entry["observed"]) if "counts" in entry else None
+
+    def run(
+        self, program: Program, shots: int, context: Context, observe: Callable[[Wavefunction], Any] | None
+    ) -> Record:
+        account, self.program = self.account, program
+        self._runner = runner = Runner(program, shots, context, observe and partial(self._observe, observe))
+        if running := account.running:
+            runner.restore(running.record, self._state, running.unfinished, running.gates_left)
+        account.running = self._state = None
+        account.qubits = max(account.qubits, program.qubits)
+        record = runner.run()
+        if not isinstance(record.observed, Wavefunction):
+            account.journal[-1] |= {"counts": dict(sorted(record.counts.items())), "observed": record.observed}
+        elif not account.finished:
+            # The job's result is its state, so its last checkpoint is one of this circuit at its end.
+            self._finish()
+        self.program, self._runner, self._worked = None, None, True
+        return record
+
+    def at_safe_point(self) -> None:
+        if self.account.finished:
+            return
+        # Ranks get a signal at different moments, and their clocks differ, so they follow the most urgent.
+        now = perf_counter()
+        wish = _STOP if signals.stop_requested() and now >= self._retry else _WRITE if now >= self._due else _GO_ON
+        if wish := self._world.maximum(wish):
+            written = self._write()
+            if wish == _WRITE:
+                self._wind_clock()
+            elif written:
+                self._stop()
+            else:
+                self._retry = perf_counter() + RETRY_SECONDS
+                if self._world.rank == 0:
+                    warn(
+                        f"the stop will be tried again in {RETRY_SECONDS:g} s. SIGINT ends the run with no checkpoint."
+                    )
+
+    def _stop(self) -> NoReturn:
+        self._writer.mark_stopped()
+        raise Stopped(os.fsdecode(self._given))
+
+    def _observe(self, observe: Callable[[Wavefunction], Any], state: Wavefunction) -> Any:
+        """Keeps the state if a stop is asked for meanwhile, or if it cannot be delivered, as to a full disk."""
+        # The state no longer changes, so one checkpoint of it is as good as the next.
+        due, self._due = self._due, inf
+        watched = _Watched(state, self.at_safe_point)
+        try:
+            seen = observe(cast(Wavefunction, watched))
+        except InputError:
+            self._write()
+            raise
+        self._due = due
+        return state if seen is watched else seen
+
+    def _finish(self) -> None:
+        self.account.finished = True
+        self._result_is_kept = self._write()
+
+    def _require_same(self, stored: Job, given: Job) -> None:
+        with self._world.together():
+            if self._world.rank == 0:
+                # A later release may give a driver more arguments, so `resume` vouches for those that it has read.
+                if not isinstance(self._given, Resuming):
+                    stored.require_same_task(given, self._path)
+                stored.require_same_options(given, self._path)
+
+    def _take_up(self, restored: Restored) -> None:
+        vars(self._stats).update(vars(restored.account.stats))
+        self.account = replace(restored.account, stats=self._stats)
+        self.program, self._state, self.resumed_at = restored.program, restored.state, self.account.gates_done
+        self._result_is_kept = self.account.finished
+
+    def _claim(self) -> None:
+        """A finished job needs only to read its folder."""
+        world, folder = self._world, self._folder
+        with world.together():
+            if folder and folder.unwritable and not self.account.finished:
+                raise InputError(folder.unwritable)
+            if folder and not folder.unwritable:
+                folder.tidy()
+        if not self.account.finished:
+            require_shared(world, self._path / LOCK)
+        self._number = world.on_root(lambda: max(checkpoint_numbers(self._path), default=START - 1) + 1)
+
+    def _wind_clock(self) -> None:
+        every = self.account.checkpoint_every
+        self._due = inf if every is None else perf_counter() + every
+
+    def _write(self) -> bool:
+        seconds = self.account.seconds + perf_counter() - self._started
+        account = replace(self.account, seconds=seconds, stats=busiest(self._stats, self._world))
+        part = None
+        if runner := self._runner:
+            record, state = runner.record(), runner.state
+            assert record.current is not None
+            if isinstance(record.observed, Wavefunction):
+                record.observed = None
+            if isinstance(state, StateVector):
+                unfinished, layout = state.unfinished()
+                part, account.running = (
+                    state.part,
+                    Running(record, unfinished, runner.gates_left, stored_qubits(layout)),
+                )
+            else:
+                # A sum over paths holds no amplitudes, so the shots in hand will start again.
+                account.running = Running(
+                    replace(record, current=None, waiting=[*record.waiting, record.current.shots])
+                )
+        self._number += 1
+        return self._writer.write(self._number - 1, account, self.program if runner else None, part)

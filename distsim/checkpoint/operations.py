@@ -1,0 +1,164 @@
+"""Operations as arrays. Equal ones are stored once, so the arrays do not depend on which objects a circuit shares."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from distsim.checkpoint.files import checksum
+from distsim.circuit.classical import Apply, Bits, Expression
+from distsim.circuit.operations import (
+    Assign,
+    Block,
+    Diagonal,
+    Gate,
+    If,
+    Measure,
+    Multiply,
+    Noise,
+    Operation,
+    Reflect,
+    Repeat,
+    Reset,
+    Reversible,
+    Unitary,
+    While,
+)
+
+Kind = tuple[Any, ...]
+
+
+def encode_operations(operations: Iterable[Operation]) -> dict[str, Any]:
+    table = _Table()
+    body = table.rows_of(operations)
+    return {
+        "kinds": [[_plain(part) for part in kind] for kind in table.kinds],
+        "rows": np.array(table.rows, dtype=np.int64).reshape(-1, 3),
+        "integers": np.array(table.integers, dtype=np.int64),
+        "reals": np.frombuffer(table.reals, dtype=np.float64),
+        "body": np.array(body, dtype=np.int64),
+    }
+
+
+class _Table:
+    def __init__(self) -> None:
+        self.kinds: dict[Kind, int] = {}
+        self.rows, self.integers, self.reals = array("q"), array("q"), array("d")
+        self._by_object: dict[Operation, int] = {}
+        self._by_value: dict[tuple[Any, ...], int] = {}
+
+    def rows_of(self, operations: Iterable[Operation]) -> list[int]:
+        known = self._by_object
+        return [known[operation] if operation in known else self._add(operation) for operation in operations]
+
+    def _add(self, operation: Operation) -> int:
+        kind, integers, reals = self._fields(operation)
+        key = kind, integers, reals if type(reals) is tuple else checksum(reals)
+        row = self._by_value.get(key)
+        if row is None:
+            row = self._by_value[key] = len(self._by_value)
+            self.rows.extend((self.kinds.setdefault(kind, len(self.kinds)), len(integers), len(reals)))
+            self.integers.extend(integers)
+            if type(reals) is tuple:
+                self.reals.extend(reals)
+            else:
+                self.reals.frombytes(reals.view(np.uint8))
+        self._by_object[operation] = row
+        return row
+
+    def _fields(self, operation: Operation) -> tuple[Kind, tuple[int, ...], Any]:
+        if type(operation) is Gate:
+            return ("gate", operation.name), _place(operation), tuple(operation.params)
+        match operation:
+            case Unitary(values) | Diagonal(values):
+                name = "unitary" if isinstance(operation, Unitary) else "diagonal"
+                return (name,), _place(operation), np.ascontiguousarray(values, np.complex128).view(np.float64).ravel()
+            case Reflect():
+                return ("reflect",), _place(operation), ()
+            case Multiply(factor, modulus):
+                return ("multiply", factor, modulus), _place(operation), ()
+            case Measure(qubit, clbit):
+                return ("measure",), (qubit, clbit), ()
+            case Reset(qubit):
+                return ("reset",), (qubit,), ()
+            case Noise(qubits):
+                return ("noise",), tuple(qubits), ()
+            case Assign(clbits, value):
+                return ("assign", value), tuple(clbits), ()
+            case If(condition, body, otherwise):
+                return ("if", condition), (len(body), *self.rows_of(body), *self.rows_of(otherwise)), ()
+            case While(condition, body):
+                return ("while", condition), tuple(self.rows_of(body)), ()
+            case Repeat(count, body):
+                return ("repeat", count), tuple(self.rows_of(body)), ()
+        raise TypeError(f"a checkpoint cannot hold {operation!r}")
+
+
+def _place(operation: Reversible) -> tuple[int, ...]:
+    return operation.negated, len(operation.targets), *operation.targets, *operation.controls
+
+
+def _plain(part: str | Expression) -> Any:
+    if isinstance(part, Bits):
+        return ["bits", *part.clbits]
+    return [part.operator, *map(_plain, part.operands)] if isinstance(part, Apply) else part
+
+
+def _expression(plain: Any) -> Expression:
+    if not isinstance(plain, list):
+        return int(plain)
+    return Bits(tuple(plain[1:])) if plain[0] == "bits" else Apply(plain[0], tuple(map(_expression, plain[1:])))
+
+
+def decode_operations(encoded: dict[str, Any]) -> Block:
+    kinds, integers, reals = encoded["kinds"], tuple(encoded["integers"].tolist()), encoded["reals"]
+    table: list[Operation] = []
+    next_integer = next_real = 0
+    for kind, integer_count, real_count in encoded["rows"].tolist():
+        own = integers[next_integer : (next_integer := next_integer + integer_count)]
+        table.append(_operation(kinds[kind], own, reals[next_real : (next_real := next_real + real_count)], table))
+    return _block(encoded["body"].tolist(), table)
+
+
+def _block(rows: Sequence[int], table: list[Operation]) -> Block:
+    return tuple(map(table.__getitem__, rows))
+
+
+def _operation(kind: list[Any], integers: tuple[int, ...], reals: Any, table: list[Operation]) -> Operation:
+    match kind:
+        case ["gate" | "unitary" | "diagonal" | "reflect" | "multiply", *_]:
+            return _reversible(kind, integers, reals)
+        case ["measure"]:
+            return Measure(*integers)
+        case ["reset"]:
+            return Reset(*integers)
+        case ["noise"]:
+            return Noise(integers)
+        case ["assign", value]:
+            return Assign(integers, _expression(value))
+        case ["if", condition]:
+            arms, size = _block(integers[1:], table), integers[0]
+            return If(_expression(condition), arms[:size], arms[size:])
+        case ["while", condition]:
+            return While(_expression(condition), _block(integers, table))
+        case ["repeat", count]:
+            return Repeat(count, _block(integers, table))
+    raise ValueError(f"there is no operation of the kind {kind!r}")
+
+
+def _reversible(kind: list[Any], integers: tuple[int, ...], reals: Any) -> Reversible:
+    negated, width = integers[:2]
+    targets, controls = integers[2 : 2 + width], integers[2 + width :]
+    match kind[0]:
+        case "gate":
+            return Gate(kind[1], targets, tuple(reals.tolist()), controls, negated)
+        case "unitary":
+            return Unitary(reals.view(np.complex128).reshape(2**width, 2**width), targets, controls, negated)
+        case "diagonal":
+            return Diagonal(reals.view(np.complex128), targets, controls, negated)
+        case "reflect":
+            return Reflect(targets, controls, negated)
+    return Multiply(kind[1], kind[2], targets, controls, negated)

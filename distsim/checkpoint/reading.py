@@ -1,0 +1,136 @@
+"""Finds the newest whole checkpoint of a folder, and brings it into memory. All of it is collective."""
+
+from __future__ import annotations
+
+import gc
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from distsim.checkpoint.contents import Account, Job, program_from_bytes
+from distsim.checkpoint.files import absolute, quoted, warn
+from distsim.checkpoint.folder import JOB, PROGRAM, PROGRESS, checkpoint_numbers, checkpoint_path
+from distsim.checkpoint.manifest import Manifest, read_manifest
+from distsim.checkpoint.shards import read_shards
+from distsim.cluster.world import World
+from distsim.engine.program import Program
+from distsim.errors import InputError
+from distsim.kernels.store import amplitude_type
+from distsim.methods.statevector.allocator import Allocator
+from distsim.methods.statevector.state import StateVector
+from distsim.noise.channels import parse_noise
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Resuming:
+    """A checkpoint folder, given to a driver with the arguments that were stored there."""
+
+    folder: str
+
+    def __fspath__(self) -> str:
+        return self.folder
+
+
+@dataclass
+class Restored:
+    number: int
+    job: Job
+    account: Account
+    program: Program | None = None
+    state: StateVector | None = None
+
+
+class _Damaged(Exception):
+    """Raised on all ranks, where an older checkpoint might do."""
+
+
+def folder_path(world: World, folder: object) -> Path:
+    return world.on_root(lambda: absolute("the checkpoint folder", folder))
+
+
+def read_job(world: World, folder: Path) -> Job:
+    def read(number: int, manifest: Manifest) -> Job:
+        return Job.from_bytes(_read_file(world, checkpoint_path(folder, number), manifest, JOB))
+
+    found = _newest(world, folder, read)
+    if found is None:
+        raise InputError(f"there is no checkpoint in {quoted(folder)}. Name the folder that was given to --checkpoint.")
+    return found[0]
+
+
+def bytes_to_resume(world: World, folder: Path) -> int | None:
+    """The memory that the job's state needs on all ranks together, if a checkpoint says so."""
+
+    def read(number: int, manifest: Manifest) -> int | None:
+        path = checkpoint_path(folder, number)
+        options = Job.from_bytes(_read_file(world, path, manifest, JOB)).options
+        account = Account.from_bytes(_read_file(world, path, manifest, PROGRESS))
+        if options["method"] == "paths" or not account.qubits:
+            return None
+        # Between circuits, the next may be one that needs a second array.
+        buffers = program_from_bytes(_read_file(world, path, manifest, PROGRAM), ()).buffers if account.running else 2
+        return buffers * amplitude_type(options["precision"] == "single").itemsize << account.qubits
+
+    found = _newest(world, folder, read) if world.on_root(lambda: os.path.isdir(folder)) else None
+    return found[0] if found else None
+
+
+def restore(world: World, folder: Path, allocator: Allocator, check: Callable[[Job], None]) -> Restored | None:
+    """None if the folder has no checkpoint. `check` may refuse the stored job before its state is read."""
+
+    def read(number: int, manifest: Manifest) -> Restored:
+        path = checkpoint_path(folder, number)
+        job = Job.from_bytes(_read_file(world, path, manifest, JOB))
+        check(job)
+        restored = Restored(number, job, Account.from_bytes(_read_file(world, path, manifest, PROGRESS)))
+        if running := restored.account.running:
+            data = _read_file(world, path, manifest, PROGRAM)
+            restored.program = program = program_from_bytes(data, parse_noise(job.options["noise"]))
+            if manifest.shards:
+                restored.state = allocator.blank(program.qubits, program.buffers, program.widest)
+                try:
+                    with world.together():
+                        read_shards(path, manifest, running.stored, restored.state.part)
+                except InputError as error:
+                    raise _Damaged(str(error)) from None
+        return restored
+
+    found = _newest(world, folder, read)
+    if found is None:
+        return None
+    restored, faults = found
+    if faults and world.rank == 0:
+        warn("\n".join([*faults, f"Continuing from the older {checkpoint_path(folder, restored.number).name}."]))
+    return restored
+
+
+def _newest(world: World, folder: Path, read: Callable[[int, Manifest], T]) -> tuple[T, list[str]] | None:
+    """What `read` makes of the newest checkpoint that it finds whole, and what was wrong with the newer ones."""
+    manifests = world.on_root(
+        lambda: [(number, read_manifest(checkpoint_path(folder, number))) for number in checkpoint_numbers(folder)]
+    )
+    faults: list[str] = []
+    for number, manifest in manifests:
+        try:
+            if isinstance(manifest, str):
+                raise _Damaged(manifest)
+            return read(number, manifest), faults
+        except _Damaged as fault:
+            faults.append(f"{fault}.")
+        # The error's traceback is a cycle that holds the half-read state, and there may be no room for a second.
+        gc.collect()
+    if faults:
+        remedy = "Restore the files, or start again with another folder."
+        raise InputError("\n".join([f"no checkpoint in {quoted(folder)} is whole:", *faults, remedy]))
+    return None
+
+
+def _read_file(world: World, checkpoint: Path, manifest: Manifest, name: str) -> bytes:
+    try:
+        return world.on_root(lambda: manifest.read_file(checkpoint, name))
+    except InputError as error:
+        raise _Damaged(str(error)) from None

@@ -1,0 +1,90 @@
+"""Writes a job's checkpoints, and keeps the two newest."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from distsim.checkpoint.contents import Account, Job, program_to_bytes
+from distsim.checkpoint.files import failing_to, quoted, warn, write_file
+from distsim.checkpoint.folder import INITIAL_STATE, JOB, PROGRAM, PROGRESS, Folder, checkpoint_numbers
+from distsim.checkpoint.manifest import Entry, Manifest
+from distsim.checkpoint.shards import write_shard
+from distsim.cluster.world import World
+from distsim.engine.program import Program
+from distsim.errors import InputError
+from distsim.methods.statevector.slices import Slice
+
+# Checkpoint 0 holds the job before any work, so that it can be resumed at once. It goes when there is another.
+START = 0
+
+
+class Writer:
+    """`folder` is given on rank 0. `newest` is the number of the newest checkpoint that is known to be whole."""
+
+    def __init__(self, world: World, folder: Folder | None, job: Job, newest: int | None) -> None:
+        self._world, self._folder, self._job, self.newest = world, folder, job, newest
+        self._encoded: tuple[Program, bytes] | None = None
+
+    def write(self, number: int, account: Account, program: Program | None, part: Slice | None) -> bool:
+        """Whether the checkpoint is on the disk. If not, the reason has been reported and the older ones stand."""
+        world, folder, draft = self._world, self._folder, None
+        try:
+            with world.together():
+                made = folder.new_draft(number) if folder else Path()
+            draft = world.broadcast(made)
+            with world.together():
+                shard = write_shard(draft, part) if part else None
+            shards = [entry for entry in world.allgather(shard) if entry]
+            with world.together():
+                if folder:
+                    self._complete(draft, account, program, shards)
+                    folder.publish(number)
+        except InputError as error:
+            if folder:
+                warn(f"no checkpoint was written: {error}. The run goes on.")
+                if draft:
+                    folder.discard(draft)
+            return False
+        kept, self.newest = [number, self.newest or number], number
+        if folder:
+            try:
+                folder.keep_only(kept)
+            except InputError as error:
+                warn(f"the checkpoint is whole, but: {error}")
+        # A launcher may kill all ranks as soon as one of them ends.
+        world.barrier()
+        return True
+
+    def mark_stopped(self) -> None:
+        try:
+            with self._world.together():
+                if self._folder:
+                    self._folder.mark_stopped()
+        except InputError as error:
+            if self._folder:
+                warn(f"the checkpoint is whole, but: {error}")
+
+    def withdraw(self) -> None:
+        """Frees the folder of a job that was refused before its first checkpoint, for a corrected one."""
+        with suppress(InputError, OSError):
+            if self._folder and checkpoint_numbers(self._folder.path) in ([], [START]):
+                self._folder.keep_only([])
+                if self._job.has_initial_state:
+                    (self._folder.path / INITIAL_STATE).unlink()
+
+    @cached_property
+    def _job_bytes(self) -> bytes:
+        return self._job.to_bytes()
+
+    def _complete(self, draft: Path, account: Account, program: Program | None, shards: list[Entry]) -> None:
+        files = {JOB: self._job_bytes, PROGRESS: account.to_bytes()}
+        if program:
+            if not self._encoded or self._encoded[0] is not program:
+                self._encoded = program, program_to_bytes(program)
+            files[PROGRAM] = self._encoded[1]
+        with failing_to(f"write in {quoted(draft)}"):
+            for name, data in files.items():
+                write_file(draft / name, data)
+            Manifest([Entry.of(name, data) for name, data in files.items()], shards).write(draft)

@@ -1,0 +1,1 @@
+"""Only the paths that have an amplitude."""

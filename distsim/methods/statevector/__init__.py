@@ -1,0 +1,1 @@
+"""All 2ⁿ amplitudes, split across ranks."""

@@ -1,0 +1,97 @@
+"""Stand-ins for memory and for other ranks, on which the real engine runs a circuit and only counts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.circuit.gates import Matrix
+from distsim.cluster.world import World
+from distsim.kernels.store import Digits, Indices, Multiplication, Store
+from distsim.methods.statevector.slices import Slice, Tape
+from distsim.planner.schedule import Kind
+from distsim.planner.steps import Batch, Stage
+
+
+class DryWorld(World):
+    """Rank 0 of a world whose other ranks always agree. No rank sends more than rank 0."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+
+    def require_same(self, what: str, value: object) -> None:
+        pass
+
+
+class DryStore(Store):
+    """Holds nothing, so that every outcome of a measurement looks equally likely."""
+
+    # Amplitudes moved through memory, those of them that were in visits, and multiply-adds done on them.
+    amplitudes_swept = 0
+    amplitudes_visited = 0
+    multiply_adds = 0
+
+    def run_stage(self, stage: Stage, outer: int) -> None:
+        self.bits = stage.bits
+        self._count(stage)
+
+    def run_batch(self, visit: Batch, outer: int) -> None:
+        for stage in visit.stages:
+            self._count(stage)
+        self.amplitudes_visited += len(visit.stages) << self.bits
+
+    def _count(self, stage: Stage) -> None:
+        kinds, targets = stage.passes[:, :2].T.astype(np.int64)
+        per_amplitude = np.where(kinds == Kind.DENSE, 1 + (3 << targets), 4 + 2 * targets * (kinds == Kind.BUTTERFLY))
+        self.multiply_adds += int(per_amplitude.sum()) << self.bits
+        self._sweep()
+
+    def _sweep(self, *_: Any, **__: Any) -> None:
+        self.amplitudes_swept += 1 << self.bits
+
+    def _nothing(self, *_: Any, **__: Any) -> None:
+        pass
+
+    apply_diagonal = apply_matrix = subtract_from = permute = _sweep
+    trade = write = _nothing
+
+    def resize(self, bits: int, keep: int) -> None:
+        self.bits = bits
+
+    def drop_bit(self, position: int, value: int, scale: float) -> None:
+        self._sweep()
+        self.bits -= 1
+
+    def sum_probabilities(self, digits: Digits, bins: int, fixed: int, values: Indices) -> NDArray[np.float64]:
+        self.amplitudes_swept += len(values) << self.bits - fixed.bit_count()
+        return np.ones((len(values), bins))
+
+    def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
+        self._sweep()
+        return np.zeros(bins, dtype=np.complex128)
+
+    def _no_amplitudes(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("a dry run has no amplitudes to read")
+
+    sum_paulis = take = read = blank = copy_from = _no_amplitudes
+
+
+class DrySlice(Slice):
+    store: DryStore
+
+    def replay(self, tape: Tape, gates: int, most: int) -> int:
+        """Every lap counts the same, so one stands for all."""
+        tallies: list[tuple[object, str]] = [(self.stats, name) for name in self.stats.counts()]
+        tallies += [(self.store, name) for name in ("amplitudes_swept", "amplitudes_visited", "multiply_adds")]
+        before = [getattr(*tally) for tally in tallies]
+        self._play(tape, min(most, 1))
+        for tally, count in zip(tallies, before, strict=True):
+            setattr(*tally, count + most * (getattr(*tally) - count))
+        return most
+
+    def permute_across_ranks(self, multiplication: Multiplication) -> None:
+        """How many amplitudes change rank depends on the factor, so this counts the most that can."""
+        self.stats.bytes_sent += np.dtype(np.int64).itemsize + self.store.dtype.itemsize << self.store.bits
+        self.stats.exchanges += 1

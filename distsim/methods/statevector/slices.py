@@ -1,0 +1,135 @@
+"""This rank's slice of a state, and the steps that change it or move it between ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from distsim.bits import mask_of
+from distsim.cluster.world import World
+from distsim.kernels.cpu.store import multiplication_sources
+from distsim.kernels.store import Amplitudes, Indices, Multiplication, Store
+from distsim.methods.statevector.addressing import Addressing, addressing
+from distsim.planner.layout import Layout
+from distsim.planner.plan import SafePoint
+from distsim.planner.steps import Grow, Remap, Stage, Step
+from distsim.report import Stats
+
+# Amplitudes fetched at a time.
+CHUNK = 2**18
+# Amplitudes times gates between the safe points of a replay. A gate counts as at least so many amplitudes.
+_REPLAY_WORK, _LEAST_WORK_BITS = 2**28, 14
+
+Action = Callable[[], None]
+Tape = list[Action]
+
+
+def busiest(stats: Stats, world: World) -> Stats:
+    """This rank's statistics, with the traffic of the busiest rank."""
+    sent, waited = zip(*world.allgather((stats.bytes_sent, stats.exchange_seconds)), strict=True)
+    return replace(stats, bytes_sent=max(sent), exchange_seconds=max(waited))
+
+
+class Slice:
+    def __init__(self, world: World, store: Store, layout: Layout, stats: Stats) -> None:
+        self.world, self.store, self.layout, self.stats = world, store, layout, stats
+        self.tape: Tape | None = None
+
+    @property
+    def addressing(self) -> Addressing:
+        return addressing(self.layout, self.world.rank)
+
+    def do(self, action: Action) -> None:
+        """Gates change the amplitudes only through here, so that a tape holds all of their work."""
+        action()
+        if self.tape is not None:
+            self.tape.append(action)
+
+    def replay(self, tape: Tape, gates: int, most: int) -> int:
+        """Runs a tape of so many gates as often as fits before a safe point is due, and returns how often."""
+        times = min(most, (_REPLAY_WORK >> max(self.layout.capacity, _LEAST_WORK_BITS)) // max(gates, 1))
+        self._play(tape, times)
+        return times
+
+    def _play(self, tape: Tape, times: int) -> None:
+        layout = self.layout
+        for _ in range(times):
+            for action in tape:
+                action()
+        # Gates that only rename wires are on no tape.
+        self.layout = layout
+
+    def run(self, point: SafePoint) -> None:
+        self.do(partial(self._run, point.step, point.layout))
+
+    def _run(self, step: Step, layout: Layout) -> None:
+        if isinstance(step, Stage):
+            self.store.run_stage(step, self.world.rank)
+            self.stats.sweeps += 1
+        elif isinstance(step, Grow):
+            self.store.resize(step.bits, keep=1 << self.store.bits)
+        elif isinstance(step, Remap):
+            self.world.require_same("the plan", (step, layout))
+            start = perf_counter()
+            self._remap(step)
+            self.stats.exchanges += 1
+            self.stats.exchange_seconds += perf_counter() - start
+        else:
+            self.store.run_batch(step, self.world.rank)
+            self.stats.sweeps += len(step.stages)
+            self.stats.bytes_copied += 2 * self.store.dtype.itemsize << self.store.bits
+        self.layout = layout
+
+    def run_all(self, points: Iterable[SafePoint]) -> None:
+        for point in points:
+            self.run(point)
+
+    def _remap(self, remap: Remap) -> None:
+        """One pairwise round for each other value of the traded bits. Partners meet in the same round."""
+        rank, fixed = self.world.rank, mask_of(remap.positions)
+        if rank >> len(self.layout.slots):
+            return
+        part_bytes = self.store.dtype.itemsize << self.store.bits - len(remap.positions)
+        traded = list(zip(remap.positions, remap.slots, strict=True))
+        rounds = [(rank, mask_of(bit for bit, slot in traded if rank >> slot & 1))]
+        for bit, slot in traded:
+            rounds += [(partner ^ 1 << slot, value ^ 1 << bit) for partner, value in rounds]
+        for partner, value in rounds[1:]:
+            sending, receiving = not rank & remap.empty, not partner & remap.empty
+            if sending or receiving:
+                self.store.trade(fixed, value, partial(self.world.sendrecv, partner=partner), sending, receiving)
+                self.stats.bytes_sent += sending * part_bytes
+
+    def permute_across_ranks(self, multiplication: Multiplication) -> None:
+        """Fills a second array a chunk at a time, asking for each amplitude where it now lies."""
+        store, start = self.store, perf_counter()
+        result = store.blank(store.capacity)
+        result.resize(store.bits, keep=1 << store.bits)
+        chunk = min(1 << store.bits, CHUNK)
+        for first in range(0, 1 << store.bits, chunk):
+            sources = multiplication_sources(multiplication, store.bits, first, chunk)
+            result.write(first, self.fetch(sources))
+            remote = int(np.count_nonzero(sources >> store.bits != self.world.rank))
+            self.stats.bytes_sent += remote * (sources.itemsize + store.dtype.itemsize)
+        self.store = result
+        self.stats.exchanges += 1
+        self.stats.exchange_seconds += perf_counter() - start
+
+    def fetch(self, addresses: Indices) -> Amplitudes:
+        """The amplitudes at this rank's own choice of addresses, from whichever ranks hold them."""
+        bits, world = self.store.bits, self.world
+        if world.size == 1 and bits == self.layout.qubits:
+            return self.store.take(addresses)
+        owners = addresses >> bits
+        # Addresses past the last rank belong to absent wires, and sort to the end.
+        order = np.argsort(np.minimum(owners, world.size).astype(np.min_scalar_type(world.size)), kind="stable")
+        counts = np.bincount(owners[owners < world.size], minlength=world.size)
+        order = order[: counts.sum()]
+        asked, asked_counts = world.alltoallv(addresses[order] & (1 << bits) - 1, counts)
+        amplitudes = np.zeros(len(addresses), dtype=self.store.dtype)
+        amplitudes[order] = world.alltoallv(self.store.take(asked), asked_counts)[0]
+        return amplitudes

@@ -1,0 +1,1 @@
+"""Noise channels, as plain data."""

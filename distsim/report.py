@@ -1,0 +1,43 @@
+"""What a job reports beside its answer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far the current circuit is: `done` runs from 0 to 1 over all of its shots."""
+
+    circuit: int
+    done: float
+
+
+@dataclass
+class Stats:
+    """`gates` are counted before any merging; `bytes_sent` and `exchange_seconds` are the busiest rank's."""
+
+    gates: int = 0
+    sweeps: int = 0
+    exchanges: int = 0
+    bytes_sent: int = 0
+    bytes_copied: int = 0
+    exchange_seconds: float = field(default=0.0, compare=False)
+
+    def counts(self) -> dict[str, int]:
+        """All but the time: what a forecast can know."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """How a job ran. Each kind of result adds its answer to this."""
+
+    qubits: int
+    ranks: int
+    threads: int
+    precision: str
+    seed: int
+    seconds: float
+    stats: Stats
+    resumed_at: int | None = None

@@ -1,0 +1,110 @@
+"""The files in version-1/ were written by release 0.1.0. Every release must read them: never remake them.
+
+`run` was stopped inside a window of gates in a loop, with noise, an initial state and shots both done and waiting;
+`shor` in its third attempt. Both had two ranks, and the expected results are those of the same jobs, undisturbed.
+The other kinds of job had not begun: they hold the names and forms of their arguments.
+"""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
+
+import distsim
+from distsim.checkpoint.amplitudes import header
+from tests.checkpoint.jobs import checkpoints
+
+VERSION_1 = Path(__file__).parent / "version-1"
+on_other_ranks = pytest.mark.mpi(ranks=(1, 4))
+
+
+def copied(name, world, folder):
+    return world.on_root(lambda: shutil.copytree(VERSION_1 / name, folder / name))
+
+
+@on_other_ranks
+def test_a_state_of_version_1():
+    expected = np.array([0, 0, 1, 0, 0, 0, 0, 1j]) / np.sqrt(2)
+    assert distsim.load_state(VERSION_1 / "state.h5").to_numpy() == pytest.approx(expected, abs=1e-15)
+
+
+@on_other_ranks
+def test_a_run_of_version_1(world, mpi_tmp_path, caplog):
+    found = distsim.resume(copied("run", world, mpi_tmp_path), checkpoint_every=1e6)
+    assert found.counts == {"0 000": 4, "0 001": 6, "0 100": 1, "0 101": 5, "1 000": 3, "1 100": 2, "1 101": 3}
+    expected = {0: 0.3473260868 - 0.1317753948j, 3: 0.0599516875 + 0.2013182446j, 6: 0.4996724486 + 0.2430482400j}
+    assert found.amplitudes == pytest.approx(expected, abs=1e-9)
+    assert found.expectations == pytest.approx([0.009755896339656])
+    assert (found.seed, found.resumed_at, caplog.text) == (7, 40, "")
+
+
+@on_other_ranks
+def test_a_factoring_of_version_1(world, mpi_tmp_path):
+    found = distsim.resume(copied("shor", world, mpi_tmp_path), checkpoint_every=1e6)
+    attempts = [(attempt.modulus, attempt.base, attempt.measured) for attempt in found.attempts]
+    assert (found.factors, attempts) == ([3, 5, 7], [(105, 4, 10903), (21, 13, 0), (21, 11, 171)])
+
+
+@pytest.mark.parametrize(
+    ("kind", "field", "expected"),
+    [
+        ("rsa", "plaintext", [2, 5]),
+        ("grover", "solutions", [0b110]),
+        ("minimum", "value", 3.5),
+        ("search", "counts", {"10": 1}),
+    ],
+)
+def test_the_arguments_of_version_1(kind, field, expected, world, tmp_path):
+    assert getattr(distsim.resume(copied(kind, world, tmp_path)), field) == expected
+
+
+def amplitudes_in(path, kind):
+    with h5py.File(path) as file:
+        assert (file.attrs["format"], file.attrs["version"]) == (kind, 1)
+        amplitudes, sums = file["amplitudes"][:], file["checksums"]
+        assert list(map(xxh3_64_intdigest, amplitudes.reshape(-1, sums.attrs["block"]))) == sums[:].tolist()
+        assert len(amplitudes) == 2 ** file.attrs["qubits"]
+        return amplitudes
+
+
+def test_new_files_can_be_read_from_the_specification_alone(tmp_path):
+    circuit = distsim.Circuit(18).ry(1, 17).ry(2, 3)
+    state = distsim.simulate(circuit, checkpoint=tmp_path)
+    (folder,) = checkpoints(tmp_path)
+    manifest = json.loads((folder / "manifest.json").read_text())
+    assert manifest.pop("checksum") == xxh3_64_hexdigest(
+        json.dumps(manifest, sort_keys=True, separators=(",", ":")).encode()
+    )
+    entries = manifest["files"] + manifest["shards"]
+    assert {"manifest.json", *(entry["name"] for entry in entries)} == set(os.listdir(folder))
+    for entry in entries:
+        data = (folder / entry["name"]).read_bytes()
+        assert (len(data), xxh3_64_hexdigest(data[: entry["checked"]])) == (entry["size"], entry["checksum"])
+    with h5py.File(folder / "progress.h5") as file:
+        stored = json.loads(file["json"][:].tobytes())["running"]["stored"]
+    factors = {17: [np.cos(0.5), np.sin(0.5)], 3: [np.cos(1), np.sin(1)]}
+    assert sorted(stored) == [3, 17]
+    expected = np.kron(factors[stored[1]], factors[stored[0]])
+    assert amplitudes_in(folder / "shard-00000.h5", b"distsim-shard") == pytest.approx(expected)
+
+    state.save(tmp_path / "state.h5")
+    assert np.array_equal(amplitudes_in(tmp_path / "state.h5", b"distsim-state"), state.to_numpy())
+
+
+def test_the_header_of_a_state_past_32_bits(tmp_path):
+    count, sums = 2**33, list(range(2**17))
+    head = header("state", count, np.dtype(np.complex64), sums)
+    assert len(head) == len(header("state", count, np.dtype(np.complex64))) < 2**21
+    # All but its ends is a hole, which takes no room.
+    with (tmp_path / "sparse.h5").open("wb") as file:
+        file.write(head)
+        file.seek(len(head) + 8 * (count - 1))
+        file.write(np.complex64(3j).tobytes())
+    with h5py.File(tmp_path / "sparse.h5") as file:
+        assert (file["amplitudes"][count - 1], file["checksums"][-1]) == (3j, sums[-1])
+    (tmp_path / "sparse.h5").unlink()
