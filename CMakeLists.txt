@@ -39,9 +39,4 @@ endif()
 
 install(TARGETS _core LIBRARY DESTINATION distsim/kernels/cpu)
 
-nanobind_add_module(_paths NOMINSIZE distsim/kernels/paths/src/module.cpp)
-target_include_directories(_paths PRIVATE distsim/kernels)
-if(OpenMP_CXX_FOUND)
-  target_link_libraries(_paths PRIVATE OpenMP::OpenMP_CXX)
-endif()
-install(TARGETS _paths LIBRARY DESTINATION distsim/kernels/paths)
+add_subdirectory(distsim/kernels/paths)

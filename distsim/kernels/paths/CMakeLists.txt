@@ -1,0 +1,6 @@
+nanobind_add_module(_paths NOMINSIZE src/module.cpp)
+target_include_directories(_paths PRIVATE ..)
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(_paths PRIVATE OpenMP::OpenMP_CXX)
+endif()
+install(TARGETS _paths LIBRARY DESTINATION distsim/kernels/paths)
