@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.planner.nodes import MAX_DENSE_QUBITS
+from distsim.planner.schedule import Kind
 
 
 class HardwareProfile(NamedTuple):
@@ -51,6 +52,11 @@ class Stage:
     term_masks: NDArray[np.uint64]
     term_factors: NDArray[np.complex128]
     numbers: NDArray[np.float64]
+
+    def multiply_adds(self) -> int:
+        """A model of the arithmetic that the stage does on each amplitude."""
+        kinds, targets = self.passes[:, :2].T.astype(np.int64)
+        return int(np.where(kinds == Kind.DENSE, 1 + (3 << targets), 4 + 2 * targets * (kinds == Kind.BUTTERFLY)).sum())
 
 
 @dataclass(frozen=True, slots=True)
