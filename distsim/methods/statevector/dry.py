@@ -11,7 +11,6 @@ from distsim.circuit.gates import Matrix
 from distsim.cluster.world import World
 from distsim.kernels.store import Digits, Indices, Multiplication, Store
 from distsim.methods.statevector.slices import Slice, Tape
-from distsim.planner.schedule import Kind
 from distsim.planner.steps import Batch, Stage
 
 
@@ -43,9 +42,7 @@ class DryStore(Store):
         self.amplitudes_visited += len(visit.stages) << self.bits
 
     def _count(self, stage: Stage) -> None:
-        kinds, targets = stage.passes[:, :2].T.astype(np.int64)
-        per_amplitude = np.where(kinds == Kind.DENSE, 1 + (3 << targets), 4 + 2 * targets * (kinds == Kind.BUTTERFLY))
-        self.multiply_adds += int(per_amplitude.sum()) << self.bits
+        self.multiply_adds += stage.multiply_adds() << self.bits
         self._sweep()
 
     def _sweep(self, *_: Any, **__: Any) -> None:
