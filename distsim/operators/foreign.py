@@ -1,0 +1,67 @@
+"""Reads the terms of Qiskit's and OpenFermion's operators, and of plain Python ones, without importing either."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from distsim.errors import InputError
+from distsim.operators.terms import ComplexTerm, label_masks, pauli_masks
+
+# Each of Qiskit's projectors is (1 ± P) / 2.
+_PROJECTORS = {"0": ("Z", 1), "1": ("Z", -1), "+": ("X", 1), "-": ("X", -1), "r": ("Y", 1), "l": ("Y", -1)}
+_MOST_PROJECTORS = 20
+
+
+def terms_of_object(source: Any) -> list[ComplexTerm]:
+    quantum_info = sys.modules.get("qiskit.quantum_info")
+    if quantum_info and isinstance(source, (quantum_info.SparsePauliOp, quantum_info.Pauli)):
+        return _sparse_pauli_op_terms(quantum_info.SparsePauliOp(source))
+    if quantum_info and isinstance(source, quantum_info.SparseObservable):
+        return [term for entry in source.to_sparse_list() for term in sparse_terms(*entry)]
+    try:
+        if isinstance(getattr(source, "terms", None), Mapping):
+            # OpenFermion's QubitOperator.
+            return [(complex(size), *pauli_masks(letters)) for letters, size in source.terms.items()]
+        if isinstance(source, Mapping):
+            return [(complex(size), *label_masks(label)) for label, size in source.items()]
+        return [(complex(size), *pauli_masks(letters.items())) for size, letters in source]
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(
+            'an observable is text like "0.5*Z0 Z1 + X3", pairs like (0.5, {0: "Z", 1: "Z"}), a SparsePauliOp, a '
+            f"SparseObservable or a QubitOperator, with numbers as coefficients; this {type(source).__name__} is not"
+        ) from None
+
+
+def sparse_terms(letters: Iterable[str], qubits: Sequence[int], coefficient: complex) -> list[ComplexTerm]:
+    """The Pauli terms of one entry of Qiskit's sparse lists, whose letters may be projectors."""
+    placed = list(zip(qubits, letters, strict=True))
+    projectors = [(qubit, *_PROJECTORS[letter]) for qubit, letter in placed if letter in _PROJECTORS]
+    if len(projectors) > _MOST_PROJECTORS:
+        raise InputError(
+            f"a term with {len(projectors)} projectors is a sum of 2^{len(projectors)} Pauli strings, and the limit is "
+            f"2^{_MOST_PROJECTORS}; ask for probabilities or amplitudes instead"
+        )
+    terms = [(complex(coefficient), *pauli_masks(pair for pair in placed if pair[1] not in _PROJECTORS))]
+    for qubit, letter, sign in projectors:
+        own_x, own_z = pauli_masks([(qubit, letter)])
+        halves = [(size / 2, x, z) for size, x, z in terms]
+        terms = halves + [(sign * size, x | own_x, z | own_z) for size, x, z in halves]
+    return terms
+
+
+def _sparse_pauli_op_terms(operator: Any) -> list[ComplexTerm]:
+    try:
+        coefficients = np.asarray(operator.coeffs, dtype=np.complex128) * (-1j) ** operator.paulis.phase
+    except (TypeError, RuntimeError):
+        raise InputError("the coefficients of an observable must be numbers; bind its parameters first") from None
+    masks = (
+        [int.from_bytes(row, "little") for row in np.packbits(bits, axis=1, bitorder="little")]
+        for bits in (np.ascontiguousarray(operator.paulis.x), np.ascontiguousarray(operator.paulis.z))
+    )
+    return list(zip(coefficients.tolist(), *masks, strict=True))
