@@ -25,16 +25,20 @@ if TYPE_CHECKING:
     from distsim.api import run as run
     from distsim.api import simulate as simulate
     from distsim.circuit import Circuit as Circuit
+    from distsim.circuit.parameters import Parameter as Parameter
     from distsim.errors import InputError as InputError
     from distsim.errors import Stopped as Stopped
     from distsim.formats import to_qasm3 as to_qasm3
     from distsim.formats import to_qiskit as to_qiskit
     from distsim.jobs.state import State as State
+    from distsim.operators.observable import Observable as Observable
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "Circuit": "circuit",
+    "Observable": "operators.observable",
+    "Parameter": "circuit.parameters",
     "Result": "api",
     "State": "jobs.state",
     "load": "api",

@@ -14,6 +14,7 @@ from distsim.circuit.operations import (
     Measure,
     Multiply,
     Noise,
+    PauliRotation,
     Reflect,
     Repeat,
     Reset,
@@ -22,6 +23,7 @@ from distsim.circuit.operations import (
 )
 
 NEGLIGIBLE = 1e-14
+PAULIS = {"X": np.array([[0, 1], [1, 0]]), "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
 
 
 def act(operation, rows):
@@ -29,6 +31,11 @@ def act(operation, rows):
     match operation:
         case Gate():
             return GATES[operation.name].matrix(operation.params) @ rows
+        case PauliRotation(angle, paulis):
+            flipped = rows.reshape((2,) * len(paulis) + (-1,))
+            for axis, letter in enumerate(paulis[::-1]):
+                flipped = np.moveaxis(np.tensordot(PAULIS[letter], flipped, (1, axis)), 0, axis)
+            return np.cos(angle / 2) * rows - 1j * np.sin(angle / 2) * flipped.reshape(rows.shape)
         case Unitary():
             return operation.matrix @ rows
         case Diagonal():

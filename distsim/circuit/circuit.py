@@ -9,14 +9,17 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from distsim.circuit.checks import checked_angles, checked_diagonal, checked_indices, checked_unitary
+from distsim.circuit.binding import Values, bound, names_in, values_by_name
+from distsim.circuit.checks import checked_angles, checked_diagonal, checked_indices, checked_kraus, checked_unitary
 from distsim.circuit.classical import equals
+from distsim.circuit.evolution import product_formula, rotation_about
 from distsim.circuit.gate_methods import GateMethods
 from distsim.circuit.gates import ALIASES, GATES
 from distsim.circuit.operations import (
     Diagonal,
     Gate,
     If,
+    Kraus,
     Measure,
     Multiply,
     Noise,
@@ -27,8 +30,10 @@ from distsim.circuit.operations import (
     Reset,
     Unitary,
 )
+from distsim.circuit.parameters import Angle, Parameter
 from distsim.circuit.transforms import count_gates, inverted, moved, with_controls
 from distsim.errors import InputError, whole_number
+from distsim.operators.observable import ObservableLike, checked_observable
 
 
 class Circuit(GateMethods):
@@ -39,6 +44,9 @@ class Circuit(GateMethods):
     value that control i must have (all 1 by default).
 
     `registers` names the classical bits that counts report, in the order declared.
+
+    >>> Circuit(2).h(0).cx(0, 1).measure_all()
+    <Circuit: 2 qubits, 2 classical bits, 2 gates>
     """
 
     def __init__(self, num_qubits: int, num_clbits: int = 0) -> None:
@@ -46,6 +54,8 @@ class Circuit(GateMethods):
         self.num_clbits = 0
         self.registers: dict[str, tuple[int, ...]] = {}
         self.operations: list[Operation] = []
+        # Names that head `parameters` whether or not they are used, as a file or Qiskit listed them.
+        self.declared_parameters: tuple[str, ...] = ()
         if whole_number("the number of classical bits", num_clbits):
             self.add_register("c", num_clbits)
 
@@ -56,6 +66,24 @@ class Circuit(GateMethods):
     def num_gates(self) -> int:
         """How many gates a run applies, with repetitions counted and measurements not."""
         return count_gates(self.operations)
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """The parameters in order of first use. A circuit from Qiskit or a file keeps the order that it had there."""
+        return [Parameter(name) for name in dict.fromkeys([*self.declared_parameters, *names_in(self.operations)])]
+
+    def bind(self, values: Values) -> Circuit:
+        """A new circuit with values for the parameters: a list in their order, or a dictionary by parameter or name.
+
+        A dictionary may leave some parameters for later.
+
+        >>> Circuit(1).rx(Parameter("a"), 0).rz(Parameter("b"), 0).bind({"a": 0.4}).parameters
+        [Parameter('b')]
+        """
+        given = values_by_name(values, [parameter.name for parameter in self.parameters])
+        circuit = self.with_operations(bound(self.operations, given))
+        circuit.declared_parameters = tuple(name for name in self.declared_parameters if name not in given)
+        return circuit
 
     def add_register(self, name: str, size: int) -> tuple[int, ...]:
         """Adds `size` classical bits and returns their numbers."""
@@ -70,7 +98,7 @@ class Circuit(GateMethods):
         self,
         name: str,
         qubits: Iterable[int],
-        params: Iterable[float] = (),
+        params: Iterable[Angle] = (),
         controls: Iterable[int] = (),
         control_state: int | None = None,
     ) -> Self:
@@ -84,6 +112,22 @@ class Circuit(GateMethods):
             raise InputError(f"{name} acts on {own_controls + kind.qubits} qubit(s), not {len(qubits)}")
         angles = checked_angles(name, params, kind.params) if kind.params or type(params) is not tuple or params else ()
         return self._add(Gate(base, qubits[own_controls:], angles, controls + qubits[:own_controls], negated))
+
+    def pauli_rotation(self, theta: Angle, paulis: ObservableLike) -> Self:
+        """exp(−iθP/2) for one Pauli string P of any weight, such as "X0 Y2 X5"."""
+        terms = checked_observable(paulis, self.num_qubits).terms
+        if len(terms) != 1:
+            raise InputError(f"a Pauli rotation is about one string, not {len(terms):,}; for a sum, use `evolve`")
+        return self._add(rotation_about(terms[0], *checked_angles("pauli_rotation", [theta], 1)))
+
+    def evolve(self, hamiltonian: ObservableLike, time: Angle, steps: int = 1, order: int = 1) -> Self:
+        """A product formula for exp(−iHt), made of Pauli rotations in the order of H's terms.
+
+        Order 1 is Lie and Trotter's formula, and 2, 4, 6 and 8 are Suzuki's. The error falls as 1 / steps^order.
+        """
+        terms = checked_observable(hamiltonian, self.num_qubits).terms
+        self.operations += product_formula(terms, checked_angles("evolve", [time], 1)[0], steps, order)
+        return self
 
     def unitary(
         self, matrix: ArrayLike, qubits: Iterable[int], controls: Iterable[int] = (), control_state: int | None = None
@@ -112,8 +156,13 @@ class Circuit(GateMethods):
             raise InputError(f"multiplying by {factor} modulo {modulus} is not reversible: they share a factor")
         return self._add(Multiply(factor, modulus, targets, controls, negated))
 
+    def kraus(self, operators: ArrayLike, qubits: Iterable[int]) -> Self:
+        """The channel ρ → Σ KρK† at this place, for a list of matrices K with Σ K†K = 1."""
+        targets = checked_indices(qubits, self.num_qubits)
+        return self._add(Kraus(checked_kraus(operators, len(targets)), targets))
+
     def noise(self, qubits: Iterable[int]) -> Self:
-        """Marks a place where a noisy run strikes. A circuit with no such place is struck after every gate."""
+        """Marks a place where a run's noise acts. In a circuit with no such place, it acts after every gate."""
         return self._add(Noise(checked_indices(qubits, self.num_qubits)))
 
     def measure(self, qubit: int | Iterable[int], clbit: int | Iterable[int]) -> Self:
@@ -130,6 +179,7 @@ class Circuit(GateMethods):
         return self.measure(range(self.num_qubits), self.add_register("meas", self.num_qubits))
 
     def reset(self, qubit: int | Iterable[int]) -> Self:
+        """Sets a qubit, or several, to 0, by a measurement whose outcome is not kept."""
         self.operations += map(Reset, checked_indices(_several(qubit), self.num_qubits))
         return self
 
@@ -158,6 +208,8 @@ class Circuit(GateMethods):
                 f"a circuit of {other.num_qubits} qubit(s) and {other.num_clbits} classical bit(s) "
                 f"cannot be placed on {len(new_qubits)} and {len(new_clbits)}"
             )
+        if other.declared_parameters:
+            self.declared_parameters = (*(each.name for each in self.parameters), *other.declared_parameters)
         in_place = qubits is None and clbits is None
         self.operations += other.operations if in_place else moved(other.operations, new_qubits, new_clbits)
         return self
@@ -166,10 +218,11 @@ class Circuit(GateMethods):
         """A circuit with these qubits and registers, and the given operations, unchecked."""
         circuit = Circuit(self.num_qubits)
         circuit.num_clbits, circuit.registers = self.num_clbits, dict(self.registers)
-        circuit.operations = list(operations)
+        circuit.operations, circuit.declared_parameters = list(operations), self.declared_parameters
         return circuit
 
     def copy(self) -> Circuit:
+        """A circuit that can be added to without changing this one."""
         return self.with_operations(self.operations)
 
     def compose(
@@ -179,6 +232,7 @@ class Circuit(GateMethods):
         return self.copy().append(other, qubits, clbits)
 
     def inverse(self) -> Circuit:
+        """The circuit that undoes this one, which must have only gates."""
         return self.with_operations(inverted(self.operations))
 
     def repeat(self, count: int) -> Circuit:
@@ -192,6 +246,7 @@ class Circuit(GateMethods):
             range(num_controls, wider.num_qubits), range(num_controls), control_state
         )
         wider.operations += with_controls(moved(self.operations, targets, range(self.num_clbits)), controls, negated)
+        wider.declared_parameters = self.declared_parameters
         return wider
 
     def _add(self, operation: Operation) -> Self:

@@ -72,13 +72,13 @@ def equals(clbits: Iterable[int], value: int) -> Expression:
 
 def read_bits(clbits: Sequence[int], memory: int) -> int:
     """The number in `clbits`, where bit i of `memory` is classical bit i."""
-    return sum((memory >> clbit & 1) << place for place, clbit in enumerate(clbits))
+    return sum(((memory >> clbit) & 1) << place for place, clbit in enumerate(clbits))
 
 
 def write_bits(clbits: Sequence[int], value: int, memory: int) -> int:
     """`memory` with the low bits of `value` in `clbits`."""
     for place, clbit in enumerate(clbits):
-        memory = memory & ~(1 << clbit) | (value >> place & 1) << clbit
+        memory = (memory & ~(1 << clbit)) | (((value >> place) & 1) << clbit)
     return memory
 
 

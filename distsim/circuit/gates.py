@@ -36,12 +36,12 @@ def _fixed(entries: Sequence[complex], inverse: str | None) -> GateType:
     return GateType(len(flat).bit_length() // 2, 0, lambda: flat, (lambda: (inverse, ())) if inverse else None)
 
 
-def _turn(name: str, qubits: int, entries: Callable[..., Entries], params: int = 1) -> GateType:
+def _rotation(name: str, qubits: int, entries: Callable[..., Entries], params: int = 1) -> GateType:
     """A gate that is undone by negating its first parameter."""
     return GateType(qubits, params, entries, lambda angle, *axis: (name, (-angle, *axis)))
 
 
-def _pauli_turn(name: str, *paulis: Entries) -> GateType:
+def _pauli_rotation(name: str, *paulis: Entries) -> GateType:
     """exp(-iθP/2) for the product P of two Paulis, given from the first target up."""
     first, second = (np.reshape(pauli, (2, 2)) for pauli in paulis)
     pairs = list(zip(np.eye(4).ravel().tolist(), np.kron(second, first).ravel().tolist(), strict=True))
@@ -50,7 +50,7 @@ def _pauli_turn(name: str, *paulis: Entries) -> GateType:
         c, s = cos(theta / 2), -1j * sin(theta / 2)
         return tuple(c * one + s * pauli for one, pauli in pairs)
 
-    return _turn(name, 2, entries)
+    return _rotation(name, 2, entries)
 
 
 def _u(theta: float, phi: float, lam: float) -> Entries:
@@ -85,7 +85,7 @@ def _moves(qubits: int, moves: dict[int, tuple[int, complex]]) -> Entries:
 _X, _Y, _Z = (0, 1, 1, 0), (0, -1j, 1j, 0), (1, 0, 0, -1)
 
 GATES: dict[str, GateType] = {
-    "global_phase": _turn("global_phase", 0, lambda angle: (exp(1j * angle),)),
+    "global_phase": _rotation("global_phase", 0, lambda angle: (exp(1j * angle),)),
     "id": _fixed((1, 0, 0, 1), "id"),
     "x": _fixed(_X, "x"),
     "y": _fixed(_Y, "y"),
@@ -97,11 +97,11 @@ GATES: dict[str, GateType] = {
     "tdg": _fixed((1, 0, 0, exp(-0.25j * pi)), "t"),
     "sx": _fixed((0.5 + 0.5j, 0.5 - 0.5j, 0.5 - 0.5j, 0.5 + 0.5j), "sxdg"),
     "sxdg": _fixed((0.5 - 0.5j, 0.5 + 0.5j, 0.5 + 0.5j, 0.5 - 0.5j), "sx"),
-    "p": _turn("p", 1, lambda lam: (1, 0, 0, exp(1j * lam))),
-    "rx": _turn("rx", 1, lambda theta: _r(theta, 0)),
-    "ry": _turn("ry", 1, lambda theta: _u(theta, 0, 0)),
-    "rz": _turn("rz", 1, lambda theta: (exp(-0.5j * theta), 0, 0, exp(0.5j * theta))),
-    "r": _turn("r", 1, _r, params=2),
+    "p": _rotation("p", 1, lambda lam: (1, 0, 0, exp(1j * lam))),
+    "rx": _rotation("rx", 1, lambda theta: _r(theta, 0)),
+    "ry": _rotation("ry", 1, lambda theta: _u(theta, 0, 0)),
+    "rz": _rotation("rz", 1, lambda theta: (exp(-0.5j * theta), 0, 0, exp(0.5j * theta))),
+    "r": _rotation("r", 1, _r, params=2),
     "u": GateType(1, 3, _u, lambda theta, phi, lam: ("u", (-theta, -lam, -phi))),
     "u2": GateType(1, 2, lambda phi, lam: _u(pi / 2, phi, lam), lambda phi, lam: ("u", (-pi / 2, -lam, -phi))),
     # What `cu` applies to its target: U with a fourth angle, a phase.
@@ -115,12 +115,12 @@ GATES: dict[str, GateType] = {
     "iswap": _fixed(_moves(2, {1: (2, 1j), 2: (1, 1j)}), None),
     "dcx": _fixed(_moves(2, {1: (2, 1), 2: (3, 1), 3: (1, 1)}), None),
     "ecr": _fixed([_HALF * entry for entry in (0, 1, 0, 1j, 1, 0, -1j, 0, 0, 1j, 0, 1, -1j, 0, 1, 0)], "ecr"),
-    "rxx": _pauli_turn("rxx", _X, _X),
-    "ryy": _pauli_turn("ryy", _Y, _Y),
-    "rzz": _pauli_turn("rzz", _Z, _Z),
-    "rzx": _pauli_turn("rzx", _Z, _X),
-    "xx_plus_yy": _turn("xx_plus_yy", 2, _xx_plus_yy, params=2),
-    "xx_minus_yy": _turn("xx_minus_yy", 2, _xx_minus_yy, params=2),
+    "rxx": _pauli_rotation("rxx", _X, _X),
+    "ryy": _pauli_rotation("ryy", _Y, _Y),
+    "rzz": _pauli_rotation("rzz", _Z, _Z),
+    "rzx": _pauli_rotation("rzx", _Z, _X),
+    "xx_plus_yy": _rotation("xx_plus_yy", 2, _xx_plus_yy, params=2),
+    "xx_minus_yy": _rotation("xx_minus_yy", 2, _xx_minus_yy, params=2),
     "rccx": _fixed(_moves(3, {3: (7, 1j), 7: (3, -1j), 5: (5, -1)}), "rccx"),
     "rcccx": _fixed(_moves(4, {3: (3, 1j), 11: (11, -1j), 7: (15, -1), 15: (7, 1)}), None),
 }

@@ -10,9 +10,11 @@ A reversible operation acts on `targets`, least significant first, where all of 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from distsim.circuit.classical import Expression
 from distsim.circuit.gates import Matrix
+from distsim.circuit.parameters import Angle
 
 Qubits = tuple[int, ...]
 
@@ -23,7 +25,18 @@ class Gate:
 
     name: str
     targets: Qubits
-    params: tuple[float, ...] = ()
+    params: tuple[Any, ...] = ()  # Angles. Past `Circuit.bind`, and so in most code, all are floats.
+    controls: Qubits = ()
+    negated: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class PauliRotation:
+    """exp(−i · angle · P / 2), where P has the letter paulis[i], one of X, Y and Z, on targets[i]."""
+
+    angle: Angle
+    paulis: str
+    targets: Qubits
     controls: Qubits = ()
     negated: int = 0
 
@@ -87,9 +100,9 @@ class Assign:
 
 @dataclass(slots=True, eq=False)
 class Noise:
-    """A place where the run's noise channels, if it has any, strike each of these qubits.
+    """A place where the run's noise channels, if it has any, act on each of these qubits.
 
-    A circuit with no such place is struck after every gate.
+    In a circuit with no such place, they act after every gate.
     """
 
     qubits: Qubits
@@ -114,6 +127,33 @@ class Repeat:
     body: Block
 
 
-Reversible = Gate | Unitary | Diagonal | Reflect | Multiply
-Operation = Reversible | Measure | Reset | Assign | Noise | If | While | Repeat
+@dataclass(slots=True, eq=False)
+class Composite:
+    """One instruction of the user's, such as `initialize` or a gate that a file defines, and what carries it out.
+
+    It does what `body` does. Noise acts once on `qubits` after the whole of it, and not on its parts. `name` and
+    `label` are Qiskit's, and `qubits` are in the instruction's own order. The body uses no classical bits.
+    A delay has no body, and lasts for `duration` in the `unit` "s" or "dt".
+    """
+
+    name: str
+    qubits: Qubits
+    body: Block
+    label: str | None = None
+    duration: float = 0.0
+    unit: str = "s"
+
+
+@dataclass(slots=True, eq=False)
+class Kraus:
+    """The channel ρ → Σ KρK† for the K of `operators`, an array of the shape (count, 2ⁿ, 2ⁿ)."""
+
+    operators: Matrix
+    targets: Qubits
+    controls: Qubits = ()
+    negated: int = 0
+
+
+Reversible = Gate | PauliRotation | Unitary | Diagonal | Reflect | Multiply
+Operation = Reversible | Measure | Reset | Assign | Noise | If | While | Repeat | Composite | Kraus
 Block = tuple[Operation, ...]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from math import pi
 
 from distsim.circuit.classical import renumber
@@ -11,6 +12,7 @@ from distsim.circuit.gates import GATES
 from distsim.circuit.operations import (
     Assign,
     Block,
+    Composite,
     Diagonal,
     Gate,
     If,
@@ -18,6 +20,7 @@ from distsim.circuit.operations import (
     Multiply,
     Noise,
     Operation,
+    PauliRotation,
     Qubits,
     Reflect,
     Repeat,
@@ -41,6 +44,8 @@ def _inverse(operation: Operation) -> Operation:
                 return Unitary(gate.matrix(params).conj().T, targets, controls, negated)
             name, params = gate.inverse(*params)
             return Gate(name, targets, params, controls, negated)
+        case PauliRotation(angle):
+            return replace(operation, angle=-angle)
         case Unitary():
             return replace(operation, matrix=operation.matrix.conj().T)
         case Diagonal():
@@ -51,6 +56,10 @@ def _inverse(operation: Operation) -> Operation:
             return operation
         case Repeat(count, body):
             return Repeat(count, inverted(body))
+        case Composite(body=()):
+            return operation
+        case Composite(name, qubits, body):
+            return Composite(name.removesuffix("_dg") if name.endswith("_dg") else f"{name}_dg", qubits, inverted(body))
     raise _not_reversible(operation, "inverted")
 
 
@@ -58,10 +67,15 @@ def with_controls(operations: Iterable[Operation], controls: Qubits, negated: in
     def control(operation: Operation) -> Operation:
         if isinstance(operation, Reversible):
             return replace(
-                operation, controls=controls + operation.controls, negated=negated | operation.negated << len(controls)
+                operation,
+                controls=controls + operation.controls,
+                negated=negated | (operation.negated << len(controls)),
             )
         if isinstance(operation, Repeat):
             return Repeat(operation.count, with_controls(operation.body, controls, negated))
+        if isinstance(operation, Composite):
+            body = with_controls(operation.body, controls, negated)
+            return Composite("c" * len(controls) + operation.name, controls + operation.qubits, body)
         if isinstance(operation, Noise):
             return operation
         raise _not_reversible(operation, "controlled")
@@ -89,14 +103,16 @@ def moved(operations: Iterable[Operation], qubits: Sequence[int], clbits: Sequen
                 return Reset(qubits[qubit])
             case Assign(written, value):
                 return Assign(tuple(clbits[clbit] for clbit in written), renumber(value, clbits))
-            case Noise(struck):
-                return Noise(place(struck))
+            case Noise(noisy):
+                return replace(operation, qubits=place(noisy))
             case If(condition, body, otherwise):
                 return If(renumber(condition, clbits), moved(body, qubits, clbits), moved(otherwise, qubits, clbits))
             case While(condition, body):
                 return While(renumber(condition, clbits), moved(body, qubits, clbits))
             case Repeat(count, body):
                 return Repeat(count, moved(body, qubits, clbits))
+            case Composite(_, used, body):
+                return replace(operation, qubits=place(used), body=moved(body, qubits, clbits))
         return replace(operation, targets=place(operation.targets), controls=place(operation.controls))
 
     return tuple(map(move, operations))
@@ -106,14 +122,31 @@ def walk(operations: Iterable[Operation]) -> Iterator[Operation]:
     """Every operation once, those inside blocks included, with loops not unrolled."""
     for operation in operations:
         yield operation
-        if type(operation) is not Gate and isinstance(operation, (If, While, Repeat)):
+        if type(operation) is not Gate and isinstance(operation, (If, While, Repeat, Composite)):
             yield from walk(operation.body)
             if isinstance(operation, If):
                 yield from walk(operation.otherwise)
 
 
+def flattened(operations: Iterable[Operation]) -> Block:
+    """The operations with each `Composite` replaced by its body, inside blocks too."""
+    result: list[Operation] = []
+    for operation in operations:
+        if type(operation) is Gate:
+            result.append(operation)
+        elif isinstance(operation, Composite):
+            result += flattened(operation.body)
+        elif isinstance(operation, If):
+            result.append(If(operation.condition, flattened(operation.body), flattened(operation.otherwise)))
+        elif isinstance(operation, (While, Repeat)):
+            result.append(replace(operation, body=flattened(operation.body)))
+        else:
+            result.append(operation)
+    return tuple(result)
+
+
 def count_gates(operations: Iterable[Operation]) -> int:
-    """The gates of one history: `Repeat` unrolled, the longer arm of an `If`, one round of a `While`."""
+    """The gates of one branch: `Repeat` unrolled, the longer arm of an `If`, one round of a `While`."""
     total = 0
     for operation in operations:
         if type(operation) is Gate or isinstance(operation, Reversible):
@@ -122,7 +155,7 @@ def count_gates(operations: Iterable[Operation]) -> int:
             total += operation.count * count_gates(operation.body)
         elif isinstance(operation, If):
             total += max(count_gates(operation.body), count_gates(operation.otherwise))
-        elif isinstance(operation, While):
+        elif isinstance(operation, (While, Composite)):
             total += count_gates(operation.body)
     return total
 
@@ -133,3 +166,17 @@ def reflection_gates(reflect: Reflect) -> Block:
     on_zero = Gate("global_phase", (), (pi,), reflect.targets, 2 ** len(reflect.targets) - 1)
     signs = with_controls([Gate("global_phase", (), (pi,)), on_zero], reflect.controls, reflect.negated)
     return (*hadamards, *signs, *hadamards)
+
+
+def pauli_rotation_gates(rotation: PauliRotation) -> tuple[Gate, ...]:
+    """The textbook form: each qubit's axis onto Z, a ladder of CXs that gathers their parity, an RZ, and back."""
+    targets = rotation.targets
+    there: list[Gate] = []
+    back: list[Gate] = []
+    for qubit, letter in zip(targets, rotation.paulis, strict=True):
+        if letter != "Z":
+            there.append(Gate("h" if letter == "X" else "sx", (qubit,)))
+            back.append(Gate("h" if letter == "X" else "sxdg", (qubit,)))
+    ladder = [Gate("x", (upper,), (), (lower,)) for lower, upper in pairwise(targets)]
+    middle = Gate("rz", targets[-1:], (rotation.angle,), rotation.controls, rotation.negated)
+    return (*there, *ladder, middle, *reversed(ladder), *back)

@@ -185,8 +185,8 @@ def _real_terms(terms: Sequence[ComplexTerm]) -> tuple[PauliTerm, ...]:
     for (x, z), part in imaginary.items():
         if abs(part) > rounding:
             raise InputError(
-                f"the observable is not Hermitian: coefficients must be real and finite, and that of {pauli_text(x, z)} "
-                f"has the imaginary part {part:.6g}"
+                "the observable is not Hermitian: coefficients must be real and finite, and that of "
+                f"{pauli_text(x, z)} has the imaginary part {part:.6g}"
             )
     return tuple(PauliTerm(size.real, x, z) for size, x, z in terms)
 
