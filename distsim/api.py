@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from distsim.circuit import Circuit
 from distsim.cluster.world import World, get_world
+from distsim.engine.settings import checked_settings
 from distsim.errors import InputError, whole_number
 from distsim.formats import as_circuit, read_circuit
 from distsim.formats.text import Path
 from distsim.jobs.session import Session
 from distsim.jobs.state import State, as_initial_state, checked_basis_indices, in_order, shared_amplitudes
 from distsim.kernels.store import amplitude_type
-from distsim.methods.interface import Wavefunction
-from distsim.methods.statevector.allocator import require_addressable
-from distsim.methods.statevector.state import InitialState
+from distsim.methods.interface import InitialState, Wavefunction
 from distsim.operators.paulis import Observable, as_observable, pauli_terms, several_observables
 from distsim.options import RunOptions
 from distsim.report import Report
@@ -69,7 +68,11 @@ def run(
         shots = (0 if observing else DEFAULT_SHOTS) if shots is None else whole_number("shots", shots, 1)
     world.require_same("what to report", (indices.tolist(), sums, save_state is None))
     name = None if save_state is None else _saved_name(world, save_state)
-    asked = {"amplitudes": indices, "expect": list(map(as_observable, sums)), "save_state": name}
+    asked = {
+        "amplitudes": indices.tolist() if indices.dtype == object else indices,
+        "expect": list(map(as_observable, sums)),
+        "save_state": name,
+    }
 
     def observe(state: Wavefunction) -> dict[str, Any]:
         if name:
@@ -142,7 +145,7 @@ def _session(
             file = files.enter_context(_open_state(world, start))
             initial = InitialState(file.qubits, file.read)
         with world.together():
-            require_addressable(circuit.num_qubits)
+            checked_settings(options).method_type.require_width(circuit.num_qubits)
             initial = as_initial_state(start, world) if isinstance(start, State) else initial
             if initial and initial.qubits != circuit.num_qubits:
                 raise InputError(

@@ -15,7 +15,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from distsim.checkpoint.files import VERSION, checksum, drop_cache_behind, quoted
+from distsim.checkpoint.files import FILE_VERSION, checksum, drop_cache_behind, quoted
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
 
@@ -27,7 +27,7 @@ _PAGE = 4096
 def new_file(image: BytesIO, kind: str, **options: Any) -> h5py.File:
     # From 1.8 on, HDF5 checksums its own structures. Fixed-length text lies inside them.
     file = h5py.File(image, "w", libver=("v108", "v108"), **options)
-    file.attrs["format"], file.attrs["version"] = np.bytes_(f"distsim-{kind}"), VERSION
+    file.attrs["format"], file.attrs["version"] = np.bytes_(f"distsim-{kind}"), FILE_VERSION
     return file
 
 

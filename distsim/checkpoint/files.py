@@ -13,8 +13,8 @@ import xxhash
 
 from distsim.errors import InputError
 
-# Of both formats. A release reads every version up to its own.
-VERSION = 1
+# Of each HDF5 file, saved states included. A release reads every version up to its own.
+FILE_VERSION = 1
 # What lies this far behind a write is on the disk by then, and is dropped from the cache in such steps.
 _CACHE_LAG, _CACHE_STEP = 2**26, 2**23
 
@@ -44,10 +44,10 @@ def absolute(what: str, path: object) -> Path:
         return Path(os.path.realpath(name))
 
 
-def require_known_version(path: Path, version: int) -> None:
-    if version > VERSION:
+def require_known_version(path: Path, version: int, newest: int) -> None:
+    if version > newest:
         raise InputError(
-            f"{quoted(path)} has format version {version}, and this release of distsim reads up to version {VERSION}. "
+            f"{quoted(path)} has format version {version}, and this release of distsim reads up to version {newest}. "
             "Use a newer release."
         )
 

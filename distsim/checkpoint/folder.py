@@ -26,7 +26,9 @@ REQUEUED_LOCK_SECONDS = 600.0
 _CHECKPOINT = re.compile(r"checkpoint-([0-9]{6,})")
 _DRAFT = re.compile(_CHECKPOINT.pattern + re.escape(DRAFT_ENDING))
 _STATE_DRAFT = re.compile(rf"{re.escape(INITIAL_STATE)}\.[0-9a-f]+{re.escape(DRAFT_ENDING)}")
-_INSIDE = re.compile("|".join([r"shard-[0-9]{5,}\.h5", *map(re.escape, (MANIFEST, JOB, PROGRAM, PROGRESS))]))
+_INSIDE = re.compile(
+    "|".join([r"shard-[0-9]{5,}(?:-[0-9]+)?\.h5", *map(re.escape, (MANIFEST, JOB, PROGRAM, PROGRESS))])
+)
 
 
 def checkpoint_path(folder: Path, number: int) -> Path:

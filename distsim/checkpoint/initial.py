@@ -12,7 +12,7 @@ from distsim.checkpoint.folder import INITIAL_STATE
 from distsim.checkpoint.state_file import StateFile, blocks_of, save_state
 from distsim.cluster.world import World
 from distsim.kernels.store import Amplitudes
-from distsim.methods.statevector.state import InitialState
+from distsim.methods.interface import InitialState
 
 # A state that was made again, on other ranks, differs by rounding.
 _SAME_WITHIN = {8: 1e-3, 16: 1e-9}

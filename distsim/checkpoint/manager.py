@@ -11,26 +11,20 @@ from math import inf
 from time import perf_counter
 from typing import Any, NoReturn, cast
 
-from distsim.checkpoint.contents import Account, Job, Running
+from distsim.checkpoint.contents import Account, Job, JournalEntry, Running
 from distsim.checkpoint.files import quoted, warn
 from distsim.checkpoint.folder import LOCK, Folder, checkpoint_numbers
 from distsim.checkpoint.initial import InitialCopy
 from distsim.checkpoint.reading import Restored, Resuming, folder_path, restore
-from distsim.checkpoint.shards import stored_qubits
 from distsim.checkpoint.state_file import require_shared
 from distsim.checkpoint.writing import START, Writer
 from distsim.cluster import signals
-from distsim.cluster.world import World
 from distsim.engine.program import Program
 from distsim.engine.runner import Context, Record, Runner
 from distsim.errors import InputError, Stopped
 from distsim.kernels.store import Amplitudes, Indices, amplitude_type
-from distsim.methods.interface import Wavefunction
-from distsim.methods.statevector.allocator import Allocator
-from distsim.methods.statevector.slices import busiest
-from distsim.methods.statevector.state import InitialState, StateVector
+from distsim.methods.interface import InitialState, Method, Wavefunction
 from distsim.operators.paulis import PauliTerm
-from distsim.report import Stats
 
 # After a write has failed, how long a request to stop waits for the next try.
 RETRY_SECONDS = 10.0
@@ -58,7 +52,8 @@ class _Watched:
 class CheckpointManager:
     """`open` it, then for each circuit `recall` it or else `run` it, and `close` it. All of that is collective."""
 
-    def __init__(self, world: World, folder: str | os.PathLike[str], stats: Stats, started: float) -> None:
+    def __init__(self, method: Method, folder: str | os.PathLike[str], started: float) -> None:
+        self._method, world, stats = method, method.resources.world, method.resources.stats
         self._world, self._given, self._stats, self._started = world, folder, stats, started
         self._path = folder_path(world, folder)
         self._held = ExitStack()
@@ -67,14 +62,12 @@ class CheckpointManager:
         self.resumed_at: int | None = None
         # The running circuit, and its state until a runner takes that over.
         self.program: Program | None = None
-        self._state: StateVector | None = None
+        self._state: Wavefunction | None = None
         self._runner: Runner | None = None
         self._worked = self._result_is_kept = False
         self._due, self._retry = inf, -inf
 
-    def open(
-        self, job: Job, seed: int, every: float | None, initial: InitialState | None, allocator: Allocator
-    ) -> None:
+    def open(self, job: Job, seed: int, every: float | None, initial: InitialState | None) -> None:
         """Continues the job if the folder holds it, and else begins it, with `seed` if it has none of its own."""
         world, path = self._world, self._path
         with ExitStack() as held:
@@ -83,7 +76,7 @@ class CheckpointManager:
                 if world.rank == 0:
                     self._folder = Folder(path)
                     held.callback(self._folder.release)
-            restored = restore(world, path, allocator, lambda stored: self._require_same(stored, job))
+            restored = restore(world, path, self._method, lambda stored: self._require_same(stored, job))
             self.job = restored.job if restored else replace(job, options=job.options | {"seed": seed})
             self.initial = InitialCopy(world, path, amplitude_type(self.job.options["precision"] == "single"))
             held.callback(self.initial.close)
@@ -130,15 +123,15 @@ class CheckpointManager:
             # Not before any work is done, or a job that is always signalled while it replays would never advance.
             if self._worked:
                 self.at_safe_point()
-            journal.append({"shots": shots, "draws": draws})
+            journal.append(JournalEntry(shots, draws))
             return None
         entry = journal[circuit]
-        if (entry["shots"], entry["draws"]) != (shots, draws):
+        if (entry.shots, entry.draws) != (shots, draws):
             raise InputError(
                 f"this release of distsim takes another course through the job in {quoted(self._path)}, from circuit "
                 f"{circuit + 1:,} on. Continue it with the release that began it."
             )
-        return (dict(entry["counts"]), entry["observed"]) if "counts" in entry else None
+        return None if entry.counts is None else (dict(entry.counts), entry.observed)
 
     def run(
         self, program: Program, shots: int, context: Context, observe: Callable[[Wavefunction], Any] | None
@@ -146,12 +139,17 @@ class CheckpointManager:
         account, self.program = self.account, program
         self._runner = runner = Runner(program, shots, context, observe and partial(self._observe, observe))
         if running := account.running:
-            runner.restore(running.record, self._state, running.unfinished, running.gates_left)
+            runner.restore(
+                running.record, self._state, running.paused.unfinished if running.paused else (), running.gates_left
+            )
         account.running = self._state = None
         account.qubits = max(account.qubits, program.qubits)
         record = runner.run()
         if not isinstance(record.observed, Wavefunction):
-            account.journal[-1] |= {"counts": dict(sorted(record.counts.items())), "observed": record.observed}
+            account.journal[-1].counts, account.journal[-1].observed = (
+                dict(sorted(record.counts.items())),
+                record.observed,
+            )
         elif not account.finished:
             # The job's result is its state, so its last checkpoint is one of this circuit at its end.
             self._finish()
@@ -230,23 +228,18 @@ class CheckpointManager:
 
     def _write(self) -> bool:
         seconds = self.account.seconds + perf_counter() - self._started
-        account = replace(self.account, seconds=seconds, stats=busiest(self._stats, self._world))
-        part = None
+        account = replace(self.account, seconds=seconds, stats=self._method.resources.busiest_stats())
+        kept = None
         if runner := self._runner:
             record, state = runner.record(), runner.state
             assert record.current is not None
             if isinstance(record.observed, Wavefunction):
                 record.observed = None
-            if isinstance(state, StateVector):
-                unfinished, layout = state.unfinished()
-                part, account.running = (
-                    state.part,
-                    Running(record, unfinished, runner.gates_left, stored_qubits(layout)),
-                )
+            if paused := state.pause():
+                kept, account.running = state, Running(record, paused, runner.gates_left)
             else:
-                # A sum over paths holds no amplitudes, so the shots in hand will start again.
                 account.running = Running(
                     replace(record, current=None, waiting=[*record.waiting, record.current.shots])
                 )
         self._number += 1
-        return self._writer.write(self._number - 1, account, self.program if runner else None, part)
+        return self._writer.write(self._number - 1, account, self.program if runner else None, kept)

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import json
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from distsim.checkpoint.files import (
-    VERSION,
     checksum_text,
     failing_to,
     quoted,
     require_known_version,
     write_file,
 )
+from distsim.checkpoint.schema import CHECKPOINT_VERSION
 from distsim.errors import InputError
 
 MANIFEST = "manifest.json"
@@ -42,7 +42,12 @@ class Manifest:
     shards: list[Entry]
 
     def write(self, folder: Path) -> None:
-        content = {"format": _FORMAT, "version": VERSION, **asdict(self)}
+        content = {
+            "format": _FORMAT,
+            "version": CHECKPOINT_VERSION,
+            "files": list(map(_store_entry, self.files)),
+            "shards": list(map(_store_entry, self.shards)),
+        }
         write_file(folder / MANIFEST, json.dumps(content | {"checksum": _checksum(content)}, indent=1).encode())
 
     def read_file(self, folder: Path, name: str) -> bytes:
@@ -60,10 +65,18 @@ def read_manifest(folder: Path) -> Manifest | str:
         return f"cannot read {quoted(path)}: {error.strerror}"
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         return f"{quoted(path)} is cut off or damaged"
-    require_known_version(path, version)
+    require_known_version(path, version, CHECKPOINT_VERSION)
     if not (version and whole):
         return f"{quoted(path)} is damaged or was altered: it does not match its checksum"
-    return Manifest(*([Entry(**entry) for entry in content[name]] for name in ("files", "shards")))
+    return Manifest(files=list(map(_read_entry, content["files"])), shards=list(map(_read_entry, content["shards"])))
+
+
+def _store_entry(entry: Entry) -> dict[str, Any]:
+    return {"name": entry.name, "size": entry.size, "checked": entry.checked, "checksum": entry.checksum}
+
+
+def _read_entry(stored: dict[str, Any]) -> Entry:
+    return Entry(name=stored["name"], size=stored["size"], checked=stored["checked"], checksum=stored["checksum"])
 
 
 def read_checked(folder: Path, entry: Entry) -> bytes:

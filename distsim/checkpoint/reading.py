@@ -9,17 +9,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from distsim.checkpoint.contents import Account, Job, program_from_bytes
+from distsim.checkpoint.contents import Account, Job
 from distsim.checkpoint.files import absolute, quoted, warn
 from distsim.checkpoint.folder import JOB, PROGRAM, PROGRESS, checkpoint_numbers, checkpoint_path
 from distsim.checkpoint.manifest import Manifest, read_manifest
-from distsim.checkpoint.shards import read_shards
+from distsim.checkpoint.schema.job import job_from_bytes
+from distsim.checkpoint.schema.program import program_from_bytes
+from distsim.checkpoint.schema.progress import account_from_bytes
+from distsim.checkpoint.shards import StoredShards
 from distsim.cluster.world import World
 from distsim.engine.program import Program
 from distsim.errors import InputError
-from distsim.kernels.store import amplitude_type
-from distsim.methods.statevector.allocator import Allocator
-from distsim.methods.statevector.state import StateVector
+from distsim.methods.interface import Method, Needs, QuantumState
+from distsim.methods.table import METHODS
 from distsim.noise.channels import parse_noise
 
 T = TypeVar("T")
@@ -41,7 +43,7 @@ class Restored:
     job: Job
     account: Account
     program: Program | None = None
-    state: StateVector | None = None
+    state: QuantumState | None = None
 
 
 class _Damaged(Exception):
@@ -54,7 +56,7 @@ def folder_path(world: World, folder: object) -> Path:
 
 def read_job(world: World, folder: Path) -> Job:
     def read(number: int, manifest: Manifest) -> Job:
-        return Job.from_bytes(_read_file(world, checkpoint_path(folder, number), manifest, JOB))
+        return job_from_bytes(_read_file(world, checkpoint_path(folder, number), manifest, JOB))
 
     found = _newest(world, folder, read)
     if found is None:
@@ -67,34 +69,38 @@ def bytes_to_resume(world: World, folder: Path) -> int | None:
 
     def read(number: int, manifest: Manifest) -> int | None:
         path = checkpoint_path(folder, number)
-        options = Job.from_bytes(_read_file(world, path, manifest, JOB)).options
-        account = Account.from_bytes(_read_file(world, path, manifest, PROGRESS))
-        if options["method"] == "paths" or not account.qubits:
+        options = job_from_bytes(_read_file(world, path, manifest, JOB)).options
+        account = account_from_bytes(_read_file(world, path, manifest, PROGRESS))
+        if account.running:
+            needs = program_from_bytes(_read_file(world, path, manifest, PROGRAM), ()).needs
+        elif account.qubits:
+            # Between circuits, the next may be one that needs a second array.
+            needs = Needs(account.qubits, buffers=2)
+        else:
             return None
-        # Between circuits, the next may be one that needs a second array.
-        buffers = program_from_bytes(_read_file(world, path, manifest, PROGRAM), ()).buffers if account.running else 2
-        return buffers * amplitude_type(options["precision"] == "single").itemsize << account.qubits
+        return METHODS[options["method"]].bytes_per_rank(needs, 1, options["precision"] == "single")
 
     found = _newest(world, folder, read) if world.on_root(lambda: os.path.isdir(folder)) else None
     return found[0] if found else None
 
 
-def restore(world: World, folder: Path, allocator: Allocator, check: Callable[[Job], None]) -> Restored | None:
+def restore(world: World, folder: Path, method: Method, check: Callable[[Job], None]) -> Restored | None:
     """None if the folder has no checkpoint. `check` may refuse the stored job before its state is read."""
 
     def read(number: int, manifest: Manifest) -> Restored:
         path = checkpoint_path(folder, number)
-        job = Job.from_bytes(_read_file(world, path, manifest, JOB))
+        job = job_from_bytes(_read_file(world, path, manifest, JOB))
         check(job)
-        restored = Restored(number, job, Account.from_bytes(_read_file(world, path, manifest, PROGRESS)))
+        restored = Restored(number, job, account_from_bytes(_read_file(world, path, manifest, PROGRESS)))
         if running := restored.account.running:
             data = _read_file(world, path, manifest, PROGRAM)
             restored.program = program = program_from_bytes(data, parse_noise(job.options["noise"]))
-            if manifest.shards:
-                restored.state = allocator.blank(program.qubits, program.buffers, program.widest)
+            if running.paused:
+                # A state that does not fit is no damage, so it is refused before the shards are read.
+                method.reserve(program.needs)
                 try:
-                    with world.together():
-                        read_shards(path, manifest, running.stored, restored.state.part)
+                    shards = StoredShards(path, manifest.shards)
+                    restored.state = method.read_state(program.needs, running.paused.description, shards)
                 except InputError as error:
                     raise _Damaged(str(error)) from None
         return restored

@@ -1,62 +1,81 @@
-"""The ranks' arrays as they lie in memory. Joined in order they are one array, which any rank count can cut anew."""
+"""The files in which a method keeps its state. Each rank writes its own, and any rank may read any of them."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.checkpoint.amplitudes import BLOCK, AmplitudeFile, header
-from distsim.checkpoint.files import Output, checksum, failing_to, quoted
-from distsim.checkpoint.manifest import Entry, Manifest, read_checked
+from distsim.checkpoint.files import Output, checksum, failing_to, quoted, write_file
+from distsim.checkpoint.manifest import Entry, read_checked
+from distsim.checkpoint.schema import document
 from distsim.errors import InputError
-from distsim.methods.statevector.slices import CHUNK, Slice
-from distsim.planner.layout import Layout
+from distsim.kernels.store import Store
+
+# Amplitudes read at a time.
+_PIECE = 2**18
 
 
-def stored_qubits(layout: Layout) -> list[int]:
-    """The wire at each bit of an index into the joined shards."""
-    return [*layout.local, *(wire for wire in layout.slots if wire is not None)]
+class NewShards:
+    """One rank's `ShardWriter`. `entries` are for the manifest."""
+
+    def __init__(self, folder: Path, rank: int) -> None:
+        self._folder, self._rank = folder, rank
+        self.entries: list[Entry] = []
+
+    def write_store(self, store: Store) -> None:
+        path, count, checksums = self._next_path(), 1 << store.bits, []
+        offset = len(header("shard", count, store.dtype))
+        with failing_to(f"write {quoted(path)}"), Output(path) as output:
+            for start in range(0, count, BLOCK):
+                data = store.read(start, min(BLOCK, count)).view(np.uint8)
+                checksums.append(checksum(data))
+                output.write(offset + start * store.dtype.itemsize, data)
+            head = header("shard", count, store.dtype, checksums)
+            output.write(0, head)
+        self.entries.append(Entry.of(path.name, head, size=offset + count * store.dtype.itemsize))
+
+    def write_arrays(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        path, data = self._next_path(), document.to_bytes(arrays)
+        with failing_to(f"write {quoted(path)}"):
+            write_file(path, data)
+        self.entries.append(Entry.of(path.name, data))
+
+    def _next_path(self) -> Path:
+        further = f"-{len(self.entries)}" if self.entries else ""
+        return self._folder / f"shard-{self._rank:05}{further}.h5"
 
 
-def write_shard(folder: Path, part: Slice) -> Entry | None:
-    """This rank's shard. A rank that holds only zeros has none."""
-    store, rank = part.store, part.world.rank
-    if not part.layout.holds_amplitudes(rank):
-        return None
-    path, count, checksums = folder / f"shard-{rank:05}.h5", 1 << store.bits, []
-    offset = len(header("shard", count, store.dtype))
-    with failing_to(f"write {quoted(path)}"), Output(path) as output:
-        for start in range(0, count, BLOCK):
-            data = store.read(start, min(BLOCK, count)).view(np.uint8)
-            checksums.append(checksum(data))
-            output.write(offset + start * store.dtype.itemsize, data)
-        head = header("shard", count, store.dtype, checksums)
-        output.write(0, head)
-    return Entry.of(path.name, head, size=offset + count * store.dtype.itemsize)
+class StoredShards:
+    """A checkpoint's `ShardReader`."""
 
+    def __init__(self, folder: Path, entries: Sequence[Entry]) -> None:
+        self._folder, self._entries, self.count = folder, entries, len(entries)
 
-def read_shards(folder: Path, manifest: Manifest, qubits: list[int], part: Slice) -> None:
-    """Fills this rank's part of a blank state from the shards that it overlaps."""
-    part.layout = part.layout.holding(qubits)
-    store, rank, bits = part.store, part.world.rank, len(part.layout.local)
-    holds = part.layout.holds_amplitudes(rank)
-    store.resize(bits, keep=holds << bits)
-    shard_size, filled = (1 << len(qubits)) // len(manifest.shards), 0
-    while filled < holds << bits:
-        number, start = divmod((rank << bits) + filled, shard_size)
-        entry = manifest.shards[number]
-        # The header holds the checksums of the rest, and HDF5 is never shown a damaged one.
-        read_checked(folder, entry)
-        with closing(AmplitudeFile(folder / entry.name)) as shard:
-            shard.find_amplitudes()
-            if (shard.count, shard.dtype) != (shard_size, store.dtype):
-                raise InputError(f"{quoted(folder / entry.name)} does not hold {shard_size:,} numbers of {store.dtype}")
-            share = min(shard_size, 1 << bits)
-            for first in range(start, start + share, CHUNK):
-                # In host memory this is the array itself, and writing it back copies nothing.
-                piece = store.read(filled, min(CHUNK, share))
-                shard.read_into(first, piece)
-                store.write(filled, piece)
-                filled += len(piece)
+    def read_store(self, store: Store, start: int, total: int) -> None:
+        shard_size, size, filled = total // self.count, 1 << store.bits, 0
+        overlap = min(shard_size, size)
+        while filled < size:
+            number, offset = divmod(start + filled, shard_size)
+            entry = self._entries[number]
+            path = self._folder / entry.name
+            # The header holds the checksums of the rest, and HDF5 is never shown a damaged one.
+            read_checked(self._folder, entry)
+            with closing(AmplitudeFile(path)) as shard:
+                shard.find_amplitudes()
+                if (shard.count, shard.dtype) != (shard_size, store.dtype):
+                    raise InputError(f"{quoted(path)} does not hold {shard_size:,} numbers of {store.dtype}")
+                for first in range(offset, offset + overlap, _PIECE):
+                    # In host memory this is the array itself, and writing it back copies nothing.
+                    piece = store.read(filled, min(_PIECE, overlap))
+                    shard.read_into(first, piece)
+                    store.write(filled, piece)
+                    filled += len(piece)
+
+    def read_arrays(self, number: int) -> dict[str, NDArray[Any]]:
+        return dict(document.from_bytes(read_checked(self._folder, self._entries[number])))

@@ -13,6 +13,7 @@ import numpy as np
 
 from distsim.checkpoint.amplitudes import BLOCK, AmplitudeFile, header
 from distsim.checkpoint.files import (
+    FILE_VERSION,
     Output,
     absolute,
     checksum,
@@ -27,7 +28,7 @@ from distsim.cluster.sizes import size_text
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes, amplitude_type
-from distsim.methods.statevector.state import Reader
+from distsim.methods.interface import Reader
 
 # Rounding in single precision stays inside this over millions of gates.
 NORM_TOLERANCE = 1e-2
@@ -182,4 +183,4 @@ class StateFile:
                 f"{quoted(self._path)} is part of a checkpoint, not a saved state. Resume from its folder."
             )
         with self._file.reading():
-            require_known_version(self._path, int(version or 0))
+            require_known_version(self._path, int(version or 0), FILE_VERSION)

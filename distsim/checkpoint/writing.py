@@ -6,15 +6,18 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from distsim.checkpoint.contents import Account, Job, program_to_bytes
+from distsim.checkpoint.contents import Account, Job
 from distsim.checkpoint.files import failing_to, quoted, warn, write_file
 from distsim.checkpoint.folder import INITIAL_STATE, JOB, PROGRAM, PROGRESS, Folder, checkpoint_numbers
 from distsim.checkpoint.manifest import Entry, Manifest
-from distsim.checkpoint.shards import write_shard
+from distsim.checkpoint.schema.job import job_to_bytes
+from distsim.checkpoint.schema.program import program_to_bytes
+from distsim.checkpoint.schema.progress import account_to_bytes
+from distsim.checkpoint.shards import NewShards
 from distsim.cluster.world import World
 from distsim.engine.program import Program
 from distsim.errors import InputError
-from distsim.methods.statevector.slices import Slice
+from distsim.methods.interface import QuantumState
 
 # Checkpoint 0 holds the job before any work, so that it can be resumed at once. It goes when there is another.
 START = 0
@@ -27,16 +30,18 @@ class Writer:
         self._world, self._folder, self._job, self.newest = world, folder, job, newest
         self._encoded: tuple[Program, bytes] | None = None
 
-    def write(self, number: int, account: Account, program: Program | None, part: Slice | None) -> bool:
+    def write(self, number: int, account: Account, program: Program | None, state: QuantumState | None) -> bool:
         """Whether the checkpoint is on the disk. If not, the reason has been reported and the older ones stand."""
         world, folder, draft = self._world, self._folder, None
         try:
             with world.together():
                 made = folder.new_draft(number) if folder else Path()
             draft = world.broadcast(made)
+            own = NewShards(draft, world.rank)
             with world.together():
-                shard = write_shard(draft, part) if part else None
-            shards = [entry for entry in world.allgather(shard) if entry]
+                if state:
+                    state.write_shards(own)
+            shards = [entry for entries in world.allgather(own.entries) for entry in entries]
             with world.together():
                 if folder:
                     self._complete(draft, account, program, shards)
@@ -76,10 +81,10 @@ class Writer:
 
     @cached_property
     def _job_bytes(self) -> bytes:
-        return self._job.to_bytes()
+        return job_to_bytes(self._job)
 
     def _complete(self, draft: Path, account: Account, program: Program | None, shards: list[Entry]) -> None:
-        files = {JOB: self._job_bytes, PROGRESS: account.to_bytes()}
+        files = {JOB: self._job_bytes, PROGRESS: account_to_bytes(account)}
         if program:
             if not self._encoded or self._encoded[0] is not program:
                 self._encoded = program, program_to_bytes(program)

@@ -11,6 +11,7 @@ from distsim.draws import Shots, key_for, uniforms
 from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH, sample
 from distsim.methods.interface import Wavefunction
+from distsim.methods.values import bit_table
 
 _MOST_CHARACTERS = 2**24
 
@@ -25,14 +26,15 @@ def count_shots(state: Wavefunction, program: Program, memory: int, shots: Shots
     misreads = [channel for channel in program.channels if channel.kind == "readout"]
 
     counts: Counter[str] = Counter()
-    batch = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), 1)), 1) if misreads else BATCH
+    batch = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), 1)), 1) if misreads or len(columns) > 64 else BATCH
     for first in range(0, len(shots), batch):
         some = shots[first : first + batch]
-        values = sample(state, qubits, some, key)
-        values, repeats = (values, np.ones_like(values)) if misreads else np.unique(values, return_counts=True)
-        text = np.tile(blank, (len(values), 1))
+        values, rows = sample(state, qubits, some, key)
+        bits = bit_table(values, len(qubits))
+        bits, repeats = (bits[rows], np.ones_like(rows)) if misreads else (bits, np.bincount(rows))
+        text = np.tile(blank, (len(bits), 1))
         for column, place in sampled:
-            text[:, column] = ord("0") + (values >> place & 1)
+            text[:, column] = ord("0") + bits[:, place]
             for number, channel in enumerate(misreads):
                 text[:, column] ^= uniforms(key_for(key, 0, number, columns[column] or 0), some) < channel.probability
         joined, width = text.tobytes().decode(), len(columns)

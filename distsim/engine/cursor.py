@@ -25,11 +25,11 @@ class Frame:
     block: Block
     owner: If | While | Repeat | None
     index: int = 0
-    turn: int = 0
+    iteration: int = 0
 
     @property
-    def rounds_to_come(self) -> int:
-        return self.owner.count - self.turn - 1 if isinstance(self.owner, Repeat) else 0
+    def iterations_to_come(self) -> int:
+        return self.owner.count - self.iteration - 1 if isinstance(self.owner, Repeat) else 0
 
 
 class Cursor:
@@ -38,16 +38,16 @@ class Cursor:
     def __init__(self, body: Block, place: Place = ((0, 0),), memory: int = 0) -> None:
         self.memory = memory
         self._frames = [Frame(body, None, *place[0])]
-        for index, turn in place[1:]:
+        for index, iteration in place[1:]:
             owner = self._frames[-1].block[self._frames[-1].index - 1]
             assert isinstance(owner, (If, While, Repeat))
             self._frames.append(
-                Frame(owner.otherwise if isinstance(owner, If) and turn else owner.body, owner, index, turn)
+                Frame(owner.otherwise if isinstance(owner, If) and iteration else owner.body, owner, index, iteration)
             )
 
     @property
     def place(self) -> Place:
-        return [(frame.index, frame.turn) for frame in self._frames]
+        return [(frame.index, frame.iteration) for frame in self._frames]
 
     @property
     def finished(self) -> bool:
@@ -56,7 +56,7 @@ class Cursor:
     @property
     def repetition(self) -> Frame | None:
         """The innermost block, if it is sure to run again."""
-        return self._frames[-1] if self._frames[-1].rounds_to_come else None
+        return self._frames[-1] if self._frames[-1].iterations_to_come else None
 
     def gather(self, window: list[Reversible]) -> Operation | None:
         """Adds narrow gates to the window. Returns the operation that stopped it, which `skip` then passes, if any."""
@@ -99,15 +99,15 @@ class Cursor:
         elif evaluate(owner.condition, self.memory):
             self._frames.append(Frame(owner.body, owner))
         elif isinstance(owner, If):
-            self._frames.append(Frame(owner.otherwise, owner, turn=1))
+            self._frames.append(Frame(owner.otherwise, owner, iteration=1))
 
     def _end_block(self, frame: Frame) -> bool:
         """Leaves the block or starts it again, and says whether it was a loop's."""
         owner = frame.owner
-        frame.index, frame.turn = 0, frame.turn + 1
+        frame.index, frame.iteration = 0, frame.iteration + 1
         if isinstance(owner, While) and evaluate(owner.condition, self.memory):
-            if frame.turn >= MAX_WHILE_ROUNDS:
+            if frame.iteration >= MAX_WHILE_ROUNDS:
                 raise InputError(f"a while loop has not ended after {MAX_WHILE_ROUNDS:,} rounds, which is the limit")
-        elif not isinstance(owner, Repeat) or frame.turn == owner.count:
+        elif not isinstance(owner, Repeat) or frame.iteration == owner.count:
             self._frames.pop()
         return not isinstance(owner, If)

@@ -1,63 +1,78 @@
-"""Repeats a loop's steps from a tape, once the loop has come round to a layout that it had before.
+"""Repeats a loop's recorded steps, once the loop has come back to a layout that it had before.
 
-A lap is the rounds from one such meeting to the next. On a small state, finding its steps again would take longer than
-running them, and a forecast need only count them once.
+A period is the iterations from one such meeting to the next. On a small state, planning its steps again would take
+longer than running them, and a forecast need only count them once.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from distsim.engine.cursor import Cursor, Frame
-from distsim.methods.statevector.slices import Slice, Tape
+from distsim.methods.interface import Recorder
 
-# Longer laps are not taped: their plans would be held in memory, and planning is a small part of their time.
+# Longer periods are not recorded: their plans would be held in memory, and planning is a small part of their time.
 _MOST_GATES = 2**16
 
 
 @dataclass(slots=True)
 class _Mark:
-    """A safe point inside a loop. `setting` is all that decides the steps which follow it."""
+    """A safe point inside a loop, where recording began.
+
+    `setting` is all that decides the steps which follow. If it has not come back after `patience` iterations, a later
+    mark takes this one's place.
+    """
 
     loop: Frame
     setting: tuple[object, ...]
-    turn: int
-    gates: int
+    iteration: int
+    gates_done: int
     patience: int
-    tape: Tape = field(default_factory=list)
+
+
+class _Period(NamedTuple):
+    iterations: int
+    gates: int
 
 
 class Periods:
-    def __init__(self, part: Slice, cursor: Cursor) -> None:
-        self._part, self._cursor = part, cursor
+    """Finds the periods of the loops that a cursor passes. Without a recorder it finds none."""
+
+    def __init__(self, recorder: Recorder | None, cursor: Cursor) -> None:
+        self._recorder, self._cursor = recorder, cursor
         self._mark: _Mark | None = None
-        self._lap: tuple[Tape, int, int] | None = None
+        self._period: _Period | None = None
 
     def close(self) -> None:
-        """A tape refers to its slice, so one that was left there would keep the amplitudes in memory."""
-        self._mark = self._lap = self._part.tape = None
+        """Recorded steps refer to their state, so a recording that went on would keep the amplitudes in memory."""
+        self._mark = self._period = None
+        if self._recorder:
+            self._recorder.stop()
 
     def run_ahead(self, gates_done: int, events: int) -> int:
-        """At a safe point with no gates in hand: runs some whole laps if it can, and returns how many gates."""
-        loop, mark = self._cursor.repetition, self._mark
-        if loop is None:
+        """At a safe point with no gates in hand: runs some whole periods if it can, and returns how many gates."""
+        recorder, loop, mark = self._recorder, self._cursor.repetition, self._mark
+        if recorder is None or loop is None:
             self.close()
             return 0
-        # No tape can repeat a random event, so their count is part of the setting.
-        setting = loop.index, events, self._cursor.memory, self._part.layout
+        # Recorded steps cannot repeat a random event, so the count of those is part of the setting.
+        setting = loop.index, events, self._cursor.memory, recorder.setting
         if mark is None or mark.loop is not loop:
-            self._start(_Mark(loop, setting, loop.turn, gates_done, 2))
-        elif mark.setting == setting:
-            self._lap = self._lap or (mark.tape, loop.turn - mark.turn, gates_done - mark.gates)
-            self._part.tape = None
-            tape, rounds, gates = self._lap
-            laps = self._part.replay(tape, gates, loop.rounds_to_come // rounds)
-            loop.turn += laps * rounds
-            return laps * gates
-        elif not self._lap and (loop.turn - mark.turn >= mark.patience or gates_done - mark.gates > _MOST_GATES):
-            # The first rounds may never come again, and a lap may be many rounds long.
-            self._start(_Mark(loop, setting, loop.turn, gates_done, 2 * mark.patience))
+            self._start(recorder, _Mark(loop, setting, loop.iteration, gates_done, patience=2))
+            return 0
+        since = _Period(loop.iteration - mark.iteration, gates_done - mark.gates_done)
+        if mark.setting == setting:
+            recorder.stop()
+            self._period = period = self._period or since
+            repeats = recorder.replay(period.gates, loop.iterations_to_come // period.iterations)
+            loop.iteration += repeats * period.iterations
+            return repeats * period.gates
+        if not self._period and (since.iterations >= mark.patience or since.gates > _MOST_GATES):
+            # The first iterations may never come again, and a period may be many iterations long.
+            self._start(recorder, _Mark(loop, setting, loop.iteration, gates_done, 2 * mark.patience))
         return 0
 
-    def _start(self, mark: _Mark) -> None:
-        self._mark, self._lap, self._part.tape = mark, None, mark.tape
+    def _start(self, recorder: Recorder, mark: _Mark) -> None:
+        self._mark, self._period = mark, None
+        recorder.start()

@@ -28,7 +28,8 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.circuit.transforms import count_gates, reflection_gates, walk
-from distsim.methods.statevector.wide import reflects_directly
+from distsim.methods.interface import Method, Needs
+from distsim.methods.statevector.method import StateVectorMethod
 from distsim.noise.channels import Channel
 
 
@@ -49,8 +50,12 @@ class Program:
     buffers: int
     branches: bool
 
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.qubits, self.buffers, self.widest)
 
-def prepare(circuit: Circuit, channels: tuple[Channel, ...] = ()) -> Program:
+
+def prepare(circuit: Circuit, channels: tuple[Channel, ...] = (), method: type[Method] = StateVectorMethod) -> Program:
     qubits = circuit.num_qubits
     special = [operation for operation in walk(circuit.operations) if type(operation) is not Gate]
     kinds = set(map(type, special))
@@ -61,8 +66,10 @@ def prepare(circuit: Circuit, channels: tuple[Channel, ...] = ()) -> Program:
         )
     elif Noise in kinds:
         body = _rewritten(body, Noise, lambda _: ())
-    if any(isinstance(operation, Reflect) and not reflects_directly(operation, qubits) for operation in special):
-        body = _rewritten(body, Reflect, lambda op: (op,) if reflects_directly(op, qubits) else reflection_gates(op))
+    if any(isinstance(operation, Reflect) and not method.takes_reflection(operation, qubits) for operation in special):
+        body = _rewritten(
+            body, Reflect, lambda op: (op,) if method.takes_reflection(op, qubits) else reflection_gates(op)
+        )
 
     if Measure in kinds:
         body, closing = _split_closing(body, qubits)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from math import sqrt
@@ -21,7 +21,6 @@ from distsim.engine.periods import Periods
 from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH
 from distsim.methods.interface import Wavefunction
-from distsim.methods.statevector.state import StateVector
 from distsim.noise.channels import Channel
 from distsim.report import Stats
 
@@ -118,7 +117,8 @@ class Runner:
 
     def run(self) -> Record:
         if self._restored:
-            self._apply(*self._restored)
+            unfinished, counted = self._restored
+            self._pass(self.state.apply_unfinished(unfinished) if unfinished else (), counted)
             self._restored = None
             self._follow()
         waiting = self._record.waiting
@@ -141,11 +141,8 @@ class Runner:
         return replace(self._history, place=self._cursor.place, memory=self._cursor.memory)
 
     def _follow(self) -> None:
-        if isinstance(self.state, StateVector):
-            with closing(Periods(self.state.part, self._cursor)) as laps:
-                self._run_body(laps)
-        else:
-            self._run_body(None)
+        with closing(Periods(self.state.recorder(), self._cursor)) as laps:
+            self._run_body(laps)
         if self._observe and self._history.shots[0] == 0:
             if any(channel.kind == "damping" for channel in self._strikers):
                 self._normalise()
@@ -153,12 +150,12 @@ class Runner:
         if self._shots:
             self._sample()
 
-    def _run_body(self, laps: Periods | None) -> None:
+    def _run_body(self, laps: Periods) -> None:
         cursor, history = self._cursor, self._history
         self._window: list[Reversible] = []
         self._noise_gates = 0
         while self._window or not cursor.finished:
-            while laps and not self._window and (gates := laps.run_ahead(history.gates_done, history.events)):
+            while not self._window and (gates := laps.run_ahead(history.gates_done, history.events)):
                 self._count_gates(gates)
                 self._context.at_safe_point(self)
             operation = cursor.gather(self._window)
@@ -194,10 +191,10 @@ class Runner:
         window, counted = self._window, len(self._window) - self._noise_gates
         self._window, self._noise_gates = [], 0
         self._count_gates(counted)
-        self._apply(window, counted)
+        self._pass(self.state.apply(window) if window else (), counted)
 
-    def _apply(self, gates: Sequence[Reversible], counted: int) -> None:
-        for share_left in self.state.apply(gates) if gates else ():
+    def _pass(self, shares: Iterable[float], counted: int) -> None:
+        for share_left in shares:
             self._gates_left = round(counted * share_left)
             self._context.at_safe_point(self)
 

@@ -1,41 +1,53 @@
 """Draws outcomes by descent: the top qubits first, then the next few within each outcome that was drawn.
 
-It is defined on the user's order of qubits, so a seed gives the same shots for any layout, and it needs no array
-as large as the state.
+It is defined on the user's order of qubits, so a seed gives the same shots for any layout and any method, and it needs
+no array as large as the state.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.draws import Shots, key_for, uniforms
 from distsim.kernels.store import Indices
-from distsim.methods.interface import Wavefunction
+from distsim.methods.interface import QuantumState
+from distsim.methods.values import Values, as_values
 
 # What a seed gives depends on these two.
 _FIRST_QUBITS, _NEXT_QUBITS = 16, 8
+# Outcomes whose marginals are asked for at a time.
 _ROWS = 2**12
 BATCH = 2**19
 
 
-def sample(state: Wavefunction, qubits: Sequence[int], shots: Shots, key: int) -> Indices:
+class Samples(NamedTuple):
+    """The distinct `values` that were drawn, ascending, and for each shot the row of its own among them."""
+
+    values: Values
+    rows: Indices
+
+
+def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -> Samples:
     """The value of the qubits in each shot. Callers pass at most `BATCH` shots."""
-    values = np.zeros(len(shots), dtype=np.int64)
+    values, rows = np.zeros(1, dtype=np.int64), np.zeros(len(shots), dtype=np.int64)
     end = len(qubits)
     while end:
         start = max(end - (_FIRST_QUBITS if end == len(qubits) else _NEXT_QUBITS), 0)
-        draws = uniforms(key_for(key, end), shots)
-        hit, rows = np.unique(values, return_inverse=True)
-        values <<= end - start
-        for first in range(0, len(hit), _ROWS):
-            weights = state.marginals(qubits[start:end], qubits[end:], hit[first : first + _ROWS])
+        width, draws = end - start, uniforms(key_for(key, end), shots)
+        bins = np.empty(len(shots), dtype=np.int64)
+        for first in range(0, len(values), _ROWS):
+            weights = state.marginals(qubits[start:end], qubits[end:], values[first : first + _ROWS])
             chosen = np.flatnonzero((rows >= first) & (rows < first + _ROWS))
-            values[chosen] |= _pick(weights.cumsum(axis=1), rows[chosen] - first, draws[chosen])
+            bins[chosen] = _pick(weights.cumsum(axis=1), rows[chosen] - first, draws[chosen])
+        drawn, rows = np.unique((rows << width) | bins, return_inverse=True)
+        bits = len(qubits) - start
+        values = (as_values(values, bits)[drawn >> width] << width) | as_values(drawn % (1 << width), bits)
         end = start
-    return values
+    return Samples(values, rows)
 
 
 def _pick(cumulative: NDArray[np.float64], rows: Indices, draws: NDArray[np.float64]) -> Indices:

@@ -12,13 +12,15 @@ from distsim.errors import InputError, whole_number
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.gpu.device import GpuDevice, gpu_profile
 from distsim.kernels.store import Device
+from distsim.methods.interface import Method
+from distsim.methods.table import METHODS
 from distsim.noise.channels import Channel, parse_noise
 from distsim.options import RunOptions
 from distsim.planner.steps import HardwareProfile
 
 MAX_SHOTS = 100_000_000
 MAX_THREADS = 4096
-_CHOICES = {"precision": ("double", "single"), "device": ("cpu", "gpu"), "method": ("statevector", "paths")}
+_CHOICES = {"precision": ("double", "single"), "device": ("cpu", "gpu"), "method": tuple(METHODS)}
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Settings:
     @property
     def single(self) -> bool:
         return self.precision == "single"
+
+    @property
+    def method_type(self) -> type[Method]:
+        return METHODS[self.method]
 
     def open_device(self, threads: int, node_rank: int) -> Device:
         if self.device == "gpu":
@@ -58,8 +64,12 @@ def checked_settings(options: RunOptions) -> Settings:
             raise InputError(f"{name} must be {' or '.join(choices)}, not {given[name]!r}")
     if "device_memory" in given and given.get("device") != "gpu":
         raise InputError("a limit on device memory needs the device 'gpu'")
-    if given.get("method") == "paths" and given.get("device") == "gpu":
-        raise InputError("the method 'paths' runs on the device 'cpu' only; a GPU needs the method 'statevector'")
+    method = METHODS[given.get("method", _CHOICES["method"][0])]
+    if (device := given.get("device", "cpu")) not in method.devices:
+        able = " or ".join(repr(name) for name, other in METHODS.items() if device in other.devices)
+        raise InputError(
+            f"the method {method.name!r} runs on the device {method.devices[0]!r} only; a GPU needs the method {able}"
+        )
     if not callable(given.get("progress", print)):
         raise InputError(f"progress must be a function to call, not {given['progress']!r}")
     every = given.get("checkpoint_every")

@@ -9,18 +9,14 @@ from typing import Unpack
 from distsim.circuit import Circuit
 from distsim.cluster.world import require_power_of_two
 from distsim.draws import key_for
-from distsim.engine.program import Program, prepare
+from distsim.engine.program import prepare
 from distsim.engine.runner import Context, Runner
 from distsim.engine.settings import Settings, checked_settings
-from distsim.errors import InputError, whole_number
+from distsim.errors import whole_number
 from distsim.jobs.session import CIRCUITS
 from distsim.kernels.store import amplitude_type
-from distsim.methods.statevector.allocator import require_addressable
-from distsim.methods.statevector.dry import DrySlice, DryStore, DryWorld
-from distsim.methods.statevector.state import StateVector
+from distsim.methods.interface import Work
 from distsim.options import RunOptions
-from distsim.planner.cache import PlanCache
-from distsim.planner.layout import Layout
 from distsim.report import Progress, Stats
 
 # Round figures for one core of a recent server, and for a rank's share of its node's links.
@@ -49,14 +45,11 @@ class Forecast:
 
 def forecast(circuit: Circuit, ranks: int = 1, shots: int = 1, **options: Unpack[RunOptions]) -> Forecast:
     settings = checked_settings(options)
-    if settings.method != "statevector":
-        raise InputError(f"only a state vector can be planned ahead: the work of {settings.method} depends on the run")
+    method = settings.method_type
     require_power_of_two(whole_number("the number of ranks", ranks, 1))
-    require_addressable(circuit.num_qubits)
-    program, stats = prepare(circuit, settings.channels), Stats()
-    layout = Layout.empty(program.qubits, ranks, program.widest)
-    store = DryStore(layout.capacity, settings.assumed_profile(layout.capacity, program.buffers))
-    state = StateVector(DrySlice(DryWorld(ranks), store, layout, stats), PlanCache())
+    method.require_width(circuit.num_qubits)
+    program, stats = prepare(circuit, settings.channels, method), Stats()
+    state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
     progress = options.get("progress")
 
     def at_safe_point(runner: Runner) -> None:
@@ -68,46 +61,41 @@ def forecast(circuit: Circuit, ranks: int = 1, shots: int = 1, **options: Unpack
     if shots and program.closing:
         state.weights(())
 
-    costs = _costs(store, stats, settings)
+    costs = _costs(work, stats, settings)
     return Forecast(
         qubits=program.qubits,
         ranks=ranks,
         precision=settings.precision,
         stats=stats,
-        bytes_per_rank=_bytes_per_rank(program, settings, ranks),
-        checkpoint_bytes=store.dtype.itemsize << program.qubits,
+        bytes_per_rank=method.bytes_per_rank(program.needs, ranks, settings.single) or 0,
+        checkpoint_bytes=method.bytes_per_rank(program.needs._replace(buffers=1), 1, settings.single) or 0,
         seconds_estimate=sum(amount / rate for amount, rate in costs.values()),
         model={f"{name}_per_second": rate for name, (_, rate) in costs.items()},
     )
 
 
 def memory_by_ranks(circuit: Circuit, **options: Unpack[RunOptions]) -> Callable[[int], int | None]:
-    """Gives a forecast's `bytes_per_rank` for a number of ranks without planning the gates; None for paths."""
+    """Gives a forecast's `bytes_per_rank` for a number of ranks without planning the gates; None if unknown."""
     settings = checked_settings(options)
-    require_addressable(circuit.num_qubits)
-    program = prepare(circuit, settings.channels)
-    return lambda ranks: _bytes_per_rank(program, settings, ranks) if settings.method == "statevector" else None
+    method = settings.method_type
+    method.require_width(circuit.num_qubits)
+    needs = prepare(circuit, settings.channels, method).needs
+    return lambda ranks: method.bytes_per_rank(needs, ranks, settings.single)
 
 
-def _bytes_per_rank(program: Program, settings: Settings, ranks: int) -> int:
-    capacity = Layout.empty(program.qubits, ranks, program.widest).capacity
-    return program.buffers * amplitude_type(settings.single).itemsize << capacity
-
-
-def _costs(store: DryStore, stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:
+def _costs(work: Work, stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:
     """How much of each resource the run takes, and the assumed amount per second."""
-    size, threads = store.dtype.itemsize, settings.threads or 1
+    size, threads = amplitude_type(settings.single).itemsize, settings.threads or 1
     # A sweep reads and writes.
-    swept, visited = 2 * size * store.amplitudes_swept, 2 * size * store.amplitudes_visited
+    swept, batched = 2 * size * work.amplitudes_swept, 2 * size * work.amplitudes_batched
     costs: dict[str, tuple[float, float]] = {}
     if settings.device == "gpu":
-        streams = store.profile.device_bits is not None
-        costs["GPU_memory_bytes"] = visited if streams else swept, _GPU_MEMORY_BYTES
-        costs["multiply_adds"] = store.multiply_adds, _GPU_DOUBLE_MULTIPLY_ADDS * 16 / size
-        if streams:
-            # Steps outside visits reach into host memory.
-            costs["PCIe_bytes"] = stats.bytes_copied + swept - visited, _PCIE_BYTES
+        costs["GPU_memory_bytes"] = batched if work.streams else swept, _GPU_MEMORY_BYTES
+        costs["multiply_adds"] = work.multiply_adds, _GPU_DOUBLE_MULTIPLY_ADDS * 16 / size
+        if work.streams:
+            # Steps outside batches reach into host memory.
+            costs["PCIe_bytes"] = stats.bytes_copied + swept - batched, _PCIE_BYTES
     else:
         costs["memory_bytes"] = swept, _MEMORY_BYTES_PER_THREAD * threads
-        costs["multiply_adds"] = store.multiply_adds, _DOUBLE_MULTIPLY_ADDS_PER_THREAD * threads * 16 / size
+        costs["multiply_adds"] = work.multiply_adds, _DOUBLE_MULTIPLY_ADDS_PER_THREAD * threads * 16 / size
     return {**costs, "network_bytes": (stats.bytes_sent, _NETWORK_BYTES)}

@@ -17,11 +17,7 @@ from distsim.engine.runner import Context, Runner
 from distsim.engine.settings import MAX_SHOTS, checked_settings
 from distsim.errors import whole_number
 from distsim.kernels.cpu.device import has_openmp
-from distsim.methods.interface import Wavefunction
-from distsim.methods.paths.path_sum import PathSum
-from distsim.methods.statevector.allocator import Allocator, require_addressable
-from distsim.methods.statevector.slices import busiest
-from distsim.methods.statevector.state import InitialState, Reader
+from distsim.methods.interface import InitialState, Needs, Resources, Wavefunction
 from distsim.options import RunOptions
 from distsim.report import Progress, Stats
 
@@ -54,7 +50,8 @@ class Session:
         self.stats = Stats()
         with self.world.together():
             device = self.settings.open_device(self.threads, self.world.node_rank)
-        self._allocator = Allocator(self.world, device, self.settings.precision, self.stats)
+        resources = Resources(self.world, device, self.threads, self.settings.precision, self.stats)
+        self._method = self.settings.method_type(resources)
         self._progress = options.get("progress")
         self._qubits = self._circuits = self._draws = 0
         self._start = initial.read if initial else None
@@ -90,7 +87,7 @@ class Session:
 
     def require_room(self, qubits: int, buffers: int = 1) -> None:
         if not (self._keeper and self._keeper.knows(self._circuits)):
-            self._reserve(qubits, buffers)
+            self._reserve(Needs(qubits, buffers))
 
     def sample(self, circuit: Circuit, shots: int) -> dict[str, int]:
         return self.execute(circuit, whole_number("shots", shots, 1))[0]
@@ -106,7 +103,7 @@ class Session:
         if not (keeper and (result := keeper.recall(self._circuits, shots, self._draws))):
             if not (keeper and (program := keeper.program)):
                 self.require_room(circuit.num_qubits)
-                program = prepare(circuit, self.settings.channels)
+                program = prepare(circuit, self.settings.channels, self.settings.method_type)
             result = self._run(program, shots, observe)
         self._circuits += 1
         return result
@@ -114,12 +111,12 @@ class Session:
     def _run(
         self, program: Program, shots: int, observe: Callable[[Wavefunction], Any] | None
     ) -> tuple[dict[str, int], Any]:
-        reserved = self._reserve(program.qubits, program.buffers, program.widest)
+        reserved = self._reserve(program.needs)
         context = Context(
             key=key_for(self.seed, CIRCUITS, self._circuits),
             stats=self.stats,
-            new_state=lambda: self._new_state(program, self._start),
-            spare_bytes=lambda: self._allocator.spare_bytes(reserved),
+            new_state=lambda: self._method.new_state(program.needs, self._start),
+            spare_bytes=lambda: self._method.spare_bytes(reserved),
             at_safe_point=self._at_safe_point,
         )
         self._qubits = max(self._qubits, program.qubits)
@@ -138,7 +135,7 @@ class Session:
             "precision": self.settings.precision,
             "seed": self.seed,
             "seconds": self.world.broadcast(perf_counter() - self._started),
-            "stats": busiest(self.stats, self.world),
+            "stats": self._method.resources.busiest_stats(),
             "resumed_at": self._keeper.resumed_at if self._keeper else None,
         }
 
@@ -149,31 +146,17 @@ class Session:
         from distsim.checkpoint.manager import CheckpointManager
 
         job = Job.of(kind, arguments, self.settings, initial is not None)
-        self._keeper = keeper = CheckpointManager(self.world, folder, self.stats, self._started)
-        keeper.open(job, self.seed, self.settings.checkpoint_every, initial, self._allocator)
+        self._keeper = keeper = CheckpointManager(self._method, folder, self._started)
+        keeper.open(job, self.seed, self.settings.checkpoint_every, initial)
         self.seed, self._qubits = keeper.job.options["seed"], keeper.account.qubits
         self._started -= keeper.account.seconds
         if keeper.job.has_initial_state and not initial:
             self._start = keeper.initial.read
 
-    def _reserve(self, qubits: int, buffers: int, widest: int = 0) -> int:
-        """The bytes that a rank will need, once it is clear that they fit. A sum over paths grows as it runs."""
-        if self.settings.method == "paths":
-            require_addressable(qubits)
-            return 0
-        return buffers * self._allocator.slice_bytes(self._allocator.require_room(qubits, buffers, widest)[0])
-
-    def _new_state(self, program: Program, start: Reader | None) -> Wavefunction:
-        state = (
-            PathSum(program.qubits, self.world, self.threads, self.settings.single, self.stats)
-            if self.settings.method == "paths"
-            else self._allocator.blank(program.qubits, program.buffers, program.widest)
-        )
-        if start:
-            state.set_to(start)
-        else:
-            state.set_to_zeros()
-        return state
+    def _reserve(self, needs: Needs) -> int:
+        """The bytes that a rank will need, once it is clear that they fit."""
+        self._method.require_width(needs.qubits)
+        return self._method.reserve(needs)
 
     def _at_safe_point(self, runner: Runner) -> None:
         if self._progress:

@@ -19,13 +19,13 @@ from distsim.engine.program import prepare
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.kernels.store import Amplitudes, Indices, amplitude_type
-from distsim.methods.interface import Wavefunction
-from distsim.methods.statevector.slices import CHUNK
-from distsim.methods.statevector.state import InitialState, Reader
+from distsim.methods.interface import InitialState, Reader, Wavefunction
+from distsim.methods.values import as_values
 from distsim.operators.paulis import Observable, pauli_terms
 from distsim.report import Report
 
 _ROW_QUBITS = 16
+CHUNK = 2**18
 
 
 class State:
@@ -108,7 +108,7 @@ def checked_basis_indices(indices: Iterable[int], qubits: int) -> Indices:
     if not isinstance(indices, Iterable):
         raise InputError(f"indices must be a list of whole numbers, not {indices!r}")
     what = f"an index into {qubits} qubits"
-    return np.array([whole_number(what, index, 0, 2**qubits - 1) for index in indices], dtype=np.int64)
+    return as_values([whole_number(what, index, 0, 2**qubits - 1) for index in indices], qubits)
 
 
 def in_order(wavefunction: Wavefunction) -> Reader:

@@ -1,1 +1,1 @@
-"""The simulation methods: one folder each, behind `interface.py`."""
+"""The ways to hold a state. Each is one folder behind `interface.py`, and one line of `table.py`."""

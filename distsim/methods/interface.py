@@ -1,51 +1,178 @@
-"""What running a circuit needs of a state, whichever method holds it. Every method is collective."""
+"""What the engine asks of a simulation method, and of the states that it makes.
+
+Every call is collective, unless it says otherwise: all ranks make it, in the same order.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.circuit.operations import Reversible
+from distsim.circuit.operations import Reflect, Reversible
+from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.world import World
-from distsim.kernels.store import Amplitudes, Indices
+from distsim.errors import InputError
+from distsim.kernels.store import Amplitudes, Device, Store
+from distsim.methods.values import Values
 from distsim.operators.paulis import PauliTerm
+from distsim.planner.steps import HardwareProfile
+from distsim.report import Stats
+
+# The most that a rank spends on copies of the state where shots part. Branches past it are run again from the start.
+BRANCH_BUDGET = 2**30
+
+# Gives `count` amplitudes in index order from `start`. All ranks call it equally often, some for none.
+Reader = Callable[[int, int], Amplitudes]
+# The hardware to plan for, given the bits of an index into a rank's array and the number of such arrays.
+ProfileFor = Callable[[int, int], HardwareProfile]
 
 
-class Wavefunction(ABC):
-    """Qubits and indices are the user's own. A new one is 0…0."""
+class InitialState(NamedTuple):
+    """Amplitudes to start from."""
+
+    qubits: int
+    read: Reader
+
+
+class Needs(NamedTuple):
+    """What a circuit asks of its state: `buffers` arrays on each rank, and up to `widest` qubits local at once."""
+
+    qubits: int
+    buffers: int = 1
+    widest: int = 0
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What a job runs on, and the statistics that its states add to."""
+
+    world: World
+    device: Device
+    threads: int
+    precision: str
+    stats: Stats
+
+    @property
+    def single(self) -> bool:
+        return self.precision == "single"
+
+    def busiest_stats(self) -> Stats:
+        """This rank's statistics, with the traffic of the busiest rank."""
+        sent, waited = zip(*self.world.allgather((self.stats.bytes_sent, self.stats.exchange_seconds)), strict=True)
+        return replace(self.stats, bytes_sent=max(sent), exchange_seconds=max(waited))
+
+
+@dataclass
+class Work:
+    """What a forecast counts beside `Stats`. Batched amplitudes are those swept inside a GPU that `streams`."""
+
+    streams: bool = False
+    amplitudes_swept: int = 0
+    amplitudes_batched: int = 0
+    multiply_adds: int = 0
+
+
+class Paused(NamedTuple):
+    """A state at a safe point: what `apply` has yet to run, and what its method needs to read its shards again."""
+
+    unfinished: Sequence[Reversible]
+    description: Mapping[str, Any]
+
+
+class ShardWriter(Protocol):
+    """Takes one rank's part of a checkpoint. Each call makes a file with checksums, and none is collective."""
+
+    def write_store(self, store: Store) -> None:
+        """Streams a rank's array to the disk."""
+
+    def write_arrays(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """Writes arrays of numbers, through a copy in memory."""
+
+
+class ShardReader(Protocol):
+    """The `count` files that all ranks wrote, in order. No call is collective, and damage is an `InputError`."""
+
+    count: int
+
+    def read_store(self, store: Store, start: int, total: int) -> None:
+        """Fills the store from `start` on, of the `total` amplitudes that the files of `write_store` hold together."""
+
+    def read_arrays(self, number: int) -> dict[str, NDArray[Any]]:
+        """What one call of `write_arrays` was given."""
+
+
+class Recorder(Protocol):
+    """Keeps the steps that a state runs, so that later iterations of a loop need no planning."""
+
+    @property
+    def setting(self) -> object:
+        """All that decides which steps some gates become."""
+
+    def start(self) -> None:
+        """Forgets the steps so far, and records from here."""
+
+    def stop(self) -> None:
+        """Keeps the steps so far, and records no more."""
+
+    def replay(self, gates: int, most: int) -> int:
+        """Runs the steps, which stand for so many gates, up to `most` times or the next safe point. Says how often."""
+
+
+class QuantumState(ABC):
+    """The state of a running circuit. Qubits and indices are the circuit's, however the method lays them out."""
 
     qubits: int
     world: World
+    # The probability that the method has treated as zero so far.
+    dropped_weight: float = 0.0
 
     @abstractmethod
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
         """Applies narrow gates. It pauses at each safe point, with the share of the work that is left."""
 
     @abstractmethod
-    def apply_wide(self, operation: Reversible) -> None: ...
+    def apply_wide(self, operation: Reversible) -> None:
+        """Applies an operation that is too wide for `apply`."""
 
     @abstractmethod
     def collapse(self, qubit: int, value: int, scale: float) -> None:
         """Keeps the amplitudes where the qubit has this value, times `scale`."""
 
     @abstractmethod
-    def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Indices) -> NDArray[np.float64]:
+    def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
         """Entry [r, v] is Σ|amplitude|² where `given` spell values[r] and `qubits` spell v."""
 
     @abstractmethod
-    def amplitudes(self, indices: Indices) -> Amplitudes:
+    def amplitudes(self, indices: Values) -> Amplitudes:
         """The amplitudes at this rank's own choice of indices."""
 
     @abstractmethod
-    def expectation(self, terms: Sequence[PauliTerm]) -> float: ...
+    def expectation(self, terms: Sequence[PauliTerm]) -> float:
+        """⟨ψ|O|ψ⟩ for the sum O of the terms, with ψ as it is: not divided by its norm."""
 
     @abstractmethod
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         """A copy and its size in bytes on a rank, unless that is over the budget."""
+
+    def pause(self) -> Paused | None:
+        """What a checkpoint at this safe point needs. With None, the shots in hand will start again."""
+        return None
+
+    def write_shards(self, shards: ShardWriter) -> None:  # noqa: B027
+        """Writes this rank's part of what `pause` has described. It is not collective."""
+
+    def apply_unfinished(self, operations: Sequence[Reversible]) -> Iterator[float]:
+        """Like `apply`, for the operations that `pause` gave."""
+        return self.apply(operations)
+
+    def recorder(self) -> Recorder | None:
+        """A way to repeat steps, if the method has one."""
+        return None
 
     def known_value(self, qubit: int) -> int | None:
         """The qubit's value, if that is known without a look at the amplitudes."""
@@ -55,3 +182,58 @@ class Wavefunction(ABC):
         """Σ|amplitude|² for each value of a few qubits."""
         row: NDArray[np.float64] = self.marginals(qubits, (), np.zeros(1, dtype=np.int64))[0]
         return row
+
+
+class Method(ABC):
+    """A way to hold states. A job makes one, and asks it for the state of each circuit."""
+
+    name: ClassVar[str]
+    max_qubits: ClassVar[int]
+    devices: ClassVar[tuple[str, ...]] = ("cpu",)
+    # Whether its states have a `dropped_weight` worth reporting.
+    drops_weight: ClassVar[bool] = False
+
+    def __init__(self, resources: Resources) -> None:
+        self.resources = resources
+
+    @abstractmethod
+    def new_state(self, needs: Needs, start: Reader | None) -> QuantumState:
+        """The state with the amplitudes of `start`, or else 0…0."""
+
+    def read_state(self, needs: Needs, description: Mapping[str, Any], shards: ShardReader) -> QuantumState:
+        """The state that `pause` described and `write_shards` wrote, on whatever ranks this job has."""
+        raise InputError(f"the method {self.name!r} writes no shards, but the checkpoint has some")
+
+    def reserve(self, needs: Needs) -> int:
+        """The bytes that a rank will hold, as far as they are known ahead. Refuses a state that would not fit."""
+        return 0
+
+    def spare_bytes(self, reserved: int) -> int:
+        """The budget for copies of the state. The state itself may not have touched all of its memory yet."""
+        world, device = self.resources.world, self.resources.device
+        free = world.minimum(device.spare_bytes(free_memory_per_rank(world)))
+        return min(BRANCH_BUDGET, (free - reserved) // 2)
+
+    @classmethod
+    def require_width(cls, qubits: int) -> None:
+        """Refuses more qubits than the method takes on any machine."""
+        if qubits > cls.max_qubits:
+            raise InputError(f"{qubits:,} qubits are too many: the method {cls.name!r} takes up to {cls.max_qubits:,}")
+
+    @classmethod
+    def takes_reflection(cls, reflect: Reflect, qubits: int) -> bool:
+        """Whether `apply_wide` runs this reflection. If not, the state gets it as gates."""
+        return False
+
+    @classmethod
+    def bytes_per_rank(cls, needs: Needs, ranks: int, single: bool) -> int | None:
+        """The memory that a state takes, or None if that depends on the run."""
+        return None
+
+    @classmethod
+    def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[QuantumState, Work]:
+        """A state that holds nothing, and counts the work that rank 0 would do."""
+        raise InputError(f"the method {cls.name!r} cannot be planned ahead: its work depends on the run")
+
+
+Wavefunction = QuantumState

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from distsim import Circuit
-from distsim.checkpoint.document import digest, from_bytes, to_bytes
+from distsim.checkpoint.schema.document import digest, from_bytes, to_bytes
 from distsim.circuit.operations import Gate, Unitary
 from distsim.circuit.transforms import walk
 from tests.checkpoint.jobs import dynamic_circuit

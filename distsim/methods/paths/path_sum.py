@@ -19,9 +19,8 @@ from distsim.errors import InputError
 from distsim.kernels.paths import _paths
 from distsim.kernels.paths.legs import Leg, legs_of
 from distsim.kernels.store import Amplitudes, Indices, amplitude_type
-from distsim.methods.interface import Wavefunction
+from distsim.methods.interface import Reader, Wavefunction
 from distsim.methods.statevector.slices import CHUNK
-from distsim.methods.statevector.state import Reader
 from distsim.operators.paulis import PauliTerm
 from distsim.report import Stats
 

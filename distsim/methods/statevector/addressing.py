@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from distsim.bits import mask_of
+from distsim.bits import bits_in, mask_of
 from distsim.kernels.store import Condition, Digits, Indices
 from distsim.planner.layout import Layout
 
@@ -15,22 +15,24 @@ _TABLE_BITS = 11
 
 
 class Addressing:
-    """An address is `rank << bits | index`. Qubit q is its bit `positions[q]`, inverted if that is set in `flips`."""
+    """An address is `(rank << bits) | index`. Qubit q is its bit `positions[q]`, inverted if `flips` has that bit."""
 
     def __init__(self, layout: Layout, rank: int) -> None:
-        of_wire, absent_wires = layout.positions(), layout.unallocated_mask
+        of_physical, unallocated = layout.positions(), layout.unallocated_mask
         self.rank, self.bits = rank, len(layout.local)
         self.index_mask = (1 << self.bits) - 1
-        self.positions = [of_wire[wire] for wire in layout.physical]
-        self.flips = mask_of(bit for wire, bit in enumerate(of_wire) if layout.flips >> wire & 1)
-        self.unallocated = frozenset(qubit for qubit, wire in enumerate(layout.physical) if absent_wires >> wire & 1)
+        self.positions = [of_physical[physical] for physical in layout.physical]
+        self.flips = mask_of(of_physical[physical] for physical in bits_in(layout.flips))
+        self.unallocated = frozenset(
+            qubit for qubit, physical in enumerate(layout.physical) if (unallocated >> physical) & 1
+        )
         self.holds_amplitudes = layout.holds_amplitudes(rank)
 
     def mask(self, qubits: Sequence[int]) -> int:
         return mask_of(self.positions[qubit] for qubit in qubits)
 
     def flips_of(self, qubits: Sequence[int]) -> int:
-        return mask_of(place for place, qubit in enumerate(qubits) if self.flips >> self.positions[qubit] & 1)
+        return mask_of(place for place, qubit in enumerate(qubits) if (self.flips >> self.positions[qubit]) & 1)
 
     def digits(self, qubits: Sequence[int]) -> Digits:
         """The value of the qubits, for each index of this rank."""
@@ -40,19 +42,19 @@ class Addressing:
             if position < self.bits:
                 weights[position] = 1 << place
             else:
-                base ^= (self.rank >> position - self.bits & 1) << place
+                base ^= ((self.rank >> (position - self.bits)) & 1) << place
         return Digits(weights, base)
 
     def condition(self, controls: Sequence[int], negated: int) -> Condition:
         """The controls, as a condition on addresses."""
-        zeros = self.mask([qubit for place, qubit in enumerate(controls) if negated >> place & 1])
+        zeros = self.mask([qubit for place, qubit in enumerate(controls) if (negated >> place) & 1])
         zeros ^= self.flips & self.mask(controls)
         return Condition(self.mask(controls) ^ zeros, zeros)
 
     def local_condition(self, controls: Sequence[int], negated: int) -> Condition | None:
         """The controls, as a condition on this rank's indices; None if they hold for none."""
         ones, zeros = self.condition(controls, negated)
-        if ones >> self.bits & ~self.rank or zeros >> self.bits & self.rank:
+        if ((ones >> self.bits) & ~self.rank) or ((zeros >> self.bits) & self.rank):
             return None
         return Condition(ones & self.index_mask, zeros & self.index_mask)
 
@@ -61,7 +63,7 @@ class Addressing:
         found = np.full(len(values), self.flips & self.mask(qubits), dtype=np.int64)
         for low in range(0, len(qubits), _TABLE_BITS):
             table = _spread(tuple(self.positions[qubit] for qubit in qubits[low : low + _TABLE_BITS]))
-            found ^= table[values >> low & len(table) - 1]
+            found ^= table[(values >> low) & (len(table) - 1)]
         return found
 
 
@@ -74,5 +76,5 @@ def addressing(layout: Layout, rank: int) -> Addressing:
 def _spread(positions: tuple[int, ...]) -> Indices:
     table = np.zeros(1, dtype=np.int64)
     for position in positions:
-        table = np.concatenate([table, table | 1 << position])
+        table = np.concatenate([table, table | (1 << position)])
     return table

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from distsim.circuit.gates import Matrix
 from distsim.cluster.world import World
 from distsim.kernels.store import Digits, Indices, Multiplication, Store
-from distsim.methods.statevector.slices import Slice, Tape
-from distsim.planner.steps import Batch, Stage
+from distsim.methods.interface import Work
+from distsim.methods.statevector.slices import Action, Slice
+from distsim.planner.steps import Batch, HardwareProfile, Stage
 
 
 class DryWorld(World):
@@ -27,26 +28,25 @@ class DryWorld(World):
 class DryStore(Store):
     """Holds nothing, so that every outcome of a measurement looks equally likely."""
 
-    # Amplitudes moved through memory, those of them that were in visits, and multiply-adds done on them.
-    amplitudes_swept = 0
-    amplitudes_visited = 0
-    multiply_adds = 0
+    def __init__(self, capacity: int, profile: HardwareProfile) -> None:
+        super().__init__(capacity, profile)
+        self.work = Work(streams=profile.device_bits is not None)
 
     def run_stage(self, stage: Stage, outer: int) -> None:
         self.bits = stage.bits
         self._count(stage)
 
-    def run_batch(self, visit: Batch, outer: int) -> None:
-        for stage in visit.stages:
+    def run_batch(self, batch: Batch, outer: int) -> None:
+        for stage in batch.stages:
             self._count(stage)
-        self.amplitudes_visited += len(visit.stages) << self.bits
+        self.work.amplitudes_batched += len(batch.stages) << self.bits
 
     def _count(self, stage: Stage) -> None:
-        self.multiply_adds += stage.multiply_adds() << self.bits
+        self.work.multiply_adds += stage.multiply_adds() << self.bits
         self._sweep()
 
     def _sweep(self, *_: Any, **__: Any) -> None:
-        self.amplitudes_swept += 1 << self.bits
+        self.work.amplitudes_swept += 1 << self.bits
 
     def _nothing(self, *_: Any, **__: Any) -> None:
         pass
@@ -62,7 +62,7 @@ class DryStore(Store):
         self.bits -= 1
 
     def sum_probabilities(self, digits: Digits, bins: int, fixed: int, values: Indices) -> NDArray[np.float64]:
-        self.amplitudes_swept += len(values) << self.bits - fixed.bit_count()
+        self.work.amplitudes_swept += len(values) << (self.bits - fixed.bit_count())
         return np.ones((len(values), bins))
 
     def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
@@ -78,17 +78,17 @@ class DryStore(Store):
 class DrySlice(Slice):
     store: DryStore
 
-    def replay(self, tape: Tape, gates: int, most: int) -> int:
-        """Every lap counts the same, so one stands for all."""
+    def replay(self, steps: list[Action], gates: int, most: int) -> int:
+        """Every period counts the same, so one stands for all."""
         tallies: list[tuple[object, str]] = [(self.stats, name) for name in self.stats.counts()]
-        tallies += [(self.store, name) for name in ("amplitudes_swept", "amplitudes_visited", "multiply_adds")]
+        tallies += [(self.store.work, name) for name in ("amplitudes_swept", "amplitudes_batched", "multiply_adds")]
         before = [getattr(*tally) for tally in tallies]
-        self._play(tape, min(most, 1))
+        self._play(steps, min(most, 1))
         for tally, count in zip(tallies, before, strict=True):
             setattr(*tally, count + most * (getattr(*tally) - count))
         return most
 
     def permute_across_ranks(self, multiplication: Multiplication) -> None:
         """How many amplitudes change rank depends on the factor, so this counts the most that can."""
-        self.stats.bytes_sent += np.dtype(np.int64).itemsize + self.store.dtype.itemsize << self.store.bits
+        self.stats.bytes_sent += (np.dtype(np.int64).itemsize + self.store.dtype.itemsize) << self.store.bits
         self.stats.exchanges += 1

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
@@ -25,42 +24,37 @@ CHUNK = 2**18
 _REPLAY_WORK, _LEAST_WORK_BITS = 2**28, 14
 
 Action = Callable[[], None]
-Tape = list[Action]
-
-
-def busiest(stats: Stats, world: World) -> Stats:
-    """This rank's statistics, with the traffic of the busiest rank."""
-    sent, waited = zip(*world.allgather((stats.bytes_sent, stats.exchange_seconds)), strict=True)
-    return replace(stats, bytes_sent=max(sent), exchange_seconds=max(waited))
 
 
 class Slice:
+    """The array in `store` holds the amplitudes that `layout` gives this rank."""
+
     def __init__(self, world: World, store: Store, layout: Layout, stats: Stats) -> None:
         self.world, self.store, self.layout, self.stats = world, store, layout, stats
-        self.tape: Tape | None = None
+        self.recorded: list[Action] | None = None
 
     @property
     def addressing(self) -> Addressing:
         return addressing(self.layout, self.world.rank)
 
     def do(self, action: Action) -> None:
-        """Gates change the amplitudes only through here, so that a tape holds all of their work."""
+        """Gates change the amplitudes only through here, so that a recording holds all of their work."""
         action()
-        if self.tape is not None:
-            self.tape.append(action)
+        if self.recorded is not None:
+            self.recorded.append(action)
 
-    def replay(self, tape: Tape, gates: int, most: int) -> int:
-        """Runs a tape of so many gates as often as fits before a safe point is due, and returns how often."""
+    def replay(self, steps: list[Action], gates: int, most: int) -> int:
+        """Runs the steps of so many gates as often as fits before a safe point is due, and returns how often."""
         times = min(most, (_REPLAY_WORK >> max(self.layout.capacity, _LEAST_WORK_BITS)) // max(gates, 1))
-        self._play(tape, times)
+        self._play(steps, times)
         return times
 
-    def _play(self, tape: Tape, times: int) -> None:
+    def _play(self, steps: list[Action], times: int) -> None:
         layout = self.layout
         for _ in range(times):
-            for action in tape:
+            for action in steps:
                 action()
-        # Gates that only rename wires are on no tape.
+        # Gates that only rename qubits leave no step.
         self.layout = layout
 
     def run(self, point: SafePoint) -> None:
@@ -81,7 +75,7 @@ class Slice:
         else:
             self.store.run_batch(step, self.world.rank)
             self.stats.sweeps += len(step.stages)
-            self.stats.bytes_copied += 2 * self.store.dtype.itemsize << self.store.bits
+            self.stats.bytes_copied += (2 * self.store.dtype.itemsize) << self.store.bits
         self.layout = layout
 
     def run_all(self, points: Iterable[SafePoint]) -> None:
@@ -93,11 +87,11 @@ class Slice:
         rank, fixed = self.world.rank, mask_of(remap.positions)
         if rank >> len(self.layout.slots):
             return
-        part_bytes = self.store.dtype.itemsize << self.store.bits - len(remap.positions)
+        part_bytes = self.store.dtype.itemsize << (self.store.bits - len(remap.positions))
         traded = list(zip(remap.positions, remap.slots, strict=True))
-        rounds = [(rank, mask_of(bit for bit, slot in traded if rank >> slot & 1))]
+        rounds = [(rank, mask_of(bit for bit, slot in traded if (rank >> slot) & 1))]
         for bit, slot in traded:
-            rounds += [(partner ^ 1 << slot, value ^ 1 << bit) for partner, value in rounds]
+            rounds += [(partner ^ (1 << slot), value ^ (1 << bit)) for partner, value in rounds]
         for partner, value in rounds[1:]:
             sending, receiving = not rank & remap.empty, not partner & remap.empty
             if sending or receiving:
@@ -113,7 +107,7 @@ class Slice:
         for first in range(0, 1 << store.bits, chunk):
             sources = multiplication_sources(multiplication, store.bits, first, chunk)
             result.write(first, self.fetch(sources))
-            remote = int(np.count_nonzero(sources >> store.bits != self.world.rank))
+            remote = int(np.count_nonzero((sources >> store.bits) != self.world.rank))
             self.stats.bytes_sent += remote * (sources.itemsize + store.dtype.itemsize)
         self.store = result
         self.stats.exchanges += 1
@@ -125,11 +119,32 @@ class Slice:
         if world.size == 1 and bits == self.layout.qubits:
             return self.store.take(addresses)
         owners = addresses >> bits
-        # Addresses past the last rank belong to absent wires, and sort to the end.
+        # Addresses past the last rank belong to unallocated qubits, and sort to the end.
         order = np.argsort(np.minimum(owners, world.size).astype(np.min_scalar_type(world.size)), kind="stable")
         counts = np.bincount(owners[owners < world.size], minlength=world.size)
         order = order[: counts.sum()]
-        asked, asked_counts = world.alltoallv(addresses[order] & (1 << bits) - 1, counts)
+        asked, asked_counts = world.alltoallv(addresses[order] & ((1 << bits) - 1), counts)
         amplitudes = np.zeros(len(addresses), dtype=self.store.dtype)
         amplitudes[order] = world.alltoallv(self.store.take(asked), asked_counts)[0]
         return amplitudes
+
+
+class SliceRecorder:
+    """The `Recorder` of a slice."""
+
+    def __init__(self, part: Slice) -> None:
+        self._part = part
+        self._steps: list[Action] = []
+
+    @property
+    def setting(self) -> Layout:
+        return self._part.layout
+
+    def start(self) -> None:
+        self._steps = self._part.recorded = []
+
+    def stop(self) -> None:
+        self._part.recorded = None
+
+    def replay(self, gates: int, most: int) -> int:
+        return self._part.replay(self._steps, gates, most)

@@ -2,34 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.operations import Reversible
-from distsim.kernels.store import Amplitudes, Condition, Digits, Indices
-from distsim.methods.interface import Wavefunction
+from distsim.kernels.store import Amplitudes, Condition, Digits
+from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
 from distsim.methods.statevector.expectation import expectation
-from distsim.methods.statevector.slices import CHUNK, Slice
+from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
 from distsim.methods.statevector.wide import apply_wide
+from distsim.methods.values import Values, as_values
 from distsim.operators.paulis import PauliTerm
 from distsim.planner.cache import PlanCache
-from distsim.planner.layout import Layout
 from distsim.planner.nodes import Node
 from distsim.planner.restate import restate
 
-# Gives `count` amplitudes in index order from `start`. All ranks call it equally often, some for none.
-Reader = Callable[[int, int], Amplitudes]
 
+class StateVector(QuantumState):
+    """All amplitudes, of which `part` is this rank's share."""
 
-class InitialState(NamedTuple):
-    qubits: int
-    read: Reader
-
-
-class StateVector(Wavefunction):
     def __init__(self, part: Slice, plans: PlanCache) -> None:
         self.part, self._plans = part, plans
         self.qubits, self.world = part.layout.qubits, part.world
@@ -47,9 +41,28 @@ class StateVector(Wavefunction):
         for start in range(0, size, CHUNK):
             part.store.write(start, read((self.world.rank * size + start) * holds, min(CHUNK, size) * holds))
 
-    def unfinished(self) -> tuple[list[Reversible], Layout]:
-        """At a safe point: the gates that `apply` has yet to run, and the layout of the array before them."""
-        return restate(self._left, self.part.layout)
+    def pause(self) -> Paused:
+        """`stored` names the qubit at each bit of an index into the joined shards. The other qubits are 0."""
+        unfinished, layout = restate(self._left, self.part.layout)
+        stored = [*layout.local, *(qubit for qubit in layout.slots if qubit is not None)]
+        return Paused(unfinished, {"stored": stored})
+
+    def write_shards(self, shards: ShardWriter) -> None:
+        if self.part.layout.holds_amplitudes(self.world.rank):
+            shards.write_store(self.part.store)
+
+    def read_shards(self, description: Mapping[str, Any], shards: ShardReader) -> None:
+        """Fills a new one. Joined in order the shards are one array, which any number of ranks can cut anew."""
+        part, rank, stored = self.part, self.world.rank, description["stored"]
+        part.layout = part.layout.holding(stored)
+        bits, holds = len(part.layout.local), part.layout.holds_amplitudes(rank)
+        part.store.resize(bits, keep=holds << bits)
+        with self.world.together():
+            if holds:
+                shards.read_store(part.store, rank << bits, 1 << len(stored))
+
+    def recorder(self) -> SliceRecorder:
+        return SliceRecorder(self.part)
 
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
         part = self.part
@@ -64,13 +77,15 @@ class StateVector(Wavefunction):
 
     def collapse(self, qubit: int, value: int, scale: float) -> None:
         part, layout, at = self.part, self.part.layout, self.part.addressing
-        wire, position = layout.physical[qubit], at.positions[qubit]
+        physical, position = layout.physical[qubit], at.positions[qubit]
         if position < at.bits:
-            # The wire leaves the array, which halves the cost of all that follows until it is needed again.
-            part.store.drop_bit(position, value ^ layout.flips >> wire & 1, scale)
+            # The qubit leaves the array, which halves the cost of all that follows until it is needed again.
+            is_flipped = (layout.flips >> physical) & 1
+            part.store.drop_bit(position, value ^ is_flipped, scale)
             local = list(layout.local)
             local[position] = local[-1]
-            part.layout = layout._replace(local=tuple(local[:-1]), flips=layout.flips & ~(1 << wire) | value << wire)
+            flips = (layout.flips & ~(1 << physical)) | (value << physical)
+            part.layout = layout._replace(local=tuple(local[:-1]), flips=flips)
         else:
             factor = scale if at.local_condition([qubit], 1 - value) else 0
             part.store.apply_diagonal(Digits((), 0), np.array([factor], dtype=np.complex128), Condition())
@@ -80,10 +95,10 @@ class StateVector(Wavefunction):
         at = self.part.addressing
         return at.flips_of([qubit]) if qubit in at.unallocated else None
 
-    def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Indices) -> NDArray[np.float64]:
+    def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
         at = self.part.addressing
-        fixed, addresses = at.mask(given), at.addresses(given, values)
-        here = addresses >> at.bits == at.rank & fixed >> at.bits
+        fixed, addresses = at.mask(given), at.addresses(given, as_values(values, len(given)))
+        here = (addresses >> at.bits) == (at.rank & (fixed >> at.bits))
         sums = np.zeros((len(values), 1 << len(qubits)))
         if here.any():
             sums[here] = self.part.store.sum_probabilities(
@@ -92,8 +107,8 @@ class StateVector(Wavefunction):
         self.part.stats.sweeps += not given
         return self.world.sum(sums)
 
-    def amplitudes(self, indices: Indices) -> Amplitudes:
-        return self.part.fetch(self.part.addressing.addresses(range(self.qubits), indices))
+    def amplitudes(self, indices: Values) -> Amplitudes:
+        return self.part.fetch(self.part.addressing.addresses(range(self.qubits), as_values(indices, self.qubits)))
 
     def expectation(self, terms: Sequence[PauliTerm]) -> float:
         return expectation(self.part, terms)

@@ -40,7 +40,7 @@ def apply_wide(part: Slice, operation: Reversible) -> None:
     part.do(counted)
 
 
-def _wires(part: Slice, qubits: Sequence[int]) -> int:
+def _physical_mask(part: Slice, qubits: Sequence[int]) -> int:
     return mask_of(part.layout.physical[qubit] for qubit in qubits)
 
 
@@ -51,7 +51,7 @@ def _diagonal(part: Slice, diagonal: Diagonal) -> Action:
 
 
 def _matrix(part: Slice, unitary: Unitary) -> Action:
-    part.run_all(make_local(_wires(part, unitary.targets), part.layout))
+    part.run_all(make_local(_physical_mask(part, unitary.targets), part.layout))
     at = part.addressing
 
     def sweep() -> None:
@@ -65,7 +65,7 @@ def _matrix(part: Slice, unitary: Unitary) -> Action:
 
 def _reflect(part: Slice, reflect: Reflect) -> Action:
     if part.addressing.unallocated:
-        part.run_all(make_allocated(_wires(part, reflect.targets), part.layout))
+        part.run_all(make_allocated(_physical_mask(part, reflect.targets), part.layout))
     at = part.addressing
     others = sorted(set(range(part.layout.qubits)).difference(reflect.targets, at.unallocated))
     digits, bins, twice_the_share = at.digits(others), 1 << len(others), 2.0 ** (1 - len(reflect.targets))
@@ -82,7 +82,7 @@ def _reflect(part: Slice, reflect: Reflect) -> Action:
 
 def _multiply(part: Slice, multiply: Multiply) -> Action:
     fits = len(multiply.targets) <= part.layout.capacity
-    part.run_all((make_local if fits else make_allocated)(_wires(part, multiply.targets), part.layout))
+    part.run_all((make_local if fits else make_allocated)(_physical_mask(part, multiply.targets), part.layout))
     at = part.addressing
     multiplication = Multiplication(
         at.rank,

@@ -29,6 +29,9 @@ from distsim.circuit.operations import (
 )
 
 Kind = tuple[Any, ...]
+# The kinds whose integers are a placement. A mask of negated controls that is too wide for those goes in the kind.
+_PLACED = ("gate", "unitary", "diagonal", "reflect", "multiply")
+_MASK_BITS = 63
 
 
 def encode_operations(operations: Iterable[Operation]) -> dict[str, Any]:
@@ -56,6 +59,8 @@ class _Table:
 
     def _add(self, operation: Operation) -> int:
         kind, integers, reals = self._fields(operation)
+        if kind[0] in _PLACED and integers[0] >> _MASK_BITS:
+            kind, integers = ("negated", integers[0], *kind), (0, *integers[1:])
         key = kind, integers, reals if type(reals) is tuple else checksum(reals)
         row = self._by_value.get(key)
         if row is None:
@@ -129,7 +134,9 @@ def _block(rows: Sequence[int], table: list[Operation]) -> Block:
 
 def _operation(kind: list[Any], integers: tuple[int, ...], reals: Any, table: list[Operation]) -> Operation:
     match kind:
-        case ["gate" | "unitary" | "diagonal" | "reflect" | "multiply", *_]:
+        case ["negated", mask, *inner]:
+            return _reversible(inner, (mask, *integers[1:]), reals)
+        case [name, *_] if name in _PLACED:
             return _reversible(kind, integers, reals)
         case ["measure"]:
             return Measure(*integers)

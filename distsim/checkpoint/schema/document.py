@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from distsim.checkpoint.amplitudes import new_file
 from distsim.checkpoint.files import checksum_text
-from distsim.checkpoint.operations import decode_operations, encode_operations
+from distsim.checkpoint.schema.operations import decode_operations, encode_operations
 from distsim.circuit import Circuit
 
 # Other readers of JSON round past this, and Python refuses decimal text past 4,300 digits.

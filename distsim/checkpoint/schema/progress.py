@@ -1,0 +1,127 @@
+"""progress.h5: how far the job is. Keys that version 1 lacks are read with `get`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any, cast
+
+from distsim.checkpoint.contents import Account, JournalEntry, Running
+from distsim.checkpoint.schema import document
+from distsim.checkpoint.schema.operations import decode_operations, encode_operations
+from distsim.circuit.operations import Reversible
+from distsim.engine.runner import Branch, Record
+from distsim.methods.interface import Paused
+from distsim.report import Stats
+
+Stored = dict[str, Any]
+
+
+def account_to_bytes(account: Account) -> bytes:
+    return document.to_bytes(
+        {
+            "journal": list(map(_store_entry, account.journal)),
+            "running": account.running and _store_running(account.running),
+            "finished": account.finished,
+            "qubits": account.qubits,
+            "seconds": account.seconds,
+            "stats": _store_stats(account.stats),
+            "checkpoint_every": account.checkpoint_every,
+        }
+    )
+
+
+def account_from_bytes(data: bytes) -> Account:
+    stored = document.from_bytes(data)
+    return Account(
+        journal=list(map(_read_entry, stored["journal"])),
+        running=stored["running"] and _read_running(stored["running"]),
+        finished=stored["finished"],
+        qubits=stored["qubits"],
+        seconds=stored["seconds"],
+        stats=_read_stats(stored["stats"]),
+        checkpoint_every=stored["checkpoint_every"],
+    )
+
+
+def _store_entry(entry: JournalEntry) -> Stored:
+    stored: Stored = {"shots": entry.shots, "draws": entry.draws}
+    return stored if entry.counts is None else stored | {"counts": entry.counts, "observed": entry.observed}
+
+
+def _read_entry(stored: Stored) -> JournalEntry:
+    return JournalEntry(stored["shots"], stored["draws"], stored.get("counts"), stored.get("observed"))
+
+
+def _store_stats(stats: Stats) -> Stored:
+    return {
+        "gates": stats.gates,
+        "sweeps": stats.sweeps,
+        "exchanges": stats.exchanges,
+        "bytes_sent": stats.bytes_sent,
+        "bytes_copied": stats.bytes_copied,
+        "exchange_seconds": stats.exchange_seconds,
+    }
+
+
+def _read_stats(stored: Stored) -> Stats:
+    return Stats(
+        gates=stored["gates"],
+        sweeps=stored["sweeps"],
+        exchanges=stored["exchanges"],
+        bytes_sent=stored["bytes_sent"],
+        bytes_copied=stored.get("bytes_copied", 0),
+        exchange_seconds=stored.get("exchange_seconds", 0.0),
+    )
+
+
+def _store_running(running: Running) -> Stored:
+    """Beside these keys stand those with which the method describes its shards."""
+    record, paused = running.record, running.paused or Paused((), {})
+    return {
+        **paused.description,
+        "unfinished": encode_operations(paused.unfinished),
+        "gates_left": running.gates_left,
+        "record": {
+            "waiting": record.waiting,
+            "current": record.current and _store_branch(record.current),
+            "counts": record.counts,
+            "observed": record.observed,
+        },
+    }
+
+
+def _read_running(stored: Stored) -> Running:
+    description = dict(stored)
+    record, unfinished, gates_left = map(description.pop, ("record", "unfinished", "gates_left"))
+    return Running(
+        record=Record(
+            waiting=record["waiting"],
+            current=record["current"] and _read_branch(record["current"]),
+            counts=Counter(record["counts"]),
+            observed=record["observed"],
+        ),
+        paused=record["current"] and Paused(cast(list[Reversible], decode_operations(unfinished)), description),
+        gates_left=gates_left,
+    )
+
+
+def _store_branch(branch: Branch) -> Stored:
+    return {
+        "shots": branch.shots,
+        "place": branch.place,
+        "memory": branch.memory,
+        "events": branch.events,
+        "strikes": branch.strikes,
+        "gates_done": branch.gates_done,
+    }
+
+
+def _read_branch(stored: Stored) -> Branch:
+    return Branch(
+        shots=stored["shots"],
+        place=stored["place"],
+        memory=stored["memory"],
+        events=stored["events"],
+        strikes=stored["strikes"],
+        gates_done=stored["gates_done"],
+    )

@@ -1,0 +1,73 @@
+"""The state vector as a simulation method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from distsim.circuit.operations import Reflect
+from distsim.errors import InputError
+from distsim.kernels.store import amplitude_type
+from distsim.methods.interface import Method, Needs, ProfileFor, Reader, Resources, ShardReader, Work
+from distsim.methods.statevector.allocator import Allocator
+from distsim.methods.statevector.dry import DrySlice, DryStore, DryWorld
+from distsim.methods.statevector.state import StateVector
+from distsim.methods.statevector.wide import reflects_directly
+from distsim.planner.cache import PlanCache
+from distsim.planner.layout import MAX_QUBITS, Layout
+from distsim.report import Stats
+
+
+class StateVectorMethod(Method):
+    """Holds all 2ⁿ amplitudes, so its memory and its work are known before it runs."""
+
+    name = "statevector"
+    max_qubits = MAX_QUBITS
+    devices = ("cpu", "gpu")
+
+    def __init__(self, resources: Resources) -> None:
+        super().__init__(resources)
+        self._allocator = Allocator(resources)
+
+    def reserve(self, needs: Needs) -> int:
+        layout, _ = self._allocator.require_room(needs)
+        return _bytes(needs.buffers, layout, self.resources.single)
+
+    def new_state(self, needs: Needs, start: Reader | None) -> StateVector:
+        state = self._allocator.blank(needs)
+        if start:
+            state.set_to(start)
+        else:
+            state.set_to_zeros()
+        return state
+
+    def read_state(self, needs: Needs, description: Mapping[str, Any], shards: ShardReader) -> StateVector:
+        state = self._allocator.blank(needs)
+        state.read_shards(description, shards)
+        return state
+
+    @classmethod
+    def require_width(cls, qubits: int) -> None:
+        if qubits > MAX_QUBITS:
+            raise InputError(
+                f"{qubits:,} qubits are too many: no cluster holds their state vector, and the limit is {MAX_QUBITS}.\n"
+                "If the state stays sparse, try --method paths."
+            )
+
+    @classmethod
+    def takes_reflection(cls, reflect: Reflect, qubits: int) -> bool:
+        return reflects_directly(reflect, qubits)
+
+    @classmethod
+    def bytes_per_rank(cls, needs: Needs, ranks: int, single: bool) -> int:
+        return _bytes(needs.buffers, Layout.empty(needs.qubits, ranks, needs.widest), single)
+
+    @classmethod
+    def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[StateVector, Work]:
+        layout = Layout.empty(needs.qubits, ranks, needs.widest)
+        store = DryStore(layout.capacity, profile(layout.capacity, needs.buffers))
+        return StateVector(DrySlice(DryWorld(ranks), store, layout, stats), PlanCache()), store.work
+
+
+def _bytes(buffers: int, layout: Layout, single: bool) -> int:
+    return (buffers * amplitude_type(single).itemsize) << layout.capacity
