@@ -39,9 +39,9 @@ class Result(Report):
     expectations: list[float] | None = None
 
 
-def load(path: Path, comm: Any = None) -> Circuit:
+def load(path: Path, comm: Any = None, **reading: Any) -> Circuit:
     """Reads an OpenQASM 2 or 3 or QPY file on rank 0, and gives the circuit to every rank."""
-    return get_world(comm).on_root(lambda: read_circuit(path))
+    return get_world(comm).on_root(lambda: read_circuit(path, **reading))
 
 
 def run(

@@ -1,6 +1,7 @@
 """The naive simulator that the real one is tested against: one gate at a time on a whole NumPy vector."""
 
 from collections import defaultdict
+from functools import reduce
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from distsim.circuit.classical import evaluate, write_bits
 from distsim.circuit.gates import GATES
 from distsim.circuit.operations import (
     Assign,
+    Composite,
     Diagonal,
     Gate,
     If,
@@ -36,6 +38,9 @@ def act(operation, rows):
             for axis, letter in enumerate(paulis[::-1]):
                 flipped = np.moveaxis(np.tensordot(PAULIS[letter], flipped, (1, axis)), 0, axis)
             return np.cos(angle / 2) * rows - 1j * np.sin(angle / 2) * flipped.reshape(rows.shape)
+        case PauliRotation(angle, paulis):
+            string = reduce(np.kron, [GATES[letter.lower()].matrix(()) for letter in paulis[::-1]], np.eye(1))
+            return np.cos(angle / 2) * rows - 1j * np.sin(angle / 2) * string @ rows
         case Unitary():
             return operation.matrix @ rows
         case Diagonal():
@@ -75,6 +80,8 @@ def step(operation, memory, vector):
             return [(memory, apply(Gate("x", (qubit,)), part) if bit else part) for bit, part in project(vector, qubit)]
         case Assign(clbits, value):
             return [(write_bits(clbits, evaluate(value, memory), memory), vector)]
+        case Composite():
+            return histories(operation.body, branches)
         case Noise():
             return branches
         case If(condition, body, otherwise):

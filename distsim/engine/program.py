@@ -9,17 +9,21 @@ from types import UnionType
 from typing import Any
 
 from distsim.circuit import Circuit
+from distsim.circuit.binding import names_in, require_no_parameters
 from distsim.circuit.classical import clbits_read
 from distsim.circuit.operations import (
     Assign,
     Block,
+    Composite,
     Diagonal,
     Gate,
     If,
+    Kraus,
     Measure,
     Multiply,
     Noise,
     Operation,
+    PauliRotation,
     Reflect,
     Repeat,
     Reset,
@@ -27,7 +31,8 @@ from distsim.circuit.operations import (
     Unitary,
     While,
 )
-from distsim.circuit.transforms import count_gates, reflection_gates, walk
+from distsim.circuit.transforms import count_gates, flattened, pauli_rotation_gates, reflection_gates, walk
+from distsim.errors import InputError
 from distsim.methods.interface import Method, Needs
 from distsim.methods.statevector.method import StateVectorMethod
 from distsim.noise.channels import Channel
@@ -60,12 +65,18 @@ def prepare(circuit: Circuit, channels: tuple[Channel, ...] = (), method: type[M
     special = [operation for operation in walk(circuit.operations) if type(operation) is not Gate]
     kinds = set(map(type, special))
     body: Sequence[Operation] = circuit.operations
-    if any(channel.kind != "readout" for channel in channels):
-        body = (
-            body if Noise in kinds else _rewritten(body, Reversible, lambda op: (op, Noise(op.controls + op.targets)))
-        )
-    elif Noise in kinds:
+    require_no_parameters(names_in(body))
+    if Kraus in kinds:
+        raise InputError("a Kraus channel cannot be simulated yet")
+    noisy = any(channel.kind != "readout" for channel in channels)
+    if noisy and Noise not in kinds:
+        body = _rewritten(body, Reversible | Composite, _with_noise)
+    if Composite in kinds:
+        body = flattened(body)
+    if Noise in kinds and not noisy:
         body = _rewritten(body, Noise, lambda _: ())
+    if PauliRotation in kinds:
+        body = _rewritten(body, PauliRotation, pauli_rotation_gates)
     if any(isinstance(operation, Reflect) and not method.takes_reflection(operation, qubits) for operation in special):
         body = _rewritten(
             body, Reflect, lambda op: (op,) if method.takes_reflection(op, qubits) else reflection_gates(op)
@@ -91,6 +102,12 @@ def prepare(circuit: Circuit, channels: tuple[Channel, ...] = (), method: type[M
     )
 
 
+def _with_noise(operation: Reversible | Composite) -> Block:
+    if isinstance(operation, Composite):
+        return (operation,) if operation.name == "delay" else (operation, Noise(operation.qubits))
+    return operation, Noise(operation.controls + operation.targets)
+
+
 def fingerprint(circuit: Circuit) -> str:
     """Equal for circuits with the same operations, in any process."""
     digest = blake2b(repr((circuit.num_qubits, circuit.registers)).encode(), digest_size=8)
@@ -105,13 +122,15 @@ def fingerprint(circuit: Circuit) -> str:
                     operation.controls,
                     operation.negated,
                 )
-            case Unitary(array) | Diagonal(array):
+            case Unitary(array) | Diagonal(array) | Kraus(array):
                 digest.update(array.tobytes())
                 fields = operation.targets, operation.controls, operation.negated
             case If(steer, body) | While(steer, body):
                 fields = type(operation), steer, len(body), len(getattr(operation, "otherwise", ()))
             case Repeat(count, body):
                 fields = count, len(body)
+            case Composite():
+                fields = operation.name, operation.qubits, len(operation.body), operation.label, operation.duration
             case _:
                 fields = (operation,)
         digest.update(repr(fields).encode())

@@ -8,7 +8,8 @@ import pytest
 
 from distsim import Circuit
 from distsim.checkpoint.schema.document import digest, from_bytes, to_bytes
-from distsim.circuit.operations import Gate, Unitary
+from distsim.circuit.operations import Composite, Gate, Unitary
+from distsim.circuit.parameters import Parameter
 from distsim.circuit.transforms import walk
 from tests.checkpoint.jobs import dynamic_circuit
 
@@ -53,3 +54,13 @@ def test_a_digest_depends_on_values_and_not_on_which_objects_are_shared():
     shared, matrix = Gate("rx", (0,), (1.0,)), np.array([[0, 1j], [1, 0]])
     assert circuit(shared, shared) == circuit(Gate("rx", (0,), (1,)), Gate("rx", (0,), (1.0,))) != circuit(shared)
     assert circuit(Unitary(matrix.T, (0,))) == circuit(Unitary(matrix.T.copy(), (0,))) != circuit(Unitary(matrix, (0,)))
+
+
+def test_parameters_instructions_channels_and_wide_controls():
+    a, b = Parameter("a"), Parameter("b")
+    circuit = Circuit(80).u(2 * a + 1, 0.5, a * b, 0).pauli_rotation(b, "X0 Y70").pauli_rotation(0.25, "Z1")
+    circuit.kraus([np.diag([1, 0.6]), [[0, 0.8j], [0, 0]]], [3]).gate("x", [79], (), range(79), control_state=5)
+    circuit.operations.append(Composite("delay", (2,), (Gate("h", (2,)),), "pause", 160.0, "dt"))
+    circuit.declared_parameters = ("b", "unused")
+    again = stored(circuit)
+    assert repr(again.operations) == repr(circuit.operations) and again.parameters == circuit.parameters

@@ -73,6 +73,8 @@ def _plain(value: Any, arrays: list[NDArray[Any]]) -> Any:
         return _plain(value.item(), arrays)
     if isinstance(value, Circuit):
         sizes = {"qubits": value.num_qubits, "clbits": value.num_clbits, "registers": list(value.registers.items())}
+        if value.declared_parameters:
+            sizes["parameters"] = value.declared_parameters
         return {"$circuit": _plain(sizes | {"operations": encode_operations(value.operations)}, arrays)}
     raise TypeError(f"a checkpoint cannot hold a {type(value).__name__}")
 
@@ -98,5 +100,6 @@ def _revived(plain: dict[str, Any], file: h5py.File) -> Any:
             circuit.num_clbits = fields["clbits"]
             circuit.registers = {name: tuple(clbits) for name, clbits in fields["registers"]}
             circuit.operations = list(decode_operations(fields["operations"]))
+            circuit.declared_parameters = tuple(fields.get("parameters", ()))
             return circuit
     return plain

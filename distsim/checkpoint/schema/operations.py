@@ -13,13 +13,16 @@ from distsim.circuit.classical import Apply, Bits, Expression
 from distsim.circuit.operations import (
     Assign,
     Block,
+    Composite,
     Diagonal,
     Gate,
     If,
+    Kraus,
     Measure,
     Multiply,
     Noise,
     Operation,
+    PauliRotation,
     Reflect,
     Repeat,
     Reset,
@@ -27,10 +30,11 @@ from distsim.circuit.operations import (
     Unitary,
     While,
 )
+from distsim.circuit.parameters import Angle, Call, ParameterExpression
 
 Kind = tuple[Any, ...]
 # The kinds whose integers are a placement. A mask of negated controls that is too wide for those goes in the kind.
-_PLACED = ("gate", "unitary", "diagonal", "reflect", "multiply")
+_PLACED = ("gate", "unitary", "diagonal", "reflect", "multiply", "pauli_rotation", "kraus")
 _MASK_BITS = 63
 
 
@@ -76,11 +80,17 @@ class _Table:
 
     def _fields(self, operation: Operation) -> tuple[Kind, tuple[int, ...], Any]:
         if type(operation) is Gate:
-            return ("gate", operation.name), _place(operation), tuple(operation.params)
+            return _with_angles(("gate", operation.name), operation, operation.params)
         match operation:
             case Unitary(values) | Diagonal(values):
                 name = "unitary" if isinstance(operation, Unitary) else "diagonal"
                 return (name,), _place(operation), np.ascontiguousarray(values, np.complex128).view(np.float64).ravel()
+            case Kraus(values):
+                return ("kraus",), _place(operation), np.ascontiguousarray(values).view(np.float64).ravel()
+            case PauliRotation(angle, paulis):
+                return _with_angles(("pauli_rotation", paulis), operation, (angle,))
+            case Composite(name, qubits, body, label, duration, unit):
+                return ("composite", name, label, unit), (len(qubits), *qubits, *self.rows_of(body)), (duration,)
             case Reflect():
                 return ("reflect",), _place(operation), ()
             case Multiply(factor, modulus):
@@ -102,14 +112,35 @@ class _Table:
         raise TypeError(f"a checkpoint cannot hold {operation!r}")
 
 
-def _place(operation: Reversible) -> tuple[int, ...]:
+def _with_angles(kind: Kind, operation: Reversible, angles: Sequence[Angle]) -> tuple[Kind, tuple[int, ...], Any]:
+    """Numbers go with the reals. Angles among which there is a parameter go in the kind."""
+    if any(isinstance(angle, ParameterExpression) for angle in angles):
+        return (*kind, *angles), _place(operation), ()
+    return kind, _place(operation), tuple(angles)
+
+
+def _place(operation: Reversible | Kraus) -> tuple[int, ...]:
     return operation.negated, len(operation.targets), *operation.targets, *operation.controls
 
 
-def _plain(part: str | Expression) -> Any:
+def _plain(part: Any) -> Any:
+    if isinstance(part, ParameterExpression):
+        return [part.constant, *([_plain(term), factor] for term, factor in part.terms.items())]
+    if isinstance(part, Call):
+        return [part.function, *map(_plain, part.arguments)]
     if isinstance(part, Bits):
         return ["bits", *part.clbits]
     return [part.operator, *map(_plain, part.operands)] if isinstance(part, Apply) else part
+
+
+def _angle(plain: Any) -> Angle:
+    if not isinstance(plain, list):
+        return float(plain)
+    terms = {
+        term if isinstance(term, str) else Call(term[0], tuple(map(_angle, term[1:]))): factor
+        for term, factor in plain[1:]
+    }
+    return ParameterExpression(terms, plain[0])
 
 
 def _expression(plain: Any) -> Expression:
@@ -135,15 +166,18 @@ def _block(rows: Sequence[int], table: list[Operation]) -> Block:
 def _operation(kind: list[Any], integers: tuple[int, ...], reals: Any, table: list[Operation]) -> Operation:
     match kind:
         case ["negated", mask, *inner]:
-            return _reversible(inner, (mask, *integers[1:]), reals)
+            return _placed(inner, (mask, *integers[1:]), reals)
         case [name, *_] if name in _PLACED:
-            return _reversible(kind, integers, reals)
+            return _placed(kind, integers, reals)
         case ["measure"]:
             return Measure(*integers)
         case ["reset"]:
             return Reset(*integers)
         case ["noise"]:
             return Noise(integers)
+        case ["composite", name, label, unit]:
+            qubits, rows = integers[1 : 1 + integers[0]], integers[1 + integers[0] :]
+            return Composite(name, qubits, _block(rows, table), label, float(reals[0]), unit)
         case ["assign", value]:
             return Assign(integers, _expression(value))
         case ["if", condition]:
@@ -156,12 +190,18 @@ def _operation(kind: list[Any], integers: tuple[int, ...], reals: Any, table: li
     raise ValueError(f"there is no operation of the kind {kind!r}")
 
 
-def _reversible(kind: list[Any], integers: tuple[int, ...], reals: Any) -> Reversible:
+def _placed(kind: list[Any], integers: tuple[int, ...], reals: Any) -> Operation:
     negated, width = integers[:2]
     targets, controls = integers[2 : 2 + width], integers[2 + width :]
     match kind[0]:
         case "gate":
-            return Gate(kind[1], targets, tuple(reals.tolist()), controls, negated)
+            return Gate(kind[1], targets, (*reals.tolist(), *map(_angle, kind[2:])), controls, negated)
+        case "pauli_rotation":
+            return PauliRotation(
+                float(reals[0]) if len(reals) else _angle(kind[2]), kind[1], targets, controls, negated
+            )
+        case "kraus":
+            return Kraus(reals.view(np.complex128).reshape(-1, 2**width, 2**width), targets, controls, negated)
         case "unitary":
             return Unitary(reals.view(np.complex128).reshape(2**width, 2**width), targets, controls, negated)
         case "diagonal":
