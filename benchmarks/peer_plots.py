@@ -9,6 +9,8 @@ from typing import Any
 from measuring import Row, log_scale, plot_timings
 
 _COLOURS = {
+    "qevedo-single": "#d55e00",
+    "qevedo-double": "#d55e00",
     "qsim": "#e69f00",
     "aer": "#cc79a7",
     "qulacs": "#009e73",

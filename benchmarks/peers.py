@@ -1,8 +1,8 @@
-"""distsim beside qsim, Aer, Qulacs and Lightning, each at its best setting, on the same cores.
+"""distsim beside Qevedo, qsim, Aer, Qulacs and Lightning, each at its best setting, on the same cores.
 
     python benchmarks/peers.py                      the five families at 24 qubits (shor: 21)
     python benchmarks/peers.py --small              10 to 20 qubits
-    python benchmarks/peers.py --files a.qasm ...   your own circuits, beside Aer and qsim
+    python benchmarks/peers.py --files a.qasm ...   your own circuits, beside Qevedo, qsim and Aer
 
 The peers come with: pip install '.[bench]'
 """
@@ -38,11 +38,11 @@ from distsim.formats.text import printable
 
 # How many times faster than the best peer of each precision we aim to be, on states that no cache holds.
 TARGETS = {
-    "volume": {"single": 1.5, "double": 10},
-    "grid": {"single": 2.5, "double": 10},
-    "qaoa": {"single": 4, "double": 10},
-    "qft": {"single": 10, "double": 15},
-    "shor": {"single": 10, "double": 30},
+    "volume": {"single": 2.2, "double": 4},
+    "grid": {"single": 4, "double": 4},
+    "qaoa": {"single": 6, "double": 7.5},
+    "qft": {"single": 12, "double": 10},
+    "shor": {"single": 10, "double": 11},
 }
 # Up to this size the aim is instead to be at most so many milliseconds behind.
 SMALL_QUBITS = 20
@@ -72,7 +72,7 @@ def arguments() -> Namespace:
     add("--cut-off", type=float, metavar="FACTOR", help="stop a peer at this multiple of the best peer's time")
     args = parser.parse_args()
     args.families = args.families or ([] if args.files else list(families.FAMILIES))
-    args.peers = args.peers or (list(PEERS) if args.families else ["qsim", "aer"])
+    args.peers = args.peers or (list(PEERS) if args.families else ["qevedo-single", "qevedo-double", "qsim", "aer"])
     args.threads = args.threads or len(cores())
     return args
 

@@ -36,7 +36,7 @@ class Simulator:
 
 
 def _read(path: Path) -> Any:
-    """The file as a Qiskit circuit of gates that all peers know, without its closing measurements."""
+    """The file as a Qiskit circuit of gates that all peers know, without its terminal measurements."""
     from qiskit import qasm2, transpile
     from qiskit.transpiler.passes import RemoveBarriers, RemoveResetInZeroState
 
@@ -179,6 +179,18 @@ def _lightning(module: str, path: Path, indices: list[int], threads: int) -> Run
     return run
 
 
+def _qevedo(precision: str, path: Path, indices: list[int], threads: int) -> Run:
+    """Timed on one shot, which spares it a copy of the state. It gives amplitudes in double precision only."""
+    from qevedo import simulator
+    from qiskit import qasm2
+
+    text = qasm2.dumps(_read(path))
+    amplitudes = simulator.statevector(text, threads=threads)[indices]
+    circuit = simulator.Circuit.from_qasm(text).measure_all()
+    one_shot = partial(simulator.run, circuit, 1, backend="statevector", precision=precision, threads=threads)
+    return lambda _: (timed(one_shot)[0], amplitudes)
+
+
 def _lightning_build(name: str) -> Simulator:
     module = f"pennylane_lightning.lightning_{name}_ops"
     return Simulator(f"lightning-{name}", module, "double", {"": None}, partial(_lightning, module))
@@ -192,6 +204,8 @@ _OPTIMISERS = {"light optimiser": "light", "no optimiser": None, "blocks of 2 qu
 PEERS = {
     peer.name: peer
     for peer in (
+        Simulator("qevedo-single", "qevedo", "single", {"": None}, partial(_qevedo, "single")),
+        Simulator("qevedo-double", "qevedo", "double", {"": None}, partial(_qevedo, "double")),
         Simulator("qsim", "qsimcirq", "single", _fusing(4, 3, 2), _qsim),
         Simulator("aer", "qiskit_aer", "double", _fusing(3, 5, 2, 0), _aer),
         Simulator("qulacs", "qulacs", "double", _OPTIMISERS, _qulacs),
