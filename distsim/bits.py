@@ -18,6 +18,7 @@ def bits_in(mask: int) -> tuple[int, ...]:
 
 
 def mask_of(bits: Iterable[int]) -> int:
+    """The mask with the bits at these positions set."""
     mask = 0
     for bit in bits:
         mask |= 1 << bit
@@ -30,3 +31,35 @@ def masks_by_value(bits: Iterable[int]) -> list[int]:
     for bit in bits:
         masks += [mask | (1 << bit) for mask in masks]
     return masks
+
+
+def has_bit(mask: int, bit: int) -> bool:
+    """Whether the bit at this position is set."""
+    return (mask >> bit) & 1 == 1
+
+
+def lowest_bit(mask: int) -> int:
+    """The mask with only its lowest set bit left."""
+    return mask & -mask
+
+
+def low_bits(count: int) -> int:
+    """The mask of bits 0 to count − 1."""
+    return (1 << count) - 1
+
+
+def bits_outside(mask: int, count: int) -> list[int]:
+    """The positions below `count` that the mask leaves clear, lowest first."""
+    return [bit for bit in range(count) if not (mask >> bit) & 1]
+
+
+def gather_bits(mask: int, positions: Iterable[int]) -> int:
+    """The number whose bit i is the mask's bit at positions[i].
+
+    >>> bin(gather_bits(0b1000, [0, 3]))
+    '0b10'
+    """
+    value = 0
+    for place, position in enumerate(positions):
+        value |= ((mask >> position) & 1) << place
+    return value

@@ -1,43 +1,60 @@
-"""Remembers recent plans, so that a loop's body, or a window that many shots run, is planned once."""
+"""Remembers recent plans, so that a loop's body, or a window of gates that many shots run, is planned once."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from distsim.circuit.operations import Reversible
 from distsim.planner.layout import Layout
-from distsim.planner.plan import SafePoint, plan
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.plan import plan
+from distsim.planner.steps import HardwareProfile, SafePoint
 
-_Key = tuple[tuple[Reversible, ...], Layout, HardwareProfile]
-# A gate and its share of the plan take some 400 bytes, so this is about 50 MiB.
-_MOST_GATES = 2**17
+# A plan's weight is its memory, counted in gates. A gate and its share of the plan take some 400 bytes, so this is
+# about 50 MiB.
+_MOST_WEIGHT = 2**17
+
+
+class _Request(NamedTuple):
+    gates: tuple[Reversible, ...]
+    layout: Layout
+    profile: HardwareProfile
+
+
+class _Plan(NamedTuple):
+    renamed: Layout
+    points: list[SafePoint]
+    weight: int
 
 
 class PlanCache:
+    """Keeps the plans that were used last. Gates are compared by identity."""
+
     def __init__(self) -> None:
-        self._plans: dict[_Key, tuple[Layout, list[SafePoint], int]] = {}
+        self._plans: dict[_Request, _Plan] = {}
         self._weight = 0
 
     def plan(
         self, gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile
     ) -> tuple[Layout, Iterable[SafePoint]]:
-        key = tuple(gates), layout, profile
-        if known := self._plans.pop(key, None):
-            self._plans[key] = known
-            return known[:2]
+        """As `plan.plan`. A new plan is kept once the caller has taken all of its steps."""
+        request = _Request(tuple(gates), layout, profile)
+        if known := self._plans.pop(request, None):
+            self._plans[request] = known
+            return known.renamed, known.points
         renamed, points = plan(gates, layout, profile)
-        return renamed, self._remember(key, renamed, points)
+        return renamed, self._remember(request, renamed, points)
 
-    def _remember(self, key: _Key, renamed: Layout, points: Iterator[SafePoint]) -> Iterator[SafePoint]:
-        kept, weight = [], len(key[0])
+    def _remember(self, request: _Request, renamed: Layout, points: Iterator[SafePoint]) -> Iterator[SafePoint]:
+        kept, weight = [], len(request.gates)
         for point in points:
             weight += 8 + len(point.left) // 32
-            if weight <= _MOST_GATES:
+            if weight <= _MOST_WEIGHT:
                 kept.append(point)
             yield point
-        if weight <= _MOST_GATES:
-            self._plans[key] = renamed, kept, weight
+        if weight <= _MOST_WEIGHT:
+            self._plans[request] = _Plan(renamed, kept, weight)
             self._weight += weight
-            while self._weight > _MOST_GATES:
-                self._weight -= self._plans.pop(next(iter(self._plans)))[2]
+            while self._weight > _MOST_WEIGHT:
+                oldest = next(iter(self._plans))
+                self._weight -= self._plans.pop(oldest).weight

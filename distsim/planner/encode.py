@@ -1,116 +1,155 @@
-"""Writes a stage as the flat arrays that every kernel reads. `kernels/stage.h` gives their meaning."""
+"""Writes a stage's passes as the flat arrays of `stage_format`. Here angles become sines and cosines."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from itertools import accumulate, chain
 from math import cos, pi, sin
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.bits import mask_of, masks_by_value
+from distsim.bits import gather_bits, has_bit, mask_of, masks_by_value
 from distsim.planner.layout import Layout
-from distsim.planner.schedule import ZEROS_SHIFT, Kind, Pass
-from distsim.planner.staging import EVERY_WIRE
+from distsim.planner.passes import (
+    ZEROS_SHIFT,
+    Butterfly,
+    ConditionKey,
+    DensePass,
+    ParityPass,
+    Pass,
+    PermutePass,
+    ScalePass,
+)
+from distsim.planner.selection import EVERY_QUBIT
+from distsim.planner.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS
 from distsim.planner.steps import HardwareProfile, Stage
 
-MAX_TARGETS = 4
-# No index has this bit set, as befits a wire that is known to be 0.
-_ABSENT_BIT = 63
-_CONDITIONAL = Kind.DENSE, Kind.PERMUTE, Kind.PARITY
+# No index has this bit set, as befits a qubit that is known to be 0.
+_UNALLOCATED_BIT = 63
 
 
 def encode(
     passes: list[Pass], tile: list[int], order: list[int], layout: Layout, valid: int, profile: HardwareProfile
 ) -> Stage:
-    """The stage that runs `passes` on the wires `tile` of `layout`, and stores them back in `order`.
+    """The stage that runs `passes` on the physical qubits `tile` of `layout`, and stores them back in `order`.
 
-    Only the first `valid` local wires are in the array beforehand.
+    Only the first `valid` local qubits are in the array beforehand.
     """
     in_tile = mask_of(tile)
-    others = [wire for wire in layout.local if not in_tile >> wire & 1]
-    bit_of = {wire: bit for bit, wire in enumerate([*tile, *others, *layout.slots]) if wire is not None}
-    rows: list[list[int]] = []
-    numbers: list[float] = []
-    conditions: list[int] = []
-    keys: list[int] = []
-    angles: list[float] = []
-    scale, least_scale = 1.0, 1e-12 if profile.single else 1e-200
+    outside = [qubit for qubit in layout.local if not has_bit(in_tile, qubit)]
+    bit_of = [_UNALLOCATED_BIT] * layout.qubits
+    for bit, qubit in enumerate([*tile, *outside, *layout.slots]):
+        if qubit is not None:
+            bit_of[qubit] = bit
 
-    def add_row(kind: Kind, targets: Sequence[int], first_term: int, first_number: int, detail: int = 0) -> None:
-        bits = [bit_of[wire] for wire in targets] + [0] * (MAX_TARGETS - len(targets))
-        rows.append([kind, len(targets), *bits, 0, 0, first_term, len(keys), first_number, detail])
+    passes, scale = _with_rescaling(passes, profile.single)
+    numbers = [_numbers(each) for each in passes]
+    term_keys = [key for each in passes for key in each.terms]
+    term_angles = [angle for each in passes for angle in each.terms.values()]
+    term_bounds = list(accumulate([len(each.terms) for each in passes], initial=0))
+    conditions = _conditions([each.condition for each in passes] + term_keys, bit_of)
 
-    for step in passes:
-        if scale < least_scale:
-            add_row(Kind.SCALE, (), len(keys), len(numbers))
-            conditions.append(0)
-            numbers.append(scale)
-            scale = 1.0
-        first_term, first_number, detail = len(keys), len(numbers), 0
-        for key, angle in step.terms:
-            keys.append(key)
-            angles.append(angle)
-        if step.kind is Kind.BUTTERFLY:
-            for cosine, sine in step.data:
-                numbers.append(sine / cosine)
-                scale *= cosine
-            if step.inner:
-                numbers += _inner_factors(step)
-                detail = 1
-        elif step.kind is Kind.DENSE:
-            real, imaginary = step.data.real, step.data.imag
-            numbers += np.array([real, real + imaginary, imaginary - real]).ravel().tolist()
-        elif step.kind is Kind.PERMUTE:
-            detail = mask_of(place for place, wire in enumerate(step.targets) if step.data >> wire & 1)
-        elif step.kind is Kind.PARITY:
-            numbers += cos(step.data), sin(step.data)
-        add_row(step.kind, step.targets, first_term, first_number, detail)
-        conditions.append(step.reads | step.zeros << ZEROS_SHIFT if step.kind in _CONDITIONAL else 0)
-
-    masks = _ones_and_zeros(conditions + keys, [bit_of.get(wire, _ABSENT_BIT) for wire in range(layout.qubits)])
-    table = np.array(rows, dtype=np.uint64).reshape(len(rows), 8 + MAX_TARGETS)
-    table[:, 2 + MAX_TARGETS : 4 + MAX_TARGETS] = masks[: len(rows)]
+    records = np.zeros(len(passes), dtype=ENCODED_PASS)
+    records["kind"] = [each.kind.value for each in passes]
+    records["target_count"] = [len(each.targets) for each in passes]
+    records["targets"] = _targets(passes, bit_of)
+    records["condition"] = conditions[: len(passes)]
+    records["first_term"], records["end_term"] = term_bounds[:-1], term_bounds[1:]
+    records["first_number"] = list(accumulate(map(len, numbers), initial=0))[:-1]
+    records["detail"] = [_detail(each) for each in passes]
     return Stage(
         bits=len(layout.local),
         valid_bits=valid,
         lane_bits=profile.lanes_for(len(tile)),
-        positions=tuple(bit for bit, wire in enumerate(layout.local) if in_tile >> wire & 1),
-        order=tuple(bit_of[wire] for wire in order),
+        positions=tuple([bit for bit, qubit in enumerate(layout.local) if has_bit(in_tile, qubit)]),
+        order=tuple([bit_of[qubit] for qubit in order]),
         scale=scale,
-        passes=table,
-        term_masks=masks[len(rows) :],
-        term_factors=_unit_factors(np.array(angles, dtype=np.float64)),
-        numbers=np.array(numbers, dtype=np.float64),
+        passes=records,
+        term_conditions=conditions[len(passes) :],
+        term_factors=_unit_factors(np.array(term_angles, dtype=np.float64)),
+        numbers=np.array(list(chain.from_iterable(numbers)), dtype=np.float64),
     )
 
 
-def _inner_factors(butterfly: Pass) -> list[float]:
-    """Entry e is the factor on the amplitudes whose targets so far spell e, just before the turn of its top bit."""
+def _with_rescaling(passes: list[Pass], single: bool) -> tuple[list[Pass], float]:
+    """A butterfly leaves out its cosines, so amplitudes grow until their product is multiplied back in.
+
+    Returns the passes, with one that does so wherever an overflow comes close, and the product that is left at the end.
+    """
+    least_scale = 1e-12 if single else 1e-200
+    rescaled: list[Pass] = []
+    scale = 1.0
+    for each in passes:
+        if scale < least_scale:
+            rescaled.append(ScalePass(factor=scale))
+            scale = 1.0
+        rescaled.append(each)
+        if type(each) is Butterfly:
+            for rotation in each.rotations:
+                scale *= rotation.cosine
+    return rescaled, scale
+
+
+def _targets(passes: list[Pass], bit_of: list[int]) -> NDArray[np.uint64]:
+    bits = [0] * (MAX_TARGETS * len(passes))
+    for row, each in enumerate(passes):
+        for place, qubit in enumerate(each.targets, MAX_TARGETS * row):
+            bits[place] = bit_of[qubit]
+    return np.array(bits, dtype=np.uint64).reshape(len(passes), MAX_TARGETS)
+
+
+def _numbers(each: Pass) -> list[float]:
+    """The pass's numbers, as `PassKind` describes them."""
+    if type(each) is Butterfly:
+        tangents = [rotation.sine / rotation.cosine for rotation in each.rotations]
+        return tangents + _inner_factors(each) if each.inner else tangents
+    if type(each) is DensePass:
+        real, imaginary = each.matrix.real, each.matrix.imag
+        matrices: list[float] = np.array([real, real + imaginary, imaginary - real]).ravel().tolist()
+        return matrices
+    if type(each) is ParityPass:
+        return [cos(each.angle), sin(each.angle)]
+    return [each.factor] if type(each) is ScalePass else []
+
+
+def _detail(each: Pass) -> int:
+    if type(each) is Butterfly:
+        return 1 if each.inner else 0
+    return gather_bits(each.ones, each.targets) if type(each) is PermutePass else 0
+
+
+def _inner_factors(butterfly: Butterfly) -> list[float]:
+    """Entry e is the factor on the amplitudes whose targets so far spell e, just before the rotation of its top bit."""
     masks = masks_by_value(butterfly.targets)
     angles = [0.0] * len(masks)
-    for key, angle in butterfly.inner:
+    for key, angle in butterfly.inner.items():
         own = masks.index(key)
         for entry in range(own, 1 << own.bit_length()):
-            if entry & own == own:
+            if (entry & own) == own:
                 angles[entry] += angle
     return [part for angle in angles for part in (cos(angle), sin(angle))]
 
 
-def _ones_and_zeros(keys: list[int], bit_of: list[int]) -> NDArray[np.uint64]:
-    """For each key, the index bits that must be 1 and those that must be 0."""
-    masks = np.zeros((len(keys), 2), dtype=np.uint64)
-    if max(keys, default=0) > EVERY_WIRE:
-        masks[:, 1] = [key >> ZEROS_SHIFT for key in keys]
-        keys = [key & EVERY_WIRE for key in keys]
-    masks[:, 0] = np.array(keys, dtype=np.uint64) ^ masks[:, 1]
-    chosen = masks >> np.arange(len(bit_of), dtype=np.uint64)[:, None, None] & np.uint64(1)
-    moved: NDArray[np.uint64] = np.bitwise_or.reduce(chosen << np.array(bit_of, dtype=np.uint64)[:, None, None])
+def _conditions(keys: list[ConditionKey], bit_of: list[int]) -> NDArray[np.void]:
+    """The conditions on physical qubits, as `CONDITION` records on the stage's bits."""
+    conditions = np.zeros(len(keys), dtype=CONDITION)
+    if max(keys, default=0) > EVERY_QUBIT:
+        conditions["zeros"] = _move_bits([key >> ZEROS_SHIFT for key in keys], bit_of)
+        keys = [(key & EVERY_QUBIT) ^ (key >> ZEROS_SHIFT) for key in keys]
+    conditions["ones"] = _move_bits(keys, bit_of)
+    return conditions
+
+
+def _move_bits(masks: list[int], bit_of: list[int]) -> NDArray[np.uint64]:
+    """Each mask, with its bit q moved to bit_of[q]."""
+    sources = np.arange(len(bit_of), dtype=np.uint64)[:, None]
+    bits = (np.array(masks, dtype=np.uint64) >> sources) & np.uint64(1)
+    moved: NDArray[np.uint64] = np.bitwise_or.reduce(bits << np.array(bit_of, dtype=np.uint64)[:, None])
     return moved
 
 
 def _unit_factors(angles: NDArray[np.float64]) -> NDArray[np.complex128]:
-    """exp(i · angles), exact at quarter turns so that amplitudes which cancel come out as zero."""
+    """exp(i · angles), exact at multiples of π/2 so that amplitudes which cancel come out as zero."""
     factors: NDArray[np.complex128] = np.exp(1j * angles)
     exact = angles % (pi / 2) == 0
     factors[exact] = factors[exact].round()

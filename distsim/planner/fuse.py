@@ -1,157 +1,187 @@
 """Merges nodes where that saves arithmetic.
 
-Runs of one-qubit gates become one `TURN`. A run on one pair of wires becomes a matrix only if that is cheaper than its
-parts: a 4 × 4 matrix costs about as much as four turns, and phases are nearly free.
+A run of one-qubit gates becomes one `Rotation`. A run on one pair of qubits becomes a 4 × 4 matrix only if that is
+cheaper than its parts: the matrix costs about as much as four rotations, and phases are nearly free.
 """
 
 from __future__ import annotations
 
 from cmath import phase, rect
 from collections.abc import Iterable
+from dataclasses import dataclass
 from math import pi, remainder, tau
 
 import numpy as np
 
-from distsim.bits import bits_in
+from distsim.bits import bits_in, lowest_bit
 from distsim.circuit.gates import GATES, Entries, Matrix
-from distsim.planner.nodes import DENSE, FLIP, PHASE, ROUNDING, SINGLE, TURN, Node
+from distsim.planner.nodes import ROUNDING, Dense, Flip, Lowered, Node, OneQubit, Phase, Rotation
 
 _IDENTITY: Entries = (1, 0, 0, 1)
 _HADAMARD, _X = GATES["h"].entries(), GATES["x"].matrix(())
 _PAIR_IDENTITY = np.eye(4, dtype=np.complex128)
 _KRON_ORDER = np.arange(16).reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
-_OTHER_WIRE_FIRST = np.ix_((0, 2, 1, 3), (0, 2, 1, 3))
-# A turn divides by its cosine, and several in a row must not overflow single precision.
+_OTHER_QUBIT_FIRST = np.ix_((0, 2, 1, 3), (0, 2, 1, 3))
+# A rotation divides by its cosine, and several in a row must not overflow single precision.
 _LEAST_COSINE = 1e-3
 # Operations per amplitude.
-_TURN_COST, _FLIP_COST, _CONTROLLED_COST, _MATRIX_COST = 3.2, 4.0, 6.0, 14.0
-
-# The one-qubit gates on a pair's lower and upper wire, and the node on both that follows them.
-Link = tuple[Entries | None, Entries | None, Node]
+_ROTATION_COST, _FLIP_COST, _CONTROLLED_COST, _MATRIX_COST = 3.2, 4.0, 6.0, 14.0
 
 
-def fuse(nodes: Iterable[Node]) -> list[Node]:
+@dataclass(slots=True)
+class _Link:
+    """One step of a run on a pair: a gate (or none) on its lower and on its upper qubit, then a node on both."""
+
+    on_lower: Entries | None
+    on_upper: Entries | None
+    node: Node
+
+
+def fuse(nodes: Iterable[Lowered]) -> list[Node]:
+    """Nodes with the same product, global phase included, and less arithmetic."""
     fusion = _Fusion()
     out = fusion.out
     for node in nodes:
-        touched = node[0] | node[1]
-        if node[2] == SINGLE:
-            fusion.add_single(touched, node[4])
-        elif not touched:
-            fusion.angle += node[4]
-        elif node[2] == PHASE and not touched & fusion.busy:
-            out.append(node)
-        elif node[2] == PHASE and touched.bit_count() == 1:
-            fusion.add_single(touched, (1, 0, 0, rect(1, node[4])))
-        elif touched.bit_count() == 2 and (node[2] != PHASE or fusion.may_grow(touched)):
-            fusion.add_link(touched, node)
+        if type(node) is OneQubit:
+            fusion.add_one_qubit(node.writes, node.entries)
+        elif type(node) is not Phase:
+            fusion.add(node)
+        elif not node.reads:
+            fusion.global_phase += node.angle
+        elif node.reads & fusion.held:
+            fusion.add_phase(node)
         else:
-            fusion.flush(touched)
             out.append(node)
-    fusion.flush(fusion.busy)
-    if angle := remainder(fusion.angle, tau):
-        out.append((0, 0, PHASE, 0, angle))
+    fusion.release(fusion.held)
+    if angle := remainder(fusion.global_phase, tau):
+        out.append(Phase(0, angle))
     return out
 
 
 class _Fusion:
-    """Holds back, for each wire, an open run on a pair and after it a one-qubit gate. Keys are masks."""
+    """Holds back what may yet merge: on each qubit, an open run on a pair, and after that a one-qubit gate.
+
+    Qubits and pairs are given as masks. `held` has every qubit with something held back.
+    """
 
     def __init__(self) -> None:
         self.out: list[Node] = []
-        self.singles: dict[int, Entries] = {}
+        self.gates: dict[int, Entries] = {}
         self.pair_of: dict[int, int] = {}
-        self.runs: dict[int, list[Link]] = {}
-        self.busy = 0
-        self.angle = 0.0
+        self.runs: dict[int, list[_Link]] = {}
+        self.held = 0
+        self.global_phase = 0.0
 
-    def add_single(self, bit: int, entries: Entries) -> None:
-        earlier = self.singles.get(bit)
-        self.singles[bit] = entries if earlier is None else _product(entries, earlier)
-        self.busy |= bit
+    def add_one_qubit(self, bit: int, entries: Entries) -> None:
+        earlier = self.gates.get(bit)
+        self.gates[bit] = entries if earlier is None else _product(entries, earlier)
+        self.held |= bit
 
-    def may_grow(self, pair: int) -> bool:
+    def add_phase(self, node: Phase) -> None:
+        """For a phase that touches a held qubit."""
+        width = node.reads.bit_count()
+        if width == 1:
+            self.add_one_qubit(node.reads, (1, 0, 0, rect(1, node.angle)))
+        elif width == 2 and self._may_become_matrix(node.reads):
+            self._add_link(node.reads, node)
+        else:
+            self.release(node.reads)
+            self.out.append(node)
+
+    def add(self, node: Node) -> None:
+        touched = node.writes | node.reads
+        if touched.bit_count() == 2:
+            self._add_link(touched, node)
+        else:
+            self.release(touched)
+            self.out.append(node)
+
+    def release(self, qubits: int) -> None:
+        """Emits all that is held back on these qubits."""
+        for qubit in bits_in(qubits & self.held):
+            bit = 1 << qubit
+            if bit in self.pair_of:
+                self._close_run(self.pair_of[bit])
+            self._emit_one_qubit(bit, self.gates.pop(bit, None))
+        self.held &= ~qubits
+
+    def _may_become_matrix(self, pair: int) -> bool:
         """Whether a phase on the pair could be part of a run that is worth a matrix."""
-        lower = pair & -pair
-        return pair in self.runs or lower in self.singles and pair ^ lower in self.singles
+        lower = lowest_bit(pair)
+        return pair in self.runs or (lower in self.gates and (pair ^ lower) in self.gates)
 
-    def add_link(self, pair: int, node: Node) -> None:
-        lower = pair & -pair
+    def _add_link(self, pair: int, node: Node) -> None:
+        lower = lowest_bit(pair)
+        upper = pair ^ lower
         if pair not in self.runs:
-            for bit in (lower, pair ^ lower):
+            for bit in (lower, upper):
                 if bit in self.pair_of:
-                    self._close(self.pair_of[bit])
-            self.pair_of[lower] = self.pair_of[pair ^ lower] = pair
+                    self._close_run(self.pair_of[bit])
+            self.pair_of[lower] = self.pair_of[upper] = pair
             self.runs[pair] = []
-            self.busy |= pair
-        self.runs[pair].append((self.singles.pop(lower, None), self.singles.pop(pair ^ lower, None), node))
+            self.held |= pair
+        self.runs[pair].append(_Link(self.gates.pop(lower, None), self.gates.pop(upper, None), node))
 
-    def flush(self, mask: int) -> None:
-        for wire in bits_in(mask & self.busy):
-            if 1 << wire in self.pair_of:
-                self._close(self.pair_of[1 << wire])
-            self._emit_single(1 << wire, self.singles.pop(1 << wire, None))
-        self.busy &= ~mask
-
-    def _close(self, pair: int) -> None:
-        run, lower = self.runs.pop(pair), pair & -pair
+    def _close_run(self, pair: int) -> None:
+        """Emits the pair's run, as one matrix or as its parts."""
+        run, lower = self.runs.pop(pair), lowest_bit(pair)
         upper = pair ^ lower
         del self.pair_of[lower], self.pair_of[upper]
-        if _cost(run, self.singles.get(lower), self.singles.get(upper)) >= _MATRIX_COST:
-            matrix = _kron(self.singles.pop(lower, None), self.singles.pop(upper, None))
-            for on_lower, on_upper, node in reversed(run):
-                matrix = matrix.dot(_pair_matrix(node, lower))
-                if on_lower or on_upper:
-                    matrix = matrix.dot(_kron(on_lower, on_upper))
-            self.out.append((pair, 0, DENSE, 0, (bits_in(pair), matrix)))
+        if _cost_of_parts(run, self.gates.get(lower), self.gates.get(upper)) >= _MATRIX_COST:
+            matrix = _kron(self.gates.pop(lower, None), self.gates.pop(upper, None))
+            for link in reversed(run):
+                matrix = matrix.dot(_pair_matrix(link.node, lower))
+                if link.on_lower or link.on_upper:
+                    matrix = matrix.dot(_kron(link.on_lower, link.on_upper))
+            self.out.append(Dense(pair, bits_in(pair), matrix))
         else:
             for link in run:
                 self._emit_link(link, lower, upper, last=link is run[-1])
         for bit in (lower, upper):
-            if bit not in self.singles:
-                self.busy &= ~bit
+            if bit not in self.gates:
+                self.held &= ~bit
 
-    def _emit_link(self, link: Link, lower: int, upper: int, last: bool) -> None:
-        before, node = {lower: link[0], upper: link[1]}, link[2]
-        target, control, kind, zeros, _ = node
-        if last and kind == FLIP and not zeros and _mixes(before[target]) and _mixes(self.singles.get(target)):
+    def _emit_link(self, link: _Link, lower: int, upper: int, last: bool) -> None:
+        before, node = {lower: link.on_lower, upper: link.on_upper}, link.node
+        target = node.writes
+        if last and type(node) is Flip and not node.zeros and _mixes(before[target]) and _mixes(self.gates.get(target)):
             # CX is H · CZ · H, and the gates on either side take in the Hadamards for nothing.
             before[target] = _product(_HADAMARD, before[target] or _IDENTITY)
-            self.singles[target] = _product(self.singles[target], _HADAMARD)
-            node = (0, target | control, PHASE, 0, pi)
+            self.gates[target] = _product(self.gates[target], _HADAMARD)
+            node = Phase(lower | upper, pi)
         for bit, entries in before.items():
-            self._emit_single(bit, entries)
+            self._emit_one_qubit(bit, entries)
         self.out.append(node)
 
-    def _emit_single(self, bit: int, entries: Entries | None) -> None:
+    def _emit_one_qubit(self, bit: int, entries: Entries | None) -> None:
         if entries is None:
             return
         a, b, c, d = entries
         cosine, sine = abs(a), abs(c)
         if cosine < _LEAST_COSINE:
-            matrix = np.array([[a, b], [c, d]], dtype=np.complex128)
-            self.out.append((bit, 0, DENSE, 0, ((bit.bit_length() - 1,), matrix)))
+            self.out.append(Dense(bit, bits_in(bit), np.array([[a, b], [c, d]], dtype=np.complex128)))
             return
-        self.angle += phase(a)
+        self.global_phase += phase(a)
         if sine < ROUNDING:
-            self.out.append((0, bit, PHASE, 0, phase(d / a)))
+            self.out.append(Phase(bit, phase(d / a)))
         else:
             # The angle of a small entry is mostly rounding, so it must not decide that of a large one.
             before = phase(d / c) if cosine > sine else phase(-b / a)
-            self.out.append((bit, 0, TURN, 0, (cosine, sine, before, phase(c / a))))
+            self.out.append(Rotation(bit, cosine, sine, before, phase(c / a)))
 
 
 def _mixes(entries: Entries | None) -> bool:
+    """Whether there is a gate, and it is more than a phase."""
     return entries is not None and abs(entries[2]) >= ROUNDING
 
 
-def _cost(run: list[Link], after_lower: Entries | None, after_upper: Entries | None) -> float:
-    cost = _TURN_COST * (_mixes(after_lower) + _mixes(after_upper))
-    for on_lower, on_upper, node in run:
-        cost += _TURN_COST * (_mixes(on_lower) + _mixes(on_upper))
-        if node[2] == DENSE:
-            cost += _CONTROLLED_COST if node[1] else _MATRIX_COST
-        elif node[2] == FLIP and len(run) > 1:
+def _cost_of_parts(run: list[_Link], after_lower: Entries | None, after_upper: Entries | None) -> float:
+    cost = _ROTATION_COST * (_mixes(after_lower) + _mixes(after_upper))
+    for link in run:
+        cost += _ROTATION_COST * (_mixes(link.on_lower) + _mixes(link.on_upper))
+        if type(link.node) is Dense:
+            cost += _CONTROLLED_COST if link.node.reads else _MATRIX_COST
+        elif type(link.node) is Flip and len(run) > 1:
             cost += _FLIP_COST
     return cost
 
@@ -168,16 +198,16 @@ def _kron(on_lower: Entries | None, on_upper: Entries | None) -> Matrix:
 
 
 def _pair_matrix(node: Node, lower: int) -> Matrix:
-    """The node as a matrix whose least significant bit is the wire `lower`."""
-    writes, reads, kind, zeros, data = node
-    if kind == DENSE and not reads:
-        return np.asarray(data[1] if 1 << data[0][0] == lower else data[1][_OTHER_WIRE_FIRST])
+    """A node on two qubits, as a matrix whose least significant bit is the qubit `lower`."""
+    if type(node) is Dense and not node.reads:
+        return node.matrix if (1 << node.targets[0]) == lower else node.matrix[_OTHER_QUBIT_FIRST]
     matrix = _PAIR_IDENTITY.copy()
-    if kind == PHASE:
-        matrix[3, 3] = rect(1, data)
+    if type(node) is Phase:
+        matrix[3, 3] = rect(1, node.angle)
         return matrix
-    target_bit, control_bit = (1, 2) if writes == lower else (2, 1)
-    first = 0 if zeros else control_bit
+    # What is left has one target and one control.
+    target_bit, control_bit = (1, 2) if node.writes == lower else (2, 1)
+    first = 0 if node.zeros else control_bit
     rows = slice(first, first + target_bit + 1, target_bit)
-    matrix[rows, rows] = _X if kind == FLIP else data[1]
+    matrix[rows, rows] = node.matrix if type(node) is Dense else _X
     return matrix

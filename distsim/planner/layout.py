@@ -1,23 +1,27 @@
-"""Where each qubit is."""
+"""Where each qubit is stored."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from distsim.bits import bits_in, mask_of
+from distsim.bits import bits_in, low_bits, mask_of
 from distsim.planner.nodes import MAX_DENSE_QUBITS
 
-# Masks are 64 bits wide, and one bit stands for the wires that are absent.
+# Masks are 64 bits wide, and one bit stands for all the unallocated qubits.
 MAX_QUBITS = 62
 
 
 class Layout(NamedTuple):
-    """Qubit q is carried by wire `physical[q]`, inverted if that wire's bit of `flips` is set.
+    """The user's qubit q is the physical qubit `physical[q]`, inverted if that one's bit of `flips` is set.
 
-    A wire is bit i of the index into a rank's array (`local[i]`), bit j of the rank (`slots[j]`), or absent: known to
-    be 0, and not stored. An empty slot (None) is 0 too, so ranks with that bit set hold zeros, as do the ranks past
-    the last slot. At most `capacity` wires are local.
+    A physical qubit is one of:
+
+    - local: `local[i]` is bit i of the index into a rank's array. At most `capacity` qubits are local.
+    - global: `slots[j]` is bit j of the rank's number.
+    - unallocated: known to be 0, and not stored. Each such qubit halves the memory in use and the cost of a sweep.
+
+    An empty slot (None) is 0 too, so ranks with that bit set hold only zeros, as do the ranks past the last slot.
     """
 
     capacity: int
@@ -32,29 +36,39 @@ class Layout(NamedTuple):
         capacity = max(qubits - ranks.bit_length() + 1, min(qubits, max(widest, MAX_DENSE_QUBITS)))
         return cls(capacity, (), (None,) * (qubits - capacity), tuple(range(qubits)))
 
-    def holding(self, present: Sequence[int]) -> Layout:
-        """This layout with the `present` wires in order from the lowest local bit up through the slots."""
-        spread: list[int | None] = [*present[self.capacity :]]
-        spread += [None] * (len(self.slots) - len(spread))
-        return self._replace(local=tuple(present[: self.capacity]), slots=tuple(spread))
+    def holding(self, allocated: Sequence[int]) -> Layout:
+        """This layout with these physical qubits in order, from the lowest local bit up through the slots."""
+        slots: list[int | None] = [*allocated[self.capacity :]]
+        slots += [None] * (len(self.slots) - len(slots))
+        return self._replace(local=tuple(allocated[: self.capacity]), slots=tuple(slots))
 
     @property
     def qubits(self) -> int:
+        """The number of qubits, allocated or not."""
         return len(self.physical)
 
     @property
+    def room(self) -> int:
+        """How many more qubits can become local."""
+        return self.capacity - len(self.local)
+
+    @property
     def global_mask(self) -> int:
-        return mask_of(wire for wire in self.slots if wire is not None)
+        """The physical qubits that are bits of the rank."""
+        return mask_of([qubit for qubit in self.slots if qubit is not None])
 
     @property
     def unallocated_mask(self) -> int:
-        return (1 << self.qubits) - 1 & ~mask_of(self.local) & ~self.global_mask
+        """The physical qubits that are not stored."""
+        return low_bits(self.qubits) & ~(mask_of(self.local) | self.global_mask)
 
     def positions(self) -> list[int]:
-        """The bit of each wire in `rank << len(local) | index`. Absent wires get those where only zeros lie."""
-        absent = iter(bits_in(self.unallocated_mask))
-        order = [*self.local, *(next(absent) if wire is None else wire for wire in self.slots), *absent]
+        """Each physical qubit's bit in `(rank << len(local)) | index`. Unallocated ones get bits that are always 0."""
+        unallocated = iter(bits_in(self.unallocated_mask))
+        order = [*self.local, *(next(unallocated) if qubit is None else qubit for qubit in self.slots), *unallocated]
         return sorted(range(self.qubits), key=order.__getitem__)
 
     def holds_amplitudes(self, rank: int) -> bool:
-        return not rank & ~mask_of(bit for bit, wire in enumerate(self.slots) if wire is not None)
+        """Whether the rank's array can be other than zero."""
+        filled_slots = mask_of(slot for slot, qubit in enumerate(self.slots) if qubit is not None)
+        return not (rank & ~filled_slots)

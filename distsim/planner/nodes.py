@@ -1,36 +1,137 @@
-"""The few kinds of node that every narrow gate lowers to.
+"""The few kinds of node that every gate on up to three targets lowers to.
 
-A node is a plain tuple, `(writes, reads, kind, zeros, data)`, because the planner handles millions of them. Its masks
-are over wires. `writes` are the targets that it mixes, which must be near. `reads` only switch it on or off: it acts
-where those in `zeros` are 0 and the others are 1. Two nodes commute unless one writes a wire that the other touches.
+Every node has three masks over physical qubits:
+
+- `writes`: its targets, whose 0 and 1 it mixes. Both halves must be at hand, so these qubits must be in the tile.
+- `reads`: qubits that only switch it on or off. They may lie anywhere, even on the rank's bits.
+- `zeros`: those of `reads` that must be 0 for it to act. The others must be 1.
+
+Two nodes commute unless one writes a qubit that the other writes or reads. Nodes are never changed once made. (They
+are not frozen only because that makes them three times as slow to create.)
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import reduce
-from operator import itemgetter, or_
-from typing import Any, Final
+from dataclasses import dataclass, field
+from typing import Final, final
 
-Node = tuple[int, int, int, int, Any]
-
-PHASE: Final = 0  # data: the angle
-SINGLE: Final = 1  # data: the four entries of an uncontrolled gate; fusion leaves none of these
-TURN: Final = 2  # data: (cosine, sine, angle before, angle after), for phase · real rotation · phase
-FLIP: Final = 3  # an X; data: 0
-SWAP: Final = 4  # data: a value of the two targets, which trades places with its complement
-DENSE: Final = 5  # data: (wires, matrix)
-PARITY: Final = 6  # a phase where an odd number of `reads` are 1; data: the angle
+from distsim.circuit.gates import Entries, Matrix
 
 MAX_DENSE_QUBITS: Final = 3
 # An entry this small is what rounding leaves of a zero in a product of gates.
 ROUNDING: Final = 3e-16
 
+# In radians.
+Angle = float
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Phase:
+    """Multiplies by exp(i · angle) where the condition holds. With no `reads`, it is a global phase."""
+
+    reads: int
+    angle: Angle
+    zeros: int = 0
+    writes: int = field(default=0, init=False)
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Parity:
+    """Multiplies by exp(i · angle) where an odd number of `reads` are 1."""
+
+    reads: int
+    angle: Angle
+    zeros: int = field(default=0, init=False)
+    writes: int = field(default=0, init=False)
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Rotation:
+    """A one-qubit gate with no controls, as P(after) · [[cosine, −sine], [sine, cosine]] · P(before).
+
+    The real rotation in the middle is cheap, and the two phase gates merge with their neighbours.
+    """
+
+    writes: int
+    cosine: float
+    sine: float
+    before: Angle
+    after: Angle
+    reads: int = field(default=0, init=False)
+    zeros: int = field(default=0, init=False)
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Flip:
+    """A controlled X."""
+
+    writes: int
+    reads: int
+    zeros: int
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Swap:
+    """A controlled exchange of two values of two qubits: that with the qubits of `ones` at 1, and its complement.
+
+    It is the usual swap, of 01 and 10, if `ones` has one qubit. Otherwise it exchanges 00 and 11.
+    """
+
+    writes: int
+    reads: int
+    zeros: int
+    ones: int
+
+
+@final
+@dataclass(slots=True, eq=False)
+class Dense:
+    """A matrix, perhaps controlled. `targets` lists the qubits of `writes`, the matrix's least significant first."""
+
+    writes: int
+    targets: tuple[int, ...]
+    matrix: Matrix
+    reads: int = 0
+    zeros: int = 0
+
+
+@final
+@dataclass(slots=True, eq=False)
+class OneQubit:
+    """A one-qubit gate with no controls, by its four entries. Fusion multiplies these up and leaves none."""
+
+    writes: int
+    entries: Entries
+    reads: int = field(default=0, init=False)
+    zeros: int = field(default=0, init=False)
+
+
+# What lowering makes, and what is left after fusion.
+Lowered = Phase | Parity | OneQubit | Flip | Swap | Dense
+Node = Phase | Parity | Rotation | Flip | Swap | Dense
+
 
 def targets_of(nodes: Iterable[Node]) -> int:
-    return reduce(or_, set(map(itemgetter(0), nodes)), 0)
+    """The qubits that any of the nodes writes."""
+    targets = 0
+    for node in nodes:
+        targets |= node.writes
+    return targets
 
 
-def cost_in_turns(node: Node) -> int:
-    """The node's arithmetic, roughly, in units of one `TURN`."""
-    return 1 << node[0].bit_count() if node[2] == DENSE else int(node[2] != PHASE)
+def only_phases(nodes: Iterable[Node]) -> bool:
+    """Whether all the nodes are phases, which can wait for a later sweep and so are no reason to make one."""
+    return all(type(node) is Phase for node in nodes)
+
+
+def cost_in_rotations(node: Node) -> int:
+    """The node's arithmetic, roughly, in units of one `Rotation`."""
+    if type(node) is Dense:
+        return len(node.matrix)
+    return 0 if type(node) is Phase else 1

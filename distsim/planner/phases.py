@@ -1,87 +1,107 @@
-"""Rewrites phases: as products of bits, and as they look from outside a pair of equal controlled flips."""
+"""Rewrites phases: as products of bits, and as they look from outside a pair of equal controlled flips.
+
+`Phase(reads, angle)` adds angle · x · y · … to each amplitude's phase, for the bits x, y, … of `reads`. In that form,
+phases on the same qubits merge by adding their angles. Every rewrite here is linear in the angle.
+"""
 
 from __future__ import annotations
 
-from distsim.bits import bits_in
-from distsim.planner.nodes import FLIP, PARITY, PHASE, Node
+from distsim.bits import bits_in, lowest_bit
+from distsim.planner.nodes import Angle, Flip, Lowered, Parity, Phase
 
-# Rewriting a phase as products of bits can double the terms for each wire, so wider ones are left as they are.
-_MAX_REWRITTEN_WIRES = 4
+# Rewriting a phase as products of bits can double the terms for each qubit, so wider ones are left as they are.
+_MAX_REWRITTEN_QUBITS = 4
 _CANCEL_LOOKBACK = 512
 
 
-def add_phase(nodes: list[Node], reads: int, zeros: int, angle: float) -> None:
-    if zeros and reads.bit_count() <= _MAX_REWRITTEN_WIRES:
-        # As products of bits, phases merge and cancel: [x = 0] is 1 − x.
-        bit = zeros & -zeros
+def add_phase(nodes: list[Lowered], reads: int, zeros: int, angle: Angle) -> None:
+    """Appends a phase, as products of bits if it is narrow enough: the condition x = 0 is the factor 1 − x."""
+    if zeros and reads.bit_count() <= _MAX_REWRITTEN_QUBITS:
+        bit = lowest_bit(zeros)
         add_phase(nodes, reads ^ bit, zeros ^ bit, angle)
         add_phase(nodes, reads, zeros ^ bit, -angle)
     elif angle:
-        nodes.append((0, reads, PHASE, zeros, angle))
+        nodes.append(Phase(reads, angle, zeros))
 
 
-def cancel_flip(nodes: list[Node], bit: int, reads: int, zeros: int) -> bool:
-    """In place of adding a flip, removes an equal one and rewrites the phases after it, if nothing else is between.
+def cancel_flip(nodes: list[Lowered], flip: Flip) -> bool:
+    """Tries to cancel a new flip against an equal one in `nodes`, and returns whether it did.
 
-    Other flips of the same wire may be: they commute with it.
+    Only phases, and nodes that commute with the flip, may lie between the two. The phases are rewritten: for example
+    `cx(0, 1) · p(θ, 1) · cx(0, 1)` becomes a phase θ on the parity of qubits 0 and 1.
     """
-    one_control = not reads & reads - 1
-    for index in range(len(nodes) - 1, max(len(nodes) - _CANCEL_LOOKBACK, 0) - 1, -1):
-        writes, its_reads, kind, its_zeros, _ = nodes[index]
+    index = _cancelling_flip(nodes, flip)
+    if index is None:
+        return False
+    between = nodes[index + 1 :]
+    del nodes[index:]
+    for node in between:
+        if node.reads & flip.writes:
+            assert isinstance(node, (Phase, Parity))
+            _add_conjugated(nodes, node, flip)
+        else:
+            nodes.append(node)
+    return True
+
+
+def _cancelling_flip(nodes: list[Lowered], flip: Flip) -> int | None:
+    """The index of the latest equal flip, unless a node that cannot be rewritten comes after it."""
+    target, controls = flip.writes, flip.reads
+    one_control = controls.bit_count() == 1
+    for index in reversed(range(max(len(nodes) - _CANCEL_LOOKBACK, 0), len(nodes))):
+        node = nodes[index]
+        writes, reads = node.writes, node.reads
         if not writes:
-            too_wide = its_reads & bit and (its_reads | reads).bit_count() > _MAX_REWRITTEN_WIRES
-            if too_wide and not (one_control and kind == PARITY):
-                return False
-        elif writes & reads or its_reads & bit or writes & bit and kind != FLIP:
-            return False
-        elif writes == bit and its_reads == reads and its_zeros == zeros:
-            between = nodes[index + 1 :]
-            del nodes[index:]
-            for node in between:
-                if node[1] & bit:
-                    _add_conjugated(nodes, node, bit, reads, zeros)
-                else:
-                    nodes.append(node)
-            return True
-    return False
+            too_wide = (reads & target) and (reads | controls).bit_count() > _MAX_REWRITTEN_QUBITS
+            if too_wide and not (one_control and type(node) is Parity):
+                return None
+        elif (writes & controls) or (reads & target) or ((writes & target) and type(node) is not Flip):
+            return None
+        elif writes == target and reads == controls and node.zeros == flip.zeros:
+            return index
+    return None
 
 
-def _add_conjugated(nodes: list[Node], phase: Node, bit: int, reads: int, zeros: int) -> None:
-    _, its_reads, kind, its_zeros, angle = phase
-    if not reads & reads - 1 and (kind == PARITY or its_reads == bit):
+def _add_conjugated(nodes: list[Lowered], phase: Phase | Parity, flip: Flip) -> None:
+    """Appends flip · phase · flip, for a phase that reads the flip's target."""
+    target, angle = flip.writes, phase.angle
+    if flip.reads.bit_count() == 1 and (type(phase) is Parity or phase.reads == target):
         # The control joins the parity, or leaves it. A negated one also inverts it.
-        if zeros:
+        if flip.zeros:
             add_phase(nodes, 0, 0, angle)
-        nodes.append((0, its_reads ^ reads, PARITY, 0, -angle if zeros else angle))
-    elif kind == PARITY:
+        nodes.append(Parity(phase.reads ^ flip.reads, -angle if flip.zeros else angle))
+    elif type(phase) is Parity:
         for term in _as_products(phase):
-            if term[1] & bit:
-                _add_conjugated(nodes, term, bit, reads, zeros)
+            if term.reads & target:
+                _add_conjugated(nodes, term, flip)
             else:
                 nodes.append(term)
     else:
         nodes.append(phase)
-        # Where the controls hold, x becomes x + (1 − 2x).
-        if not (its_zeros ^ zeros) & its_reads & reads:
-            add_phase(nodes, (its_reads | reads) ^ bit, (its_zeros | zeros) & ~bit, angle)
-            add_phase(nodes, its_reads | reads, its_zeros | zeros, -2 * angle)
+        conditions_conflict = (phase.zeros ^ flip.zeros) & phase.reads & flip.reads
+        if not conditions_conflict:
+            # Where the controls hold, the target's bit x becomes x + (1 − 2x).
+            reads, zeros = phase.reads | flip.reads, phase.zeros | flip.zeros
+            add_phase(nodes, reads ^ target, zeros & ~target, angle)
+            add_phase(nodes, reads, zeros, -2 * angle)
 
 
-def without_narrow_parities(nodes: list[Node]) -> list[Node]:
-    """As products they merge with other phases, where a parity takes a pass of its own."""
-    out: list[Node] = []
+def without_narrow_parities(nodes: list[Lowered]) -> list[Lowered]:
+    """Rewrites parities of few qubits as products. Those merge with other phases, where a parity takes a pass."""
+    out: list[Lowered] = []
     for node in nodes:
-        if node[2] == PARITY and node[1].bit_count() <= _MAX_REWRITTEN_WIRES:
+        if type(node) is Parity and node.reads.bit_count() <= _MAX_REWRITTEN_QUBITS:
             out += _as_products(node)
         else:
             out.append(node)
     return out
 
 
-def _as_products(parity: Node) -> list[Node]:
+def _as_products(parity: Parity) -> list[Phase]:
     """x ⊕ y is x + y − 2xy."""
-    terms: list[Node] = []
-    for wire in bits_in(parity[1]):
-        terms += [(0, term[1] | 1 << wire, PHASE, 0, -2 * term[4]) for term in terms]
-        terms.append((0, 1 << wire, PHASE, 0, parity[4]))
+    terms: list[Phase] = []
+    for qubit in bits_in(parity.reads):
+        bit = 1 << qubit
+        terms += [Phase(term.reads | bit, -2 * term.angle) for term in terms]
+        terms.append(Phase(bit, parity.angle))
     return terms

@@ -1,157 +1,157 @@
 """Orders the nodes of one stage into passes over a tile.
 
-Phases wait until a wire of theirs is mixed, and then ride on that pass. Turns share a pass, several at a time.
+A phase needs no pass of its own. It commutes with everything until a gate targets one of its qubits, so it is kept
+pending until then, merging with others, and is applied at the start of that gate's pass. Rotations of different
+qubits share a pass, called a butterfly. So `h(0) cp(0, 1) h(1) cp(1, 2) h(2)` is one pass.
 """
 
 from __future__ import annotations
 
 from cmath import rect
-from dataclasses import dataclass, field
-from enum import IntEnum
 from itertools import islice
-from typing import Any
 
-from distsim.bits import bits_in, mask_of, masks_by_value
-from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN, Node
-from distsim.planner.staging import EVERY_WIRE, first_come, split
+from distsim.bits import bits_in, has_bit, mask_of, masks_by_value
+from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap
+from distsim.planner.passes import (
+    ZEROS_SHIFT,
+    Butterfly,
+    DensePass,
+    ParityPass,
+    Pass,
+    PermutePass,
+    PhasePass,
+    Terms,
+    TransposePass,
+    condition_key,
+    qubits_read,
+)
+from distsim.planner.selection import EVERY_QUBIT, Limit, first_come, split
 
-# A phase term's key is `reads | zeros << ZEROS_SHIFT`.
-ZEROS_SHIFT = 64
-Term = tuple[int, float]
+# How many passes back a rotation looks for a butterfly to join.
 _LOOKBACK = 12
 
 
-class Kind(IntEnum):
-    """The kinds of pass, as `kernels/stage.h` numbers them."""
-
-    PHASES = 0
-    BUTTERFLY = 1
-    DENSE = 2
-    PERMUTE = 3
-    TRANSPOSE = 4
-    SCALE = 5
-    PARITY = 6
-
-
-@dataclass(slots=True)
-class Pass:
-    """`terms` apply first. A butterfly's `data` lists (cosine, sine) by target, and `inner` come between its turns."""
-
-    kind: Kind
-    targets: list[int]
-    writes: int = 0
-    reads: int = 0
-    zeros: int = 0
-    data: Any = None
-    terms: list[Term] = field(default_factory=list)
-    inner: list[Term] = field(default_factory=list)
-
-
 class Schedule:
-    """The passes for earlier `phases` and then `nodes`, on a tile whose first `lane_bits` wires lie in the lanes."""
+    """The `passes` for earlier `phases` and then `nodes`, on a tile of physical qubits.
+
+    The tile's first `lane_bits` qubits start in the `lanes`: they number the amplitudes within one SIMD vector. Only
+    a flip can target such a qubit, so the lanes are traded for other qubits whenever that is all that blocks progress.
+    """
 
     def __init__(self, phases: list[Node], nodes: list[Node], tile: list[int], lane_bits: int, radix_bits: int) -> None:
         self.passes: list[Pass] = []
         self.lanes = tile[:lane_bits]
         self._radix_bits = radix_bits
-        self._waiting: dict[int, float] = {}
+        self._pending: Terms = {}
         self._add(phases)
         while True:
             in_lanes = mask_of(self.lanes)
-            now, nodes = split(nodes, ~in_lanes & mask_of(tile), anywhere=FLIP) if in_lanes else (nodes, [])
+            now, nodes = split(nodes, mask_of(tile) & ~in_lanes, flips_anywhere=True) if in_lanes else (nodes, [])
             self._add(now)
             if not nodes:
                 return
-            near = first_come(nodes, in_lanes, [(EVERY_WIRE, len(tile) - lane_bits)], anywhere=FLIP)
-            self.move_to_lanes([wire for wire in tile if not near >> wire & 1][:lane_bits])
-
-    def move_to_lanes(self, wires: list[int]) -> None:
-        """Trades all the lanes for as many other wires."""
-        self.passes.append(Pass(Kind.TRANSPOSE, wires, reads=mask_of(self.lanes + wires)))
-        self.lanes = wires
+            wanted = first_come(nodes, in_lanes, [Limit(EVERY_QUBIT, len(tile) - lane_bits)], flips_anywhere=True)
+            self._move_to_lanes([qubit for qubit in tile if not has_bit(wanted, qubit)][:lane_bits])
 
     def leftover_phases(self) -> list[Node]:
         """The phases that no pass has needed, for a later stage."""
-        waiting = self._waiting.items()
-        return [(0, key & EVERY_WIRE, PHASE, key >> ZEROS_SHIFT, angle) for key, angle in waiting if angle]
+        return [Phase(key & EVERY_QUBIT, angle, key >> ZEROS_SHIFT) for key, angle in self._pending.items() if angle]
 
     def finish_phases(self) -> None:
-        self._apply_phases([term for term in self._waiting.items() if term[1]])
-        self._waiting.clear()
+        """Gives the pending phases a pass, so that none is left over."""
+        self._add_phase_pass({key: angle for key, angle in self._pending.items() if angle})
+        self._pending.clear()
+
+    def _move_to_lanes(self, qubits: list[int]) -> None:
+        self.passes.append(TransposePass(targets=qubits, reads=mask_of(self.lanes + qubits)))
+        self.lanes = qubits
 
     def _add(self, nodes: list[Node]) -> None:
-        waiting = self._waiting
-        for writes, reads, kind, zeros, data in nodes:
-            if kind == PHASE:
-                key = reads | zeros << ZEROS_SHIFT if zeros else reads
-                waiting[key] = waiting.get(key, 0.0) + data
-            elif kind == TURN:
-                waiting[writes] = waiting.get(writes, 0.0) + data[2]
-                self._add_turn(writes, data[:2], self._take_phases(writes))
-                waiting[writes] = data[3]
-            elif kind == PARITY:
-                self.passes.append(Pass(Kind.PARITY, [], reads=reads, data=data))
-            elif kind == DENSE:
-                self._add_dense(Pass(Kind.DENSE, list(data[0]), writes, reads, zeros, data[1]))
+        pending = self._pending
+        for node in nodes:
+            if type(node) is Phase:
+                key = condition_key(node.reads, node.zeros) if node.zeros else node.reads
+                pending[key] = pending.get(key, 0.0) + node.angle
+            elif type(node) is Rotation:
+                pending[node.writes] = pending.get(node.writes, 0.0) + node.before
+                self._add_rotation(node, self._take_phases(node.writes))
+                pending[node.writes] = node.after
+            elif type(node) is Parity:
+                self.passes.append(ParityPass(reads=node.reads, condition=node.reads, angle=node.angle))
+            elif type(node) is Dense:
+                self._add_dense(node)
             else:
-                self._apply_phases(self._take_phases(writes))
-                self.passes.append(Pass(Kind.PERMUTE, list(bits_in(writes)), writes, reads, zeros, data))
+                self._add_permutation(node)
 
-    def _add_dense(self, dense: Pass) -> None:
-        """A matrix with no controls takes in the phases that are on its own wires alone."""
-        terms = self._take_phases(dense.writes)
-        if own := [term for term in terms if not (dense.reads or term[0] & ~dense.writes)]:
-            columns = masks_by_value(dense.targets)
-            factors = [rect(1, sum(angle for key, angle in own if column & key == key)) for column in columns]
-            dense.data = dense.data * factors
-        self._apply_phases([term for term in terms if term not in own])
-        self.passes.append(dense)
+    def _take_phases(self, qubits: int) -> Terms:
+        """Removes and returns the pending phases that read any of the qubits."""
+        pending = self._pending
+        due = [key for key in pending if key & qubits]
+        return {key: angle for key in due if (angle := pending.pop(key))}
 
-    def _take_phases(self, wires: int) -> list[Term]:
-        waiting = self._waiting
-        return [(key, angle) for key in [key for key in waiting if key & wires] if (angle := waiting.pop(key))]
-
-    def _apply_phases(self, terms: list[Term]) -> None:
+    def _add_phase_pass(self, terms: Terms) -> None:
         if terms:
-            self.passes.append(Pass(Kind.PHASES, [], reads=_wires_of(terms), terms=terms))
+            self.passes.append(PhasePass(reads=qubits_read(terms), terms=terms))
 
-    def _add_turn(self, bit: int, rotation: tuple[float, float], terms: list[Term]) -> None:
-        reads = _wires_of(terms)
-        home = self._earliest_butterfly(bit, reads, terms)
-        if home is None:
-            home = Pass(Kind.BUTTERFLY, [], data=[])
-            self.passes.append(home)
-        if reads & home.writes:
-            home.inner += [term for term in terms if term[0] & home.writes]
-            terms = [term for term in terms if not term[0] & home.writes]
-        home.terms += terms
-        home.targets.append(bit.bit_length() - 1)
-        home.data.append(rotation)
-        home.writes |= bit
-        home.reads |= reads
+    def _add_permutation(self, node: Flip | Swap) -> None:
+        self._add_phase_pass(self._take_phases(node.writes))
+        self.passes.append(
+            PermutePass(
+                targets=list(bits_in(node.writes)),
+                writes=node.writes,
+                reads=node.reads,
+                condition=condition_key(node.reads, node.zeros),
+                ones=node.ones if type(node) is Swap else 0,
+            )
+        )
 
-    def _earliest_butterfly(self, bit: int, reads: int, terms: list[Term]) -> Pass | None:
-        home = None
+    def _add_dense(self, node: Dense) -> None:
+        """A matrix with no controls takes in the phases that read only its own targets."""
+        terms, matrix = self._take_phases(node.writes), node.matrix
+        if not node.reads and (own := {key: terms.pop(key) for key in list(terms) if not (key & ~node.writes)}):
+            columns = masks_by_value(node.targets)
+            angles = [sum(angle for key, angle in own.items() if (column & key) == key) for column in columns]
+            matrix = matrix * [rect(1, angle) for angle in angles]
+        self._add_phase_pass(terms)
+        self.passes.append(
+            DensePass(
+                targets=list(node.targets),
+                writes=node.writes,
+                reads=node.reads,
+                condition=condition_key(node.reads, node.zeros),
+                matrix=matrix,
+            )
+        )
+
+    def _add_rotation(self, rotation: Rotation, terms: Terms) -> None:
+        """`terms` are the phases that must come before it."""
+        bit, reads = rotation.writes, qubits_read(terms)
+        butterfly = self._earliest_butterfly(bit, reads, terms)
+        if butterfly is None:
+            butterfly = Butterfly()
+            self.passes.append(butterfly)
+        if reads & butterfly.writes:
+            for key, angle in terms.items():
+                (butterfly.inner if key & butterfly.writes else butterfly.terms)[key] = angle
+        else:
+            butterfly.terms.update(terms)
+        butterfly.targets.append(bit.bit_length() - 1)
+        butterfly.rotations.append(rotation)
+        butterfly.writes |= bit
+        butterfly.reads |= reads
+
+    def _earliest_butterfly(self, bit: int, reads: int, terms: Terms) -> Butterfly | None:
+        """The earliest butterfly with room that a rotation of `bit`, and its `terms`, can move back to."""
+        found = None
         for earlier in islice(reversed(self.passes), _LOOKBACK):
             writes = earlier.writes
             if writes & bit:
                 break
-            has_room = earlier.kind is Kind.BUTTERFLY and len(earlier.targets) < self._radix_bits
-            if writes & reads:
-                # Between two turns, only phases on the butterfly's own wires are constants.
+            if type(earlier) is Butterfly and len(earlier.targets) < self._radix_bits:
+                # Between two rotations, a butterfly can only apply phases that read nothing but its own targets.
                 outside = ~(writes | bit)
-                if has_room and not any(key & writes and key & outside for key, _ in terms):
-                    home = earlier
+                if not (writes & reads) or not any((key & writes) and (key & outside) for key in terms):
+                    found = earlier
+            if (writes & reads) or (earlier.reads & bit):
                 break
-            if has_room:
-                home = earlier
-            if earlier.reads & bit:
-                break
-        return home
-
-
-def _wires_of(terms: list[Term]) -> int:
-    wires = 0
-    for key, _ in terms:
-        wires |= key
-    return wires & EVERY_WIRE
+        return found

@@ -8,29 +8,32 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.planner.nodes import MAX_DENSE_QUBITS
-from distsim.planner.schedule import Kind
+from distsim.planner.layout import Layout
+from distsim.planner.nodes import MAX_DENSE_QUBITS, Node
+from distsim.planner.stage_format import PassKind
 
 
 class HardwareProfile(NamedTuple):
-    """All that the planner knows of the hardware. Every rank must have the same.
+    """All that the planner knows of the hardware. Every rank must have the same."""
 
-    A tile has 2^tile_bits amplitudes, read in runs of 2^run_bits, and a vector holds 2^lane_bits. A butterfly turns
-    up to `radix_bits` wires. Where `device_bits` is set, only 2^device_bits amplitudes are at hand at once, copied in
-    runs of 2^device_run_bits. A stage does at most `stage_work` amplitude-turns, so that safe points stay close.
-    """
-
+    # A tile, which stays in the cache while a stage's gates run on it, has 2^tile_bits amplitudes.
     tile_bits: int
+    # It is gathered from memory in contiguous runs of at least 2^run_bits.
     run_bits: int
+    # A SIMD vector holds 2^lane_bits real numbers.
     lane_bits: int
+    # One butterfly rotates up to this many qubits.
     radix_bits: int
+    # Whether amplitudes are in single precision.
     single: bool
+    # If set, the GPU holds only 2^device_bits amplitudes at once, which are copied in runs of 2^device_run_bits.
     device_bits: int | None = None
     device_run_bits: int = 0
+    # The most amplitudes times nodes in one stage, so that safe points stay close.
     stage_work: int = 2**34
 
     def lanes_for(self, tile_bits: int) -> int:
-        """A tile too small to trade its lanes and still hold a gate runs without vectors."""
+        """The lane bits for a tile. One too small to trade its lanes and still hold a gate runs without vectors."""
         return self.lane_bits if tile_bits >= 2 * self.lane_bits + MAX_DENSE_QUBITS else 0
 
 
@@ -39,7 +42,7 @@ class Stage:
     """One sweep over an array of 2^bits amplitudes, of which those from 2^valid_bits up count as zero.
 
     A tile is the amplitudes whose indices differ only at `positions`. After its passes it is multiplied by `scale`
-    and stored with its bit order[i] at positions[i].
+    and stored with its bit order[i] at positions[i]. `passes` and `term_conditions` are records of `stage_format`.
     """
 
     bits: int
@@ -48,20 +51,21 @@ class Stage:
     positions: tuple[int, ...]
     order: tuple[int, ...]
     scale: float
-    passes: NDArray[np.uint64]
-    term_masks: NDArray[np.uint64]
+    passes: NDArray[np.void]
+    term_conditions: NDArray[np.void]
     term_factors: NDArray[np.complex128]
     numbers: NDArray[np.float64]
 
     def multiply_adds(self) -> int:
         """A model of the arithmetic that the stage does on each amplitude."""
-        kinds, targets = self.passes[:, :2].T.astype(np.int64)
-        return int(np.where(kinds == Kind.DENSE, 1 + (3 << targets), 4 + 2 * targets * (kinds == Kind.BUTTERFLY)).sum())
+        kinds, targets = self.passes["kind"], self.passes["target_count"].astype(np.int64)
+        rotations = targets * (kinds == PassKind.BUTTERFLY)
+        return int(np.where(kinds == PassKind.DENSE, 1 + (3 << targets), 4 + 2 * rotations).sum())
 
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """Brings to the device, in turn, each part whose indices differ only at `positions`, and runs `stages` on it.
+    """Brings to the GPU, one by one, the parts whose indices differ only at `positions`, and runs `stages` on each.
 
     The stages see the part as their array, and above it the part's number and then the rank.
     """
@@ -79,7 +83,10 @@ class Grow:
 
 @dataclass(frozen=True, slots=True)
 class Remap:
-    """Trades bit slots[i] of the rank for bit positions[i] of the index. Ranks with a bit of `empty` hold zeros."""
+    """An exchange: bit slots[i] of the rank trades places with bit positions[i] of the index.
+
+    Ranks that have a bit of the mask `empty` hold only zeros beforehand, and need not send.
+    """
 
     positions: tuple[int, ...]
     slots: tuple[int, ...]
@@ -87,3 +94,15 @@ class Remap:
 
 
 Step = Stage | Batch | Grow | Remap
+
+
+class SafePoint(NamedTuple):
+    """A step, and what a checkpoint taken after it must know.
+
+    The array is then in `layout`. The nodes `left` have yet to run on it, and are `share_left` of the window's nodes.
+    """
+
+    step: Step
+    layout: Layout
+    left: list[Node]
+    share_left: float = 0.0

@@ -8,15 +8,15 @@ from distsim.planner import cache
 from distsim.planner.fuse import fuse
 from distsim.planner.layout import Layout
 from distsim.planner.lower import lower
-from distsim.planner.nodes import DENSE, FLIP, PARITY, PHASE, TURN
+from distsim.planner.nodes import Dense, Flip, Parity, Phase, Rotation
 from distsim.planner.plan import plan
 from distsim.planner.restate import restate
-from distsim.planner.schedule import Kind
+from distsim.planner.stage_format import PassKind
 from distsim.planner.steps import HardwareProfile
 from tests import reference
 from tests.random_circuits import crowded_circuit, pauli_rotations, random_circuit
 
-TARGET = HardwareProfile(tile_bits=12, run_bits=4, lane_bits=0, radix_bits=3, single=False)
+PROFILE = HardwareProfile(tile_bits=12, run_bits=4, lane_bits=0, radix_bits=3, single=False)
 
 
 def full(qubits):
@@ -24,7 +24,7 @@ def full(qubits):
 
 
 def kinds(circuit):
-    return [node[2] for node in fuse(lower(circuit.operations, full(circuit.num_qubits))[0])]
+    return [type(node) for node in fuse(lower(circuit.operations, full(circuit.num_qubits))[0])]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -54,7 +54,7 @@ def test_crowded_circuits(names):
         np.testing.assert_allclose(distsim.simulate(circuit).to_numpy(), reference.statevector(circuit), atol=1e-12)
 
 
-def test_flips_do_not_cancel_across_a_gate_on_a_wire_that_a_phase_reads():
+def test_flips_do_not_cancel_across_a_gate_on_a_qubit_that_a_phase_reads():
     circuit = Circuit(3).h(0).h(1).h(2).cx(0, 1).cz(1, 2).h(2).cx(0, 1)
     np.testing.assert_allclose(distsim.simulate(circuit).to_numpy(), [0.5, 0, 0, 0.5, 0, 0.5, 0.5, 0], atol=1e-15)
 
@@ -69,13 +69,13 @@ def test_swaps_and_flips_are_only_labels():
 
 
 def test_phases_between_equal_flips_stay_phases():
-    assert set(kinds(Circuit(3).cx(0, 1).cx(1, 2).rz(1, 2).cp(1, 0, 2).cx(1, 2).cx(0, 1))) == {PHASE}
-    assert kinds(Circuit(2).cx(0, 1).h(0).cx(0, 1)).count(FLIP) == 2
+    assert set(kinds(Circuit(3).cx(0, 1).cx(1, 2).rz(1, 2).cp(1, 0, 2).cx(1, 2).cx(0, 1))) == {Phase}
+    assert kinds(Circuit(2).cx(0, 1).h(0).cx(0, 1)).count(Flip) == 2
 
 
-def test_a_toffoli_in_cx_and_t_gates_is_two_turns():
+def test_a_toffoli_in_cx_and_t_gates_is_two_rotations():
     circuit = Circuit(3).h(2).cx(1, 2).tdg(2).cx(0, 2).t(2).cx(1, 2).tdg(2).cx(0, 2).t(1).t(2).h(2)
-    assert [kind for kind in kinds(circuit.cx(0, 1).t(0).tdg(1).cx(0, 1)) if kind != PHASE] == [TURN] * 2
+    assert [kind for kind in kinds(circuit.cx(0, 1).t(0).tdg(1).cx(0, 1)) if kind != Phase] == [Rotation] * 2
 
 
 def test_a_phase_inside_a_long_ladder_is_one_parity():
@@ -83,25 +83,25 @@ def test_a_phase_inside_a_long_ladder_is_one_parity():
     for qubit in range(29):
         ladder.cx(qubit, qubit + 1)
     circuit = ladder.copy().p(1, 29).append(ladder.inverse())
-    assert kinds(circuit) == [PARITY]
-    assert len(list(plan(circuit.operations * 200, full(30), TARGET)[1])) == 4
+    assert kinds(circuit) == [Parity]
+    assert len(list(plan(circuit.operations * 200, full(30), PROFILE)[1])) == 4
 
 
 def test_a_pair_becomes_a_matrix_only_where_that_is_cheaper():
     layer = Circuit(2).u(1, 2, 3, 0).u(3, 2, 1, 1)
     light, heavy = layer.copy().cx(0, 1).append(layer), layer.copy().cx(0, 1).append(layer).cx(1, 0).append(layer)
-    assert [kind for kind in kinds(light) if kind != PHASE] == [TURN] * 4
-    assert kinds(heavy) == [DENSE]
+    assert [kind for kind in kinds(light) if kind != Phase] == [Rotation] * 4
+    assert kinds(heavy) == [Dense]
 
 
-def test_a_fourier_transform_runs_three_wires_to_a_pass():
+def test_a_fourier_transform_runs_three_qubits_to_a_pass():
     circuit = Circuit(12)
     for target in range(12):
         circuit.h(target)
         for control in range(target + 1, 12):
             circuit.cp(np.pi / 2 ** (control - target), control, target)
-    [point] = plan(circuit.operations, full(12), TARGET)[1]
-    assert point.step.passes[:, 0].tolist() == [Kind.BUTTERFLY] * 4
+    [point] = plan(circuit.operations, full(12), PROFILE)[1]
+    assert point.step.passes["kind"].tolist() == [PassKind.BUTTERFLY] * 4
 
 
 def test_small_angles_are_kept():
@@ -109,7 +109,7 @@ def test_small_angles_are_kept():
     np.testing.assert_allclose(amplitudes.imag * 2**0.5, [-1e-12, 1e-13], rtol=1e-2)
 
 
-def test_what_turns_factor_out_cannot_overflow():
+def test_what_rotations_factor_out_cannot_overflow():
     layer = Circuit(12)
     for qubit in range(12):
         layer.ry(np.pi - 3e-3, qubit).cz(qubit, (qubit + 1) % 12)
@@ -123,8 +123,8 @@ def test_stages_are_capped_so_that_safe_points_stay_close():
     circuit = Circuit(30)
     for _ in range(500):
         circuit.rx(1, 0).cz(0, 29).h(29).cz(0, 1).h(1)
-    points = list(plan(circuit.operations, full(30), TARGET)[1])
-    assert max(point.step.passes[:, 1].sum() for point in points) <= 64
+    points = list(plan(circuit.operations, full(30), PROFILE)[1])
+    assert max(point.step.passes["target_count"].sum() for point in points) <= 64
 
 
 def test_a_loop_is_planned_once(monkeypatch):

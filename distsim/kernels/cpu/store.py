@@ -56,7 +56,8 @@ class CpuStore(Store):
     def run_stage(self, stage: Stage, outer: int) -> None:
         self.bits = stage.bits
         shape = stage.valid_bits, stage.lane_bits, stage.positions, stage.order, stage.scale
-        tables = stage.passes, stage.term_masks, stage.term_factors, stage.numbers
+        # nanobind takes no records, so they cross as the words that they are made of.
+        tables = stage.passes.view(np.uint64), stage.term_conditions.view(np.uint64), stage.term_factors, stage.numbers
         known = self._sum
         change = self._core.sweep(self.array, self.threads, outer, *shape, *tables)
         if known is not None and change is not None:

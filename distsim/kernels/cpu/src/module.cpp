@@ -56,7 +56,7 @@ void bind(nb::module_ m) {
                                  order,
                                  scale,
                                  as<const EncodedPass>(passes),
-                                 passes.shape(0),
+                                 passes.nbytes() / sizeof(EncodedPass),
                                  as<const Condition>(masks),
                                  as<const Complex<double>>(factors),
                                  numbers.data(),
