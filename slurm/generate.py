@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from distsim.cli import batch
+from distsim.cli.slurm import script as batch
 
 SITE = [
     "Submit it with distsim on the PATH, and with your site's --account and --partition.",

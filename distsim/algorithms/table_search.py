@@ -15,8 +15,10 @@ from distsim.algorithms.planets import CATALOGUES
 from distsim.algorithms.rounds import SearchSession, find_any, tally
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
-from distsim.formats.table import DecimalMark, Table, read_table
-from distsim.formats.table_numbers import matching_cells, read_numbers
+from distsim.formats.tables.numbers import matching_cells, read_numbers
+from distsim.formats.tables.reader import read_table
+from distsim.formats.tables.table import DecimalMark, Table
+from distsim.formats.tables.totals import Totals, without_totals
 from distsim.formats.text import Path
 from distsim.options import RunOptions
 from distsim.report import Report
@@ -56,6 +58,7 @@ class TableResult(Report):
 
     @property
     def best(self) -> FoundRow | None:
+        """The best row that any search ended on, or None if nothing matched."""
         return self.found[0] if self.found else None
 
 
@@ -68,6 +71,7 @@ def search_table(
     equals: tuple[str, str | float] | None = None,
     encoding: str | None = None,
     decimal: DecimalMark | None = None,
+    totals: Totals = "auto",
     growth: float = DEFAULT_GROWTH,
     patience: int | None = None,
     threshold: float | None = None,
@@ -79,7 +83,8 @@ def search_table(
 
     `minimum` and `maximum` name a column, `equals` is (column, value), and `esi` asks for the planet with the highest
     Earth Similarity Index. `encoding` names the code page of a file that is not Unicode, and `decimal` settles numbers
-    such as 1,234 where the file does not. The rest are as in `find_minimum`.
+    such as 1,234 where the file does not. Rows that are sums of others cannot be the minimum or maximum; `totals`
+    overrules that with "none", or with the lines of the file to leave out. The rest are as in `find_minimum`.
     """
     if sum((minimum is not None, maximum is not None, bool(esi), equals is not None)) != 1:
         raise InputError("say what to search for with exactly one of minimum, maximum, esi and equals")
@@ -88,6 +93,8 @@ def search_table(
             raise InputError(f"equals must be a pair, (column, value), not {equals!r}")
         if (growth, patience, threshold, schedule) != (DEFAULT_GROWTH, None, None, "reset"):
             raise InputError("growth, patience, threshold and schedule steer minimum finding, not a search for a match")
+    if minimum is None and maximum is None and totals not in ("auto", "none"):
+        raise InputError("totals are left out only of a search for the minimum or maximum of a column")
     strategy = Strategy(growth, patience, threshold, schedule, shots)
 
     def read() -> dict[str, Any]:
@@ -101,7 +108,7 @@ def search_table(
             quantity = f"{table.columns[column]} = {equals[1]}"
             return _usable(table, "equals", quantity, dict(enumerate(cells))) | {"matches": matches}
         goal: Goal = "maximum" if minimum is None else "minimum"
-        return _usable(table, goal, table.columns[column], read_numbers(table, column))
+        return _usable(table, goal, table.columns[column], without_totals(table, read_numbers(table, column), totals))
 
     return search_rows(get_world(options.get("comm")).on_root(read), asdict(strategy), **options)
 

@@ -35,8 +35,8 @@ COMMANDS = {
 class Answer:
     """What a command has to say: `lines` for people, `data` for --json. Rank 0's is the one that counts.
 
-    `report` adds the closing line, or the common JSON keys. `found` is False for exit status 1.
-    `draw` is called with the file of --plot.
+    `report` adds the last line, or the common JSON keys. `found` is False for exit status 1.
+    `draw` is called with the file of --plot. `notes` go to standard error, with or without --json.
     """
 
     lines: Sequence[str]
@@ -44,6 +44,7 @@ class Answer:
     report: Report | None = None
     found: bool = True
     draw: Callable[[str], None] | None = None
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Workload:
 
 
 class Command(Protocol):
-    """A module of this package, named in COMMANDS. Its docstring and EXAMPLES appear in its --help."""
+    """A module of `distsim.cli.commands`, named in COMMANDS. Its docstring and EXAMPLES appear in its --help."""
 
     EXAMPLES: str
 
@@ -101,7 +102,7 @@ class Parser(ArgumentParser):
 
 
 def load_command(name: str) -> Command:
-    return cast(Command, import_module(f"distsim.cli.{name}"))
+    return cast(Command, import_module(f"distsim.cli.commands.{name}"))
 
 
 def parse(words: Sequence[str]) -> tuple[Command, Namespace]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import shlex
 import time
+import warnings
 from argparse import Namespace
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from io import StringIO
 
 from distsim.cli.command import Answer, parse
@@ -22,13 +24,15 @@ SECONDS_FOR_ROLL_CALL = 5
 
 
 def dispatch(words: list[str]) -> int:
+    """Runs the command that `words` spell, and returns its exit status."""
     try:
         world = whole_job()
     except InputError as error:
         return _refuse_without_world(error)
     try:
         world.require_same("the command line", shlex.join(words))
-        return _execute(words, world)
+        with _warnings_as_notes(world):
+            return _execute(words, world)
     except Stopped as stop:
         if world.rank == 0:
             complain(f"stopped on request. Continue with: distsim resume {shlex.quote(stop.folder)}")
@@ -37,6 +41,21 @@ def dispatch(words: list[str]) -> int:
         return _refuse(str(error), world)
     except MemoryError as error:
         return _refuse(f"out of memory: {str(error) or 'an allocation failed'}. Use more nodes or fewer qubits.", world)
+
+
+@contextmanager
+def _warnings_as_notes(world: World) -> Iterator[None]:
+    """Prints a warning as one line, without Python's file name and source. Rank 0 speaks for all."""
+
+    def show(message: Warning | str, category: type[Warning], *where: object) -> None:
+        if world.rank == 0:
+            complain(f"note: {message}")
+        elif not issubclass(category, UserWarning):
+            complain(f"note from rank {world.rank}: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _execute(words: list[str], world: World) -> int:

@@ -5,13 +5,18 @@ from __future__ import annotations
 import os
 import signal
 import sys
+from contextlib import suppress
 
+from distsim.cli.streams import stand_in_for_closed_streams, write_text
 from distsim.cluster import signals
 from distsim.cluster.launcher import find_launch
+from distsim.native import NotBuiltError
 
 
 def main() -> int:
+    """Runs the command in `sys.argv`, and returns its exit status."""
     signals.install()
+    stand_in_for_closed_streams()
     if find_launch():
         # A rank that waits inside MPI would never raise KeyboardInterrupt.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -21,9 +26,17 @@ def main() -> int:
         from distsim.cli.dispatch import dispatch
 
         return dispatch(sys.argv[1:])
+    except NotBuiltError as error:
+        _say(str(error))
+        return 2
     except KeyboardInterrupt:
-        print("distsim: interrupted", file=sys.stderr)
+        _say("interrupted")
         # Dying of the signal, unlike exiting, also ends a shell loop round the command.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         signal.raise_signal(signal.SIGINT)
         raise
+
+
+def _say(message: str) -> None:
+    with suppress(OSError):
+        write_text(sys.stderr, f"distsim: {message}\n")

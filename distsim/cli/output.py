@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
+import errno
 import heapq
 import json
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields
-from typing import Any, TextIO
+from typing import Any
 
 from distsim.cli.command import Answer
+from distsim.cli.streams import write_text
 from distsim.errors import InputError
 from distsim.formats.text import printable
 from distsim.report import Report
 
 _BAR_WIDTH = 40
-_IN_ASCII = str.maketrans({"█": "#", "×": "x", "·": "*", "−": "-", "…": "...", "≡": "=", "≈": "~"})
 
 
-def write_early(lines: Iterable[str]) -> None:
-    """Prints the first lines of an answer while the job runs."""
-    # Rank 0 must not leave the others. If the fault lasts, `write_answer` meets it too.
-    with suppress(OSError):
-        _write(sys.stdout, "".join(f"{line}\n" for line in lines))
+def write_early(lines: Iterable[str]) -> bool:
+    """Prints the first lines of an answer while the job runs, and returns whether that worked."""
+    try:
+        write_text(sys.stdout, "".join(f"{line}\n" for line in lines))
+    except OSError:
+        # Rank 0 must not leave the others. If the fault lasts, `write_answer` meets it too.
+        return False
+    return True
 
 
 def write_answer(answer: Answer, as_json: bool, written_early: int) -> int:
@@ -34,34 +37,38 @@ def write_answer(answer: Answer, as_json: bool, written_early: int) -> int:
         text = json.dumps({**(report_data(answer.report) if answer.report else {}), **answer.data}, default=_plain)
     else:
         text = "\n".join([*answer.lines[written_early:], *([report_line(answer.report)] if answer.report else [])])
+    for note in answer.notes:
+        complain(f"note: {note}")
     try:
-        _write(sys.stdout, text + "\n")
+        write_text(sys.stdout, text + "\n")
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
     except OSError as error:
-        # Or Python would fail again as it flushes on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        if isinstance(error, BrokenPipeError):
-            return 128 + signal.SIGPIPE
-        raise InputError(f"cannot write the result: {error.strerror}") from None
+        cause = "standard output is closed" if error.errno == errno.EBADF else error.strerror
+        raise InputError(f"cannot write the result: {cause}") from None
     return 0
 
 
 def complain(message: str) -> None:
+    """Prints a message on standard error, under the program's name."""
     write_error("distsim: " + "".join(f"{printable(line)}\n" for line in message.split("\n")))
 
 
 def write_error(text: str) -> None:
-    # A log that cannot be written must not end the run.
+    """Writes to standard error if it can: a full log must not end the run."""
     with suppress(OSError):
-        _write(sys.stderr, text)
+        write_text(sys.stderr, text)
 
 
 def report_data(report: Report) -> dict[str, Any]:
+    """The JSON keys that all commands share."""
     data = {field.name: getattr(report, field.name) for field in fields(Report)}
     data |= {"stats": report.stats.counts(), "exchange_seconds": report.stats.exchange_seconds}
     return {key: value for key, value in data.items() if value is not None}
 
 
 def report_line(report: Report) -> str:
+    """The last line of an answer in text."""
     resumed = "" if report.resumed_at is None else f", resumed at gate {report.resumed_at:,}"
     return (
         f"{counted(report.qubits, 'qubit')}, {counted(report.stats.gates, 'gate')} in {duration_text(report.seconds)} "
@@ -97,22 +104,16 @@ def table(rows: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def counted(number: int, noun: str) -> str:
+    """Such as `1 rank` or `1,024 shots`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def duration_text(seconds: float) -> str:
+    """Such as `2.3 s` or `2 h 1 min`."""
     for unit, length, part, part_length in (("d", 86400, "h", 3600), ("h", 3600, "min", 60), ("min", 60, "s", 1)):
         if seconds >= length:
             return f"{int(seconds // length):,} {unit} {int(seconds % length // part_length)} {part}"
     return f"{round(seconds, 3 if seconds < 1 else 1):g} s"
-
-
-def _write(stream: TextIO, text: str) -> None:
-    encoding = stream.encoding or "utf-8"
-    if not encoding.lower().startswith("utf"):
-        text = text.translate(_IN_ASCII).encode(encoding, "backslashreplace").decode(encoding)
-    stream.write(text)
-    stream.flush()
 
 
 def _plain(value: Any) -> Any:

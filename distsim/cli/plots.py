@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import os
+import textwrap
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from distsim.cli.streams import replace_file
 from distsim.errors import InputError
 from distsim.formats.text import printable
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".svg", ".pdf")
 _PLAIN, _MARKED = "#3b75af", "#e0701b"
 _MOST_BARS, _MOST_ROWS, _MOST_PEAKS = 48, 30, 64
+_TITLE_WIDTH = 85
 
 
 def check_plot(file: str) -> None:
@@ -32,7 +35,9 @@ def check_plot(file: str) -> None:
         raise InputError(f"cannot plot to {file}: it is a folder")
     if not os.path.isdir(path.parent):
         raise InputError(f"cannot plot to {file}: there is no folder {path.parent}")
-    if not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+    # The picture is written beside an older one, and then takes its name.
+    places = [path, Path(os.path.realpath(path)).parent] if os.path.isfile(path) else [path.parent]
+    if not all(os.access(place, os.W_OK) for place in places):
         raise InputError(f"cannot plot to {file}: permission denied")
     if find_spec("matplotlib") is None:
         raise InputError("--plot needs Matplotlib: pip install 'distsim[plot]'")
@@ -120,12 +125,13 @@ def _figure(file: str, title: str, height: float = 4.5) -> Iterator[Axes]:
     with rc_context({"text.parse_math": False, "text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(9, height), layout="constrained")
-        figure.suptitle(printable(title), wrap=True)
+        # Matplotlib's own wrapping reads text between two dollar signs as a formula, whatever the settings say.
+        figure.suptitle(textwrap.fill(printable(title), _TITLE_WIDTH))
         axes = figure.add_subplot()
         axes.spines[["top", "right"]].set_visible(False)
         yield axes
         figure.savefig(picture, format=Path(file).suffix[1:].lower(), dpi=130)
     try:
-        Path(file).write_bytes(picture.getvalue())
+        replace_file(file, picture.getvalue())
     except OSError as error:
         raise InputError(f"cannot plot to {file}: {(error.strerror or str(error)).lower()}") from None

@@ -7,13 +7,14 @@ import stat
 from contextlib import suppress
 from dataclasses import dataclass
 
+from distsim.native import usable_cpus
+
 OPEN_MPI, HYDRA, SRUN = "Open MPI's mpiexec", "MPICH's mpiexec", "srun"
 
 # SLURM numbers its own steps (batch, extern, interactive) from here up.
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0
 
-# OpenMP pins the main thread when it loads if OMP_PROC_BIND is set, so the set is noted before that.
-CPUS_AT_START = frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+CPUS_AT_START = usable_cpus()
 
 
 @dataclass(frozen=True)

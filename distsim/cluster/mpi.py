@@ -16,9 +16,9 @@ from mpi4py import MPI
 from mpi4py.util import pkl5
 from numpy.typing import NDArray
 
+from distsim.cluster.collectives import Array, World
 from distsim.cluster.failure import abort_on_uncaught_exceptions
 from distsim.cluster.library import unlink_shared_memory
-from distsim.cluster.world import Array, World
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ import pytest
 
 import distsim
 from distsim.cli.command import COMMANDS, load_command, parse
-from tests.launch import DISTSIM, ROOT, environment, launch_distsim, launch_script
+from tests.launch import DISTSIM, ROOT, environment, launch, launch_distsim, launch_script
 
 
 def test_version_and_help(cli):
@@ -76,7 +76,8 @@ def test_a_small_job_loads_nothing_heavy_and_starts_no_blas_threads():
         from distsim.cli.main import main
         assert "numpy" not in sys.modules
         assert main() == 0
-        heavy = {"qiskit", "h5py", "mpi4py", "matplotlib", "scipy", "cupy", "distsim.cli.run"} & set(sys.modules)
+        heavy = {"qiskit", "h5py", "mpi4py", "matplotlib", "scipy", "cupy", "distsim.cli.commands.run"}
+        heavy &= set(sys.modules)
         import psutil
         print(sorted(heavy), psutil.Process().num_threads())
     """
@@ -101,3 +102,31 @@ def test_a_full_disk_is_reported():
 
 def test_output_survives_an_ascii_terminal():
     assert "3 x 5" in launch_distsim("shor", 15, env={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_a_short_write_fails_the_command_and_leaves_an_older_plot_whole(tmp_path):
+    script = """
+        import resource, sys
+        import matplotlib.font_manager
+        from distsim.cli.dispatch import dispatch
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        assert dispatch(["shor", "15", "--seed", "1", "--plot", "old.svg"]) == 2
+        sys.exit(dispatch(["run", "--help"]))
+    """
+    (tmp_path / "old.svg").write_text("older")
+    env = {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"}
+    done = launch_script(script, cwd=tmp_path, env=env, status=2)
+    assert "cannot plot to old.svg: file too large" in done.stderr and "cannot write the result" in done.stderr
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old.svg", "older")]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("shor 15 >&-", 2, "distsim: cannot write the result: standard output is closed\n"),
+        ("search - --min x <&-", 2, "distsim: cannot read standard input: bad file descriptor\n"),
+        ("shor 15 2>&- <&-", 0, ""),
+    ],
+)
+def test_closed_standard_streams(line, status, said):
+    assert launch("sh", "-c", f"{shlex.join(DISTSIM)} {line}", status=status).stderr == said

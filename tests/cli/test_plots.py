@@ -35,6 +35,10 @@ def test_many_outcomes(svg):
     assert "48 commonest of 50" in svg(plot_counts, {f"{value:0100b}": 1 for value in range(50)})
 
 
+def test_a_title_with_dollar_signs_is_no_formula(svg):
+    assert ">Cost ($) as % of budget ($)<" in svg(plot_rows, ["a"], [1], "Cost ($) as % of budget ($)")
+
+
 def test_names_stay_text(svg):
     picture = svg(plot_rows, [r"$\frac{$", "<b>\x00", "茶"], [3, 2, 1], "$5 or $6")
     assert all(text in picture for text in (r">$\frac{$<", r">&lt;b&gt;\x00<", ">$5 or $6<"))

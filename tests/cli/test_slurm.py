@@ -5,7 +5,7 @@ import shlex
 import pytest
 
 import distsim
-from distsim.cli.sbatch_options import limit_seconds
+from distsim.cli.slurm.sbatch_options import limit_seconds
 from distsim.cluster.sizes import parse_size
 from distsim.kernels.cpu.store import aligned_empty
 from tests.checkpoint.jobs import stop

@@ -55,7 +55,8 @@ def test_a_rank_that_ends_early_ends_those_that_still_need_it(ending, reading):
 def test_an_error_on_one_rank_of_a_command_ends_all(error, status, message):
     script = f"""
         import os, sys, distsim
-        from distsim.cli import dispatch, main, shor
+        from distsim.cli import dispatch, main
+        from distsim.cli.commands import shor
         def fail(args):
             raise {error}
         dispatch.SECONDS_FOR_ROLL_CALL = 0.1

@@ -7,7 +7,7 @@ import shlex
 
 import pytest
 
-from distsim.cli import batch
+from distsim.cli.slurm import script as batch
 from tests.held import PAUSE, held
 from tests.launch import DISTSIM, ROOT, distsim_json, environment
 from tests.slurm.one_node import MEBIBYTES, BatchJob, one_node_cluster

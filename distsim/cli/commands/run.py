@@ -13,8 +13,9 @@ from typing import Any
 
 from distsim.api import DEFAULT_SHOTS, Result, load, run
 from distsim.cli.command import Answer, Workload
-from distsim.cli.options import add_run_options, integers, path, positive, run_options
+from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import histogram
+from distsim.cli.values import integers, path, positive
 from distsim.cluster.world import get_world
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number

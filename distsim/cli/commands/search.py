@@ -12,9 +12,10 @@ from typing import Any
 from distsim.algorithms.extremum import DEFAULT_GROWTH
 from distsim.algorithms.table_search import FoundRow, TableResult, search_table
 from distsim.cli.command import Answer
-from distsim.cli.options import add_run_options, path, positive, run_options
+from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import counted, histogram, table
 from distsim.cli.plots import plot_rows
+from distsim.cli.values import integers, number, path, positive
 from distsim.formats.text import printable
 
 EXAMPLES = """
@@ -24,7 +25,7 @@ distsim search exoplanet.eu_catalog.csv --esi --patience 9 --shots 200 --plot pl
 """
 RESULTS = (TableResult,)
 
-_READING = ("minimum", "maximum", "esi", "equals", "encoding", "decimal")
+_READING = ("minimum", "maximum", "esi", "equals", "encoding", "decimal", "totals")
 _SEARCHING = ("growth", "patience", "threshold", "schedule", "shots")
 _MOST_CELLS = 12
 
@@ -39,6 +40,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     goal("--equals", type=column_and_value, metavar="COLUMN=VALUE", help="find a row with this value")
     add("--encoding", metavar="NAME", help="the code page of a table that is not Unicode (default: cp1252)")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where the table leaves it in doubt")
+    add(
+        "--totals",
+        type=totals,
+        default="auto",
+        metavar="LINES",
+        help="the lines that are totals, such as 4,7, or none (default: auto, the rows that are sums of others)",
+    )
     add(
         "--growth",
         type=float,
@@ -65,8 +73,8 @@ def column_and_value(text: str) -> tuple[str, str]:
     return column.strip(), value.strip()
 
 
-def number(text: str) -> float:
-    return int(text) if text.lstrip("-").isdecimal() else float(text)
+def totals(text: str) -> str | list[int]:
+    return text if text in ("auto", "none") else integers(text)
 
 
 def execute(args: Namespace) -> Answer:
@@ -78,8 +86,7 @@ def execute(args: Namespace) -> Answer:
 def answer(result: TableResult) -> Answer:
     goal = f"row with {result.quantity}" if result.goal == "equals" else f"{result.goal} of {result.quantity}"
     labels = [_label(row, with_value=result.goal != "equals") for row in result.found]
-    lines = [f"note: {note}" for note in result.notes]
-    lines += [f"{counted(result.rows, 'usable row')}, {sum(result.skipped.values()):,} skipped"]
+    lines = [f"{counted(result.rows, 'usable row')}, {sum(result.skipped.values()):,} skipped"]
     lines += [f"  {count:,} skipped: {reason}" for reason, count in result.skipped.items()]
     if result.shots > 1:
         ranks = {f"{rank:09}": row.count for rank, row in enumerate(result.found)}
@@ -101,7 +108,7 @@ def answer(result: TableResult) -> Answer:
         title = f"Search for the {goal}{'' if result.best else ': none was found'}"
         plot_rows(file, labels, [row.count for row in result.found], title)
 
-    return Answer(lines, data, result, result.best is not None, draw)
+    return Answer(lines, data, result, result.best is not None, draw, result.notes)
 
 
 def _label(row: FoundRow, with_value: bool) -> str:

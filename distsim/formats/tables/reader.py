@@ -5,70 +5,25 @@ from __future__ import annotations
 import csv
 import io
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from itertools import islice
-from typing import Literal, get_args
+from typing import get_args
 
 from distsim.errors import InputError
-from distsim.formats.text import MAX_FILE_BYTES, Path, decode, file_name, printable, read_bytes
+from distsim.formats.tables.table import DecimalMark, Table, Wanted, name_key, names_any, quoted, visible
+from distsim.formats.text import MAX_FILE_BYTES, Path, decode, file_name, read_bytes
 
 # A semicolon comes first: it also suits a single column, whose commas are then part of its numbers.
 DELIMITERS = ";,\t|"
 # NASA's preamble has a line for each of some 350 columns.
 _MOST_ROWS_ABOVE_HEADER = 2000
-_TOTAL = re.compile(r"(?P<sure>grand |sub[- ]?)?(totals?|sum|totale|totaal|summe|gesamt|somme|suma) ?:?", re.IGNORECASE)
-_STATISTIC = re.compile(r"(average|mean|median|count) ?:?", re.IGNORECASE)
 _PACKED = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
 
-DecimalMark = Literal["point", "comma"]
-Wanted = Sequence[Sequence[str]]
 Record = tuple[int, list[str]]
-
-
-@dataclass
-class Table:
-    """Rows of trimmed text, each as wide as `columns`, and the line of the file on which each starts.
-
-    `notes` tell the user what was assumed, and `reasons` say why a line was skipped.
-    """
-
-    name: str
-    delimiter: str
-    decimal: DecimalMark | None
-    columns: list[str]
-    notes: list[str]
-    rows: list[list[str]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
-    reasons: dict[int, str] = field(default_factory=dict)
-
-    def has(self, names: Sequence[str]) -> bool:
-        return _names_any(self.columns, [names])
-
-    def column(self, name: str) -> int:
-        """The number of the column with this name, in any letter case unless that is all that tells two apart."""
-        alike = [number for number, column in enumerate(self.columns) if _key(column) == _key(name)]
-        exact = [number for number in alike if self.columns[number] == name]
-        twin = f"{name} (2)"
-        if len(exact or alike) > 1 or self.has([twin]):
-            raise InputError(f"{self.name} has more than one column named {quoted(name)}; rename all but one")
-        return (exact or alike)[0]
-
-    def skip(self, row: int, reason: str) -> None:
-        self.reasons.setdefault(self.lines[row], reason)
-
-    def skipped(self) -> dict[str, int]:
-        """How many rows were left out for each reason, with the first line that had it."""
-        first = {reason: line for line, reason in sorted(self.reasons.items(), reverse=True)}
-        counts = Counter(self.reasons.values())
-        return {f"{reason} ({'first on ' * (n > 1)}line {first[reason]})": n for reason, n in counts.most_common()}
 
 
 def read_table(path: Path, wanted: Wanted, encoding: str | None = None, decimal: DecimalMark | None = None) -> Table:
@@ -80,15 +35,24 @@ def read_table(path: Path, wanted: Wanted, encoding: str | None = None, decimal:
     delimiters = DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
         delimiters, text = declared[1], "\n" + text[declared.end() :]
+    elif re.match(r'("[^"\n]*" )+"[^"\n]*"\n|"[^"\n]*"\n"[^"\n]*" [^\s,;|]', text):
+        # R's write.table puts spaces between quoted names.
+        delimiters = " "
 
     with _cells_of_any_length():
         headers = {delimiter: found for delimiter in delimiters if (found := _find_header(text, delimiter, wanted))}
         if not headers:
             raise _no_such_columns(name, text, delimiters, wanted)
-        delimiter = max(headers, key=lambda delimiter: _filled(headers[delimiter][1]))
-        table = Table(name, delimiter, decimal, _column_names(headers[delimiter][1]), notes)
-        _add_rows(table, _records(text, delimiter, headers[delimiter][0], name))
-    _drop_totals(table)
+        # A header of one name reads alike with any delimiter. Then R's quoted name of the first row may show it.
+        after_name = re.match(r'"[^"\n]*"\n"[^"\n]*"(.)', text)
+        shown = after_name and after_name[1]
+        delimiter = max(headers, key=lambda delimiter: (_filled(headers[delimiter][1]), delimiter == shown))
+        (line, header), *rows = _records(text, delimiter, headers[delimiter][0], name)
+    if _has_row_names(text, delimiter, header, rows):
+        notes.append("each row has one cell more than the header; the first was taken for the row's name, as in R")
+        header = ["", *header]
+    table = Table(name, delimiter, decimal, _column_names(header), notes)
+    _add_rows(table, (line, header), rows)
     return table
 
 
@@ -123,10 +87,30 @@ def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, list[
         return text, ["the file is not UTF-8 and was read as Windows-1252; --encoding names another"]
 
 
-def _add_rows(table: Table, records: Iterator[Record]) -> None:
-    """The first record is the header."""
-    header_line, header = next(records)
-    keys = list(map(_key, header))
+def _has_row_names(text: str, delimiter: str, header: list[str], records: list[Record]) -> bool:
+    """Whether R wrote the table with a first column that the header does not name.
+
+    A decimal comma without quotes also makes a row one cell longer, so the length alone does not settle it.
+    """
+    rows = [cells for _, cells in records if any(cells)]
+    if any(len(cells) != len(header) + 1 for cells in rows) or not any(cells[-1] for cells in rows):
+        return False
+    names = [cells[0] for cells in rows]
+    numbered = names == [str(number) for number in range(1, len(rows) + 1)]
+    in_quotes = f'\n"{names[0]}"{delimiter}' in text
+    return len(set(names)) == len(names) and (numbered or in_quotes or delimiter == "\t")
+
+
+def _is_comment(cells: list[str], width: int) -> bool:
+    """A value may begin with # too, as #00ff00 does. Its row is as wide as the header."""
+    if not cells[0].startswith("#"):
+        return False
+    return len(cells) != width or (_filled(cells) == 1 and re.match(r"#+(\s|$)", cells[0]) is not None)
+
+
+def _add_rows(table: Table, heading: Record, records: list[Record]) -> None:
+    header_line, header = heading
+    keys = list(map(name_key, header))
     named = max(number for number, cell in enumerate(header, 1) if cell)
     # Under a header of numbers, such as pandas' 0,1,2, the same numbers are data.
     worded = any(map(str.isalpha, "".join(header)))
@@ -135,11 +119,11 @@ def _add_rows(table: Table, records: Iterator[Record]) -> None:
         after_gap, has_cells = not has_cells, any(cells)
         if not has_cells:
             continue
-        if worded and _key(cells[-1]) == keys[-1] and list(map(_key, cells)) == keys:
+        if worded and name_key(cells[-1]) == keys[-1] and list(map(name_key, cells)) == keys:
             table.reasons[line] = "repeats the header"
-        elif cells[0].startswith("#") and (len(cells) != len(header) or _filled(cells) == 1):
+        elif _is_comment(cells, len(header)):
             table.reasons[line] = "a comment"
-        elif _is_header(cells, names, after_gap and _key(cells[0]) in names):
+        elif _is_header(cells, names, after_gap and name_key(cells[0]) in names):
             raise InputError(
                 f"{table.name}, line {line} looks like a header, but differs from that on line {header_line}; "
                 "keep one table, under one header, in the file"
@@ -162,41 +146,9 @@ def _add_rows(table: Table, records: Iterator[Record]) -> None:
 
 def _is_header(cells: list[str], names: set[str], begins_table: bool) -> bool:
     """Whether a row of words holds only names of columns, or begins as a new table would."""
-    if not begins_table and not all(_key(cell) in names for cell in cells if cell):
+    if not begins_table and not all(name_key(cell) in names for cell in cells if cell):
         return False
     return _filled(cells) > 1 and all(any(map(str.isalpha, cell)) for cell in cells if cell)
-
-
-def _drop_totals(table: Table) -> None:
-    """A total would be the maximum. Among the data the bare word may be a name, so there it gets a note."""
-    labels = [next(filter(None, cells)) for cells in table.rows]
-    end = len(labels)
-    while end > 1 and (
-        _TOTAL.fullmatch(labels[end - 1])
-        or _STATISTIC.fullmatch(labels[end - 1])
-        or _filled(table.rows[end - 1]) == 1 < len(table.columns)
-    ):
-        end -= 1
-    totals = {row: found for row, label in enumerate(labels) if (found := _TOTAL.fullmatch(label))}
-    if kept := [row for row, found in totals.items() if row < end and not found["sure"]]:
-        table.notes.append(
-            f"{len(kept):,} row(s) that begin like a total were taken as data "
-            f"(first {quoted(labels[kept[0]])} on line {table.lines[kept[0]]})"
-        )
-    dropped = totals.keys() - kept
-    table.reasons |= {table.lines[row]: "a total" for row in dropped}
-    table.rows = [cells for row, cells in enumerate(table.rows) if row not in dropped]
-    table.lines = [line for row, line in enumerate(table.lines) if row not in dropped]
-
-
-def visible(text: str) -> str:
-    """Without marks of direction and spaces of no width, which come along when text is pasted."""
-    return text if text.isascii() else "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
-
-
-def quoted(text: str) -> str:
-    """A user's text, short and safe enough for a message."""
-    return f"'{printable(text[:40])}{'...' * (len(text) > 40)}'"
 
 
 def _records(text: str, delimiter: str, first_line: int, name: str) -> Iterator[Record]:
@@ -234,13 +186,21 @@ def _find_header(text: str, delimiter: str, wanted: Wanted) -> Record | None:
     """The row that names the wanted columns. A title or a comment may name them too, so a later row can outbid it."""
     header = None
     for line, cells in _top_rows(text, delimiter):
-        if _names_any(cells, wanted) and (
-            header is None or header[1][0].startswith("#") or _filled(cells) > _filled(header[1])
-        ):
+        if names_any(cells, wanted) and (header is None or _is_remark(header[1]) or _outbids(cells, header[1])):
             header = line, cells
-        if header and _filled(cells) > 1 and not cells[0].startswith("#"):
+        elif header and _filled(cells) > 1 and not _is_remark(cells):
             break
     return header
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """Whether a row above the data is a comment, or a line such as `Sorted by:,price`."""
+    return cells[0].startswith("#") or cells[0].endswith(":")
+
+
+def _outbids(cells: list[str], header: list[str]) -> bool:
+    """Whether a later row makes the better header: it has more names, and is too wide to be data under the first."""
+    return _filled(cells) > _filled(header) and (_filled(header) == 1 or len(cells) > len(header))
 
 
 def _column_names(header: list[str]) -> list[str]:
@@ -267,16 +227,6 @@ def _no_such_columns(name: str, text: str, delimiters: str, wanted: Wanted) -> I
     hint = ", as one column; commas, semicolons, tabs or |, outside quotes, separate columns" * (len(likely) == 1)
     plural = "s" * (len(wanted[0]) > 1)
     return InputError(f"{name} has no column{plural} {asked}. Its header seems to be {listed}{hint}")
-
-
-def _names_any(cells: list[str], wanted: Wanted) -> bool:
-    keys = set(map(_key, filter(None, cells)))
-    return any(keys.issuperset(map(_key, group)) for group in wanted)
-
-
-def _key(name: str) -> str:
-    """A column name without what people vary: letter case, spacing, composed accents and a leading #."""
-    return " ".join(unicodedata.normalize("NFKC", visible(name.lstrip("# ") or name)).casefold().split())
 
 
 def _filled(cells: list[str]) -> int:

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from distsim.cli.command import COMMANDS, Answer, Plannable, Workload, parse
-from distsim.cli.options import given_options, positive, progress_display
+from distsim.cli.options import given_options, progress_display
 from distsim.cli.output import duration_text, table
+from distsim.cli.values import positive
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import require_power_of_two, whole_job
 from distsim.errors import InputError

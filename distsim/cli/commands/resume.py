@@ -11,8 +11,9 @@ from dataclasses import asdict, fields
 
 from distsim.api import resume
 from distsim.cli.command import COMMANDS, Answer, Simulating, load_command
-from distsim.cli.options import add_run_options, path, run_options
+from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import table
+from distsim.cli.values import path
 from distsim.jobs.state import State
 from distsim.report import Report
 

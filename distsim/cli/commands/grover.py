@@ -13,9 +13,10 @@ from typing import Any
 from distsim.algorithms.amplification import grover_circuit, optimal_iterations
 from distsim.algorithms.grover import GroverResult, checked_shots, grover, pose
 from distsim.cli.command import Answer, Workload
-from distsim.cli.options import add_run_options, integer, integers, path, positive, run_options
+from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import counted, histogram
 from distsim.cli.plots import plot_counts
+from distsim.cli.values import integer, integers, path, positive
 from distsim.errors import InputError
 
 EXAMPLES = """

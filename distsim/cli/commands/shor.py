@@ -14,9 +14,10 @@ from distsim.algorithms.shor import DEFAULT_ATTEMPTS, Attempt, Factorization, Sh
 from distsim.circuit import Circuit
 from distsim.cli.attempts import product, step_lines
 from distsim.cli.command import Answer, Workload
-from distsim.cli.options import add_run_options, integer, positive, run_options
+from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import counted
 from distsim.cli.plots import plot_phases
+from distsim.cli.values import integer, positive
 
 EXAMPLES = """
 distsim shor 15

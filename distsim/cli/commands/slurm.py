@@ -15,11 +15,11 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from distsim.cli import batch
 from distsim.cli.command import Answer, Command, Plannable, parse
 from distsim.cli.options import given_options
 from distsim.cli.output import counted
-from distsim.cli.sbatch_options import (
+from distsim.cli.slurm import script
+from distsim.cli.slurm.sbatch_options import (
     Node,
     Options,
     asks_for_gpus,
@@ -90,7 +90,7 @@ def execute(args: Namespace) -> Answer:
     write_seconds = shape.ranks_per_node * (shape.state_bytes or 0) // _WRITTEN_PER_SECOND
     directives = _directives(job, given, shape, node, write_seconds)
     body = _body(job, args.words, write_seconds, requeue="--no-requeue" not in given)
-    text = batch.script(_comments(shape, node) + _cautions(given, write_seconds), directives, body, _setup())
+    text = script.script(_comments(shape, node) + _cautions(given, write_seconds), directives, body, _setup())
     return Answer(text.removesuffix("\n").split("\n"))
 
 
@@ -135,8 +135,8 @@ def _shape(state_bytes: Callable[[int], int | None], job: Namespace, given: Opti
         trial = enough
 
 
-def _directives(job: Namespace, given: Options, shape: Shape, node: Node, write_seconds: int) -> batch.Directives:
-    wanted_warning = batch.WARNING_SECONDS + write_seconds
+def _directives(job: Namespace, given: Options, shape: Shape, node: Node, write_seconds: int) -> script.Directives:
+    wanted_warning = script.WARNING_SECONDS + write_seconds
     time = given.get("--time", f"{1 + 10 * wanted_warning // 3600}:00:00") or ""
     useful_threads = node.cpus if shape.state_bytes is None else shape.state_bytes // _BYTES_PER_THREAD
     directives: dict[str, str | int | None] = {
@@ -145,7 +145,7 @@ def _directives(job: Namespace, given: Options, shape: Shape, node: Node, write_
         "--ntasks-per-node": shape.ranks_per_node,
         "--cpus-per-task": job.threads or max(1, min(useful_threads, node.cpus // shape.ranks_per_node)),
         "--time": time,
-        **batch.requeueing(int(min(wanted_warning, limit_seconds(time) / 4))),
+        **script.requeueing(int(min(wanted_warning, limit_seconds(time) / 4))),
     }
     if shape.state_bytes is not None and not any(name.startswith("--mem-per-") for name in given):
         directives["--mem"] = f"{-(-shape.node_bytes >> 20)}M"
@@ -175,10 +175,10 @@ def _body(job: Namespace, words: list[str], write_seconds: int, requeue: bool) -
     folder = job.folder if job.command == "resume" else job.checkpoint
     added = [] if folder else ['--checkpoint "$checkpoint"']
     if not job.checkpoint_every:
-        added.append(f"--checkpoint-every {max(batch.CHECKPOINT_SECONDS, 10 * write_seconds)}")
+        added.append(f"--checkpoint-every {max(script.CHECKPOINT_SECONDS, 10 * write_seconds)}")
     command = " ".join(["distsim", job.command, *added, *map(shlex.quote, words[1:])])
-    place = shlex.quote(folder) if folder else batch.DEFAULT_FOLDER
-    return batch.run_and_requeue(command, place, job.device == "gpu", requeue)
+    place = shlex.quote(folder) if folder else script.DEFAULT_FOLDER
+    return script.run_and_requeue(command, place, job.device == "gpu", requeue)
 
 
 def _setup() -> str:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
-from math import isclose, isfinite
+from math import isfinite
 from typing import get_args
 
 from distsim.errors import InputError
-from distsim.formats.table import DecimalMark, Table, quoted, visible
+from distsim.formats.tables.table import DecimalMark, Table, quoted, visible
 
 _MARKS: tuple[DecimalMark, ...] = get_args(DecimalMark)
 
@@ -17,6 +17,7 @@ _MISSING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", ".", "na", "n/a", 
 # Most cells are of this form, which is much quicker to read.
 _PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]*)?")
 _PADDED = re.compile(r"0[0-9]")
+_MINUS = re.compile("[\N{MINUS SIGN}\N{HYPHEN}-\N{EM DASH}]")
 _UNIT = re.compile(r"[$€£¥₹%]")
 _REMEDY = "say which is the decimal mark with --decimal point or --decimal comma"
 
@@ -37,7 +38,7 @@ def parse_number(text: str, mark: DecimalMark) -> float | None:
     if not text.isascii():
         # Wide digits and fixed spaces become plain ones, but 10² must not become 102.
         text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
-        text = visible(text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+        text = _MINUS.sub("-", visible(text))
     # Spreadsheets guard a cell as '12 or ="12", and accountants write −12 as (12) or 12-.
     text = _UNIT.sub("", text, count=1).strip().removeprefix("'")
     text = re.sub(r'^="(.*)"$', r"\1", text)
@@ -65,8 +66,6 @@ def read_numbers(table: Table, column: int) -> dict[int, float]:
         else:
             numbers[row] = number
     _require_one_unit(table, column, numbers)
-    if _ends_in_its_sum(table, numbers):
-        table.skip(numbers.popitem()[0], "a total")
     return numbers
 
 
@@ -117,15 +116,20 @@ def _decimal_mark(table: Table, column: int) -> DecimalMark:
         return next(iter(shown), "point")
 
     with_commas = [row for row in doubtful if "," in texts[row]]
-    if table.delimiter == "," and not with_commas:
+    # Commas between cells are a sign of decimal points, whatever the other columns hold.
+    between_commas = table.delimiter == "," and not with_commas
+    columns = zip(*table.rows, strict=True)
+    # Beside a plain 900, the reading of 1.234 decides which is the greater.
+    beside_whole = any(text.lstrip("-").isdecimal() and len(text.lstrip("-")) > 1 for text in texts)
+    if between_commas and not beside_whole:
         return "point"
-    others = {mark for cells in zip(*table.rows, strict=True) if _is_numeric(cells) for mark in _evidence(cells)[0]}
-    if len(others) == 1:
+    others = {mark for cells in columns if _is_numeric(cells) for mark in _evidence(cells)[0]}
+    if len(others) == 1 and not (between_commas and "comma" in others):
         return others.pop()
-    if not others and not with_commas and (table.delimiter != ";" or len(table.columns) == 1):
-        # Beside 900, 1.234 could well be the greater.
-        if len(table.columns) > 1 and any(text.isdecimal() and int(text[:4]) > 9 for text in texts):
-            table.notes.append(f"{example(doubtful[0])} was read with a decimal point; --decimal comma says otherwise")
+    if between_commas or (not others and not with_commas and (table.delimiter != ";" or len(table.columns) == 1)):
+        table.notes.append(
+            f"{example(doubtful[0])} was read with a decimal point; if the point marks thousands, give --decimal comma"
+        )
         return "point"
     raise InputError(f"{place}: {example((with_commas or doubtful)[0])} can be read in two ways; {_REMEDY}")
 
@@ -148,15 +152,6 @@ def _is_numeric(texts: Iterable[str]) -> bool:
     return all(
         text.casefold() in _MISSING or any(parse_number(text, mark) is not None for mark in _MARKS) for text in texts
     )
-
-
-def _ends_in_its_sum(table: Table, numbers: dict[int, float]) -> bool:
-    """Whether the last number is a total with no label: the sum of the others, in the only row with no first cell."""
-    if len(numbers) < 3:
-        return False
-    *others, last = numbers
-    only_nameless = not table.rows[last][0] and all(table.rows[row][0] for row in others)
-    return only_nameless and isclose(sum(float(numbers[row]) for row in others), numbers[last], rel_tol=1e-6)
 
 
 def _require_one_unit(table: Table, column: int, rows: Iterable[int]) -> None:

@@ -9,9 +9,10 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from distsim.algorithms.rsa import BrokenKey, break_rsa, checked_public_data
-from distsim.cli import shor
 from distsim.cli.command import Answer, Workload
-from distsim.cli.options import integer, integers, run_options
+from distsim.cli.commands import shor
+from distsim.cli.options import run_options
+from distsim.cli.values import integer, integers
 
 EXAMPLES = """
 distsim rsa --modulus 33 --exponent 3 --ciphertext 8,31

@@ -1,0 +1,58 @@
+"""Readers for the kinds of value that options take. Each is an argparse `type`."""
+
+from __future__ import annotations
+
+import math
+import re
+from argparse import ArgumentTypeError
+
+from distsim.cluster.sizes import parse_size
+from distsim.errors import InputError
+
+
+def integer(text: str) -> int:
+    """In decimal, or after 0b, 0o or 0x."""
+    try:
+        return int(text, 0 if re.match(r"\s*[-+]?0[box]", text, re.IGNORECASE) else 10)
+    except ValueError:
+        raise ArgumentTypeError(f"{text[:40]!r} is not a whole number") from None
+
+
+def positive(text: str) -> int:
+    """A whole number from 1 up."""
+    if (number := integer(text)) < 1:
+        raise ArgumentTypeError(f"must be at least 1, not {number}")
+    return number
+
+
+def integers(text: str) -> list[int]:
+    """Separated by commas or spaces."""
+    return [integer(word) for word in text.replace(",", " ").split() or [text]]
+
+
+def size(text: str) -> int:
+    """A number of bytes, such as 512M."""
+    try:
+        return parse_size(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
+
+
+def seconds(text: str) -> float:
+    """A time above 0."""
+    if not 0 < (value := float(text)) < math.inf:
+        raise ArgumentTypeError(f"must be a number of seconds above 0, not {text}")
+    return value
+
+
+def path(text: str) -> str:
+    """Not empty: an unset shell variable must not switch checkpoints off unnoticed."""
+    if not text:
+        raise ArgumentTypeError("the name is empty")
+    return text
+
+
+def number(text: str) -> float:
+    """A whole number stays an int, so that a long one is exact."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    return int(text) if text.removeprefix("-").isdecimal() else float(text)

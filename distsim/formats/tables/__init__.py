@@ -1,0 +1,1 @@
+"""Tables as people, spreadsheets and R save them, for `distsim search`."""
