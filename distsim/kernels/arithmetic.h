@@ -22,20 +22,20 @@ DISTSIM_INLINE Complex<V> times(const Complex<V>& a, const Complex<W>& b) {
   return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
 }
 
-// Turns each of K wires in order by [[1, -t], [t, 1]]: a real rotation with its cosine left for later.
-// Just before the turn of bit b, amplitudes with that bit set are multiplied by inner[their bits up to b].
+// Rotates each of K qubits in order by [[1, -t], [t, 1]]: a real rotation with its cosine left for later.
+// Just before the rotation of bit b, amplitudes with that bit set are multiplied by inner[their bits up to b].
 template <int K, bool kInner, class V, class Real>
 DISTSIM_INLINE void butterfly(Complex<V> (&x)[1 << K], const Real* tangents, const Real* inner) {
   DISTSIM_UNROLL
   for (int bit = 0; bit < K; ++bit) {
     const Real t = tangents[bit];
     DISTSIM_UNROLL
-    for (int i = 0; i < 1 << K; ++i) {
-      if (i >> bit & 1) continue;
-      const int j = i | 1 << bit, entry = j & ((2 << bit) - 1);
+    for (int i = 0; i < (1 << K); ++i) {
+      if ((i >> bit) & 1) continue;
+      const int j = i | (1 << bit), entry = j & ((2 << bit) - 1);
       const Complex<V> a = x[i];
       const Complex<V> b =
-          kInner && entry != 1 << bit ? times(x[j], Complex<Real>{inner[2 * entry], inner[2 * entry + 1]}) : x[j];
+          kInner && entry != (1 << bit) ? times(x[j], Complex<Real>{inner[2 * entry], inner[2 * entry + 1]}) : x[j];
       x[i] = {a.re - b.re * t, a.im - b.im * t};
       x[j] = {b.re + a.re * t, b.im + a.im * t};
     }

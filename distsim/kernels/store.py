@@ -35,7 +35,7 @@ class Digits(NamedTuple):
 class Multiplication(NamedTuple):
     """Where `condition` holds, the amplitude at x < modulus comes from inverse · x mod modulus.
 
-    x is the bits at `positions`, exclusive-or `flips`. Positions and condition are over `rank << bits | index`.
+    x is the bits at `positions`, exclusive-or `flips`. Positions and condition are over `(rank << bits) | index`.
     """
 
     rank: int
@@ -47,26 +47,65 @@ class Multiplication(NamedTuple):
 
 
 def amplitude_type(single: bool) -> np.dtype[np.complexfloating[Any, Any]]:
+    """NumPy's type for an amplitude in single or double precision."""
     return np.dtype(np.complex64 if single else np.complex128)
+
+
+def as_masks(indices: Indices) -> NDArray[np.uint64]:
+    """The indices as the kernels read them. A negative one becomes too large for any array."""
+    return indices.astype(np.int64, copy=False).view(np.uint64)
+
+
+def stage_arguments(stage: Stage) -> tuple[Any, ...]:
+    """A stage, but for its `bits`, as the native module takes it. Records cross as the words that they are made of."""
+    shape = stage.valid_bits, stage.lane_bits, stage.positions, stage.order, stage.scale
+    records = stage.passes.view(np.uint64), stage.term_conditions.view(np.uint64)
+    return *shape, *records, stage.term_factors, stage.numbers
 
 
 class Store(ABC):
     """One rank's array ψ: 2^bits amplitudes, in room for 2^capacity. It starts as one amplitude of unknown value.
 
-    Arrays passed in and returned are NumPy's. Sums are in double precision.
+    Arrays passed in and returned are NumPy's. Sums are in double precision. An argument of the wrong size, or a bit
+    or an index outside the array, raises `ValueError` before any amplitude is touched.
     """
 
     def __init__(self, capacity: int, profile: HardwareProfile) -> None:
         self.capacity, self.profile = capacity, profile
         self.dtype = amplitude_type(profile.single)
-        self.bits = 0
+        self._bits = 0
+
+    @property
+    def bits(self) -> int:
+        """The array has 2^bits amplitudes now."""
+        return self._bits
+
+    @bits.setter
+    def bits(self, bits: int) -> None:
+        if not 0 <= bits <= self.capacity:
+            raise ValueError(f"an array of {bits} bits does not fit a store of {self.capacity}")
+        self._bits = bits
+
+    def _begin_stage(self, stage: Stage) -> None:
+        if stage.valid_bits > self._bits:
+            raise ValueError(f"the stage starts from an array of {stage.valid_bits} bits, but it has {self._bits}")
+        self.bits = stage.bits
+
+    def _check_range(self, start: int, count: int) -> None:
+        if start < 0 or count < 0 or (count and start + count > (1 << self._bits)):
+            raise ValueError(f"{count} amplitudes from {start} run past the end of the array")
+
+    def _check_indices(self, indices: Indices) -> None:
+        if len(indices) and int(as_masks(indices).max()) >> self._bits:
+            raise ValueError("an index lies outside the array")
 
     @abstractmethod
     def run_stage(self, stage: Stage, outer: int) -> None:
         """Runs a stage, with `outer` as the bits above the array. Afterwards `bits` is the stage's."""
 
-    def run_batch(self, visit: Batch, outer: int) -> None:
-        raise TypeError("visits are planned only for a store that streams")
+    def run_batch(self, batch: Batch, outer: int) -> None:
+        """Runs a batch of stages on each part of the array."""
+        raise TypeError("batches are planned only for a store that streams")
 
     @abstractmethod
     def resize(self, bits: int, keep: int) -> None:
@@ -94,7 +133,7 @@ class Store(ABC):
 
     @abstractmethod
     def sum_probabilities(self, digits: Digits, bins: int, fixed: int, values: Indices) -> NDArray[np.float64]:
-        """Entry [r, d] is Σ|ψ[i]|² over the i with digit d and i & fixed == values[r]. Fixed bits have no weight."""
+        """Entry [r, d] is Σ|ψ[i]|² over the i with digit d and (i & fixed) == values[r]. Fixed bits have no weight."""
 
     @abstractmethod
     def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
@@ -111,20 +150,22 @@ class Store(ABC):
 
     @abstractmethod
     def trade(self, fixed: int, value: int, sendrecv: Sendrecv, sending: bool, receiving: bool) -> None:
-        """Replaces the amplitudes with i & fixed == value by a partner's, a chunk at a time in order of index.
+        """Replaces the amplitudes with (i & fixed) == value by a partner's, a chunk at a time in order of index.
 
         A side that holds only zeros is not `sending`, and then the other is not `receiving` but fills in zeros.
         """
 
     @abstractmethod
-    def take(self, indices: Indices) -> Amplitudes: ...
+    def take(self, indices: Indices) -> Amplitudes:
+        """The amplitudes at these indices, as a new array."""
 
     @abstractmethod
     def read(self, start: int, count: int) -> Amplitudes:
-        """A range of the array, perhaps as a view: valid until the next call."""
+        """A range of the array, cut off at its end. It may be a view, valid until the next call."""
 
     @abstractmethod
-    def write(self, start: int, values: Amplitudes) -> None: ...
+    def write(self, start: int, values: Amplitudes) -> None:
+        """Overwrites a range of the array."""
 
     @abstractmethod
     def blank(self, capacity: int) -> Store:
@@ -136,6 +177,8 @@ class Store(ABC):
 
 
 class Device(ABC):
+    """The hardware that holds a rank's arrays: a CPU or a GPU."""
+
     def share(self, node_allgather: Callable[[Any], list[Any]]) -> None:  # noqa: B027
         """Learns which ranks of the node use the same hardware. All ranks call it together, before `profile`."""
 
@@ -144,7 +187,8 @@ class Device(ABC):
         """How this rank would have its arrays planned. The ranks settle on the least of each field."""
 
     @abstractmethod
-    def allocate(self, capacity: int, profile: HardwareProfile) -> Store: ...
+    def allocate(self, capacity: int, profile: HardwareProfile) -> Store:
+        """A store with room for 2^capacity amplitudes."""
 
     def host_amplitudes(self, capacity: int, profile: HardwareProfile) -> int:
         """How many amplitudes of one array lie in the node's own memory."""

@@ -6,6 +6,8 @@ has_openmp: bool
 # The same functions for each precision; module.cpp lists them.
 single: Any
 double: Any
+# The checks that those make on their arguments, for the GPU store.
+checks: Any
 
 class Sources:
     def __init__(

@@ -31,6 +31,7 @@ def instruction_set() -> str:
 
 
 def has_openmp() -> bool:
+    """Whether the kernels were built with threads."""
     return _core.has_openmp
 
 
@@ -46,6 +47,8 @@ def _level_two_bytes() -> int:
 
 
 class CpuDevice(Device):
+    """This rank's share of the processor."""
+
     def __init__(self, single: bool, threads: int) -> None:
         self._single, self._threads = single, threads
 
@@ -57,7 +60,7 @@ class CpuDevice(Device):
             tile_bits=chosen_tile_bits() or (tile_bytes // size).bit_length() - 1,
             run_bits=(_RUN_BYTES // size).bit_length() - 1,
             lane_bits=(2 * vector_bytes // size).bit_length() - 1,
-            # A butterfly on four wires fills 32 registers, which only AVX-512 has.
+            # A butterfly on four qubits fills 32 registers, which only AVX-512 has.
             radix_bits=4 if vector_bytes == 64 else 3,
             single=self._single,
         )
@@ -67,6 +70,7 @@ class CpuDevice(Device):
 
 
 def chosen_tile_bits() -> int | None:
+    """The tile size that DISTSIM_TILE_BITS asks for, if it is set."""
     text = os.environ.get("DISTSIM_TILE_BITS")
     if text and text not in map(str, _TILE_BITS_RANGE):
         raise InputError(f"DISTSIM_TILE_BITS must be {_TILE_BITS_RANGE[0]} to {_TILE_BITS_RANGE[-1]}, not {text!r}")

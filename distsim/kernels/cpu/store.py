@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
 from distsim.kernels.cpu import _core
-from distsim.kernels.store import Amplitudes, Condition, Digits, Indices, Multiplication, Sendrecv, Store
+from distsim.kernels.store import (
+    Amplitudes,
+    Condition,
+    Digits,
+    Indices,
+    Multiplication,
+    Sendrecv,
+    Store,
+    as_masks,
+    stage_arguments,
+)
 from distsim.planner.steps import HardwareProfile, Stage
 
 # Small enough that packing, sending and unpacking stay in the cache.
@@ -28,13 +38,15 @@ def aligned_empty(size: int, dtype: np.dtype[Any]) -> Amplitudes:
 
 
 def multiplication_sources(multiplication: Multiplication, bits: int, start: int, count: int) -> Indices:
-    """Where amplitudes `start` on come from, as `rank << bits | index`. The range is whole blocks of 1,024, or all."""
+    """Where amplitudes `start` on come from, as `(rank << bits) | index`, for whole blocks of 1,024 or all."""
     sources = np.empty(count, dtype=np.int64)
     _core.Sources(bits, *multiplication).fill(1, start, sources)
     return sources
 
 
 class CpuStore(Store):
+    """Calls the C++ kernels, which check their own arguments."""
+
     def __init__(self, capacity: int, profile: HardwareProfile, threads: int) -> None:
         super().__init__(capacity, profile)
         self.threads = threads
@@ -42,7 +54,7 @@ class CpuStore(Store):
         self._spare: Amplitudes | None = None
         self._core = _core.single if profile.single else _core.double
         # A profile with no lanes is a GPU's, for which the host only moves amplitudes.
-        self._vector_bytes = max(self.dtype.itemsize // 2 << profile.lane_bits, 16)
+        self._vector_bytes = max((self.dtype.itemsize // 2) << profile.lane_bits, 16)
         # The sum of all amplitudes, where a reflection has just found it. The next one then needs only one pass.
         self._sum: complex | None = None
         self._backwards = False
@@ -54,12 +66,9 @@ class CpuStore(Store):
         return self._memory[: 1 << self.bits]
 
     def run_stage(self, stage: Stage, outer: int) -> None:
-        self.bits = stage.bits
-        shape = stage.valid_bits, stage.lane_bits, stage.positions, stage.order, stage.scale
-        # nanobind takes no records, so they cross as the words that they are made of.
-        tables = stage.passes.view(np.uint64), stage.term_conditions.view(np.uint64), stage.term_factors, stage.numbers
+        self._begin_stage(stage)
         known = self._sum
-        change = self._core.sweep(self.array, self.threads, outer, *shape, *tables)
+        change = self._core.sweep(self.array, self.threads, outer, *stage_arguments(stage))
         if known is not None and change is not None:
             self._sum = known + change
 
@@ -94,12 +103,13 @@ class CpuStore(Store):
 
     def sum_probabilities(self, digits: Digits, bins: int, fixed: int, values: Indices) -> NDArray[np.float64]:
         sums = np.zeros((len(values), bins))
-        self._core.sum_probabilities(self.array, self.threads, *digits, fixed, values.view(np.uint64), sums)
+        self._core.sum_probabilities(self.array, self.threads, *digits, fixed, as_masks(values), sums)
         return sums
 
     def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
         if self._sum is None or any(digits.weights):
             return self._sum_after(digits, bins, None)
+        _core.checks.digits(self.bits, *digits, bins)
         sums = np.zeros(bins, dtype=np.complex128)
         sums[digits.base] = self._sum
         return sums
@@ -113,28 +123,32 @@ class CpuStore(Store):
         return sums
 
     def trade(self, fixed: int, value: int, sendrecv: Sendrecv, sending: bool, receiving: bool) -> None:
-        total = 1 << self.bits - fixed.bit_count()
+        _core.checks.part(self.bits, fixed, value)
+        total = 1 << (self.bits - fixed.bit_count())
         chunk = min(total, CHUNK_BYTES // self.dtype.itemsize)
         outgoing, incoming = np.zeros((2, chunk), dtype=self.dtype)
         send, receive = outgoing[: chunk * sending], incoming[: chunk * receiving]
         array, copy_part = self.array, self._core.copy_part
-        start, starts = 0, len(array) - chunk & ~fixed
+        start, starts = 0, (len(array) - chunk) & ~fixed
         for first in range(0, total, chunk):
             if sending and not fixed % chunk:
-                # The chunk is one run, so it needs no packing.
-                send, start = array[start | value :][:chunk], start - starts & starts
+                # The chunk is one run, so it needs no packing. The subtraction counts up within the mask `starts`.
+                send, start = array[start | value :][:chunk], (start - starts) & starts
             elif sending:
                 copy_part(array, self.threads, fixed, value, first, outgoing, True)
             sendrecv(send, receive)
             copy_part(array, self.threads, fixed, value, first, incoming, False)
 
     def take(self, indices: Indices) -> Amplitudes:
+        self._check_indices(indices)
         return self.array[indices]
 
     def read(self, start: int, count: int) -> Amplitudes:
+        self._check_range(start, min(count, 0))
         return self.array[start : start + count]
 
     def write(self, start: int, values: Amplitudes) -> None:
+        self._check_range(start, len(values))
         self.array[start : start + len(values)] = values
 
     def blank(self, capacity: int) -> Store:

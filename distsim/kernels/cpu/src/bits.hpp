@@ -16,7 +16,7 @@ static inline bool holds(const Condition& condition, u64 index) {
 // The bits of `value`, lowest first, at the set bits of `mask`.
 static inline u64 deposit(u64 value, u64 mask) {
   u64 result = 0;
-  for (; value && mask; value >>= 1, mask &= mask - 1) result |= value & 1 ? mask & -mask : 0;
+  for (; value && mask; value >>= 1, mask &= mask - 1) result |= (value & 1) ? (mask & -mask) : 0;
   return result;
 }
 

@@ -43,7 +43,7 @@ class Blocks {
       const int bit = lowest_bit(outer_);
       one_digit &= !all.weight(bit);
       for (u64 i = 0; i < size; ++i) {
-        offsets[size + i] = offsets[i] | u64{1} << bit;
+        offsets[size + i] = offsets[i] | (u64{1} << bit);
         digits[size + i] = digits[i] ^ all.weight(bit);
       }
     }

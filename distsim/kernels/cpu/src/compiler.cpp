@@ -46,7 +46,7 @@ Compiler::Compiler(const EncodedStage& stage, bool single, u64 outer)
   program_.numbers = single ? static_cast<const void*>(single_numbers_.data()) : stage.numbers;
   program_.tile_bits = tile_bits_;
   program_.tile_count = u64{1} << (stage.bits - tile_bits_);
-  program_.far_mask = low_bits(stage.bits) & ~mask_of(stage.positions);
+  program_.out_of_tile_mask = low_bits(stage.bits) & ~mask_of(stage.positions);
   program_.outer = outer << stage.bits;
   program_.scale = stage.scale;
   program_.passes = passes_.data();
@@ -62,7 +62,7 @@ Compiler::Compiler(const EncodedStage& stage, bool single, u64 outer)
 std::int32_t Compiler::stride(int bit) const {
   const int way = kCacheWayBits - (lane_bits_ + real_bits_ + 1);
   const std::int32_t plain = 1 << (bit - lane_bits_);
-  return plain + (plain >> way) + (plain >> 2 * way);
+  return plain + (plain >> way) + (plain >> (2 * way));
 }
 
 Compiler::Placed Compiler::place(const Condition& condition) const {
@@ -83,9 +83,9 @@ void Compiler::add(const EncodedPass& encoded) {
   for (u64 i = encoded.first_term; i < encoded.end_term; ++i) {
     Placed term = place(stage_.term_conditions[i]);
     term.factor = stage_.term_factors[i];
-    if (!term.near.ones && !term.near.zeros) {
-      scalars_.push_back({term.far, 0, term.factor});
-    } else if (term.near.zeros || count_bits(term.near.ones | lane_mask_) > kTableBits - real_bits_ - 1) {
+    if (!term.in_tile.ones && !term.in_tile.zeros) {
+      scalars_.push_back({term.out_of_tile, 0, term.factor});
+    } else if (term.in_tile.zeros || count_bits(term.in_tile.ones | lane_mask_) > kTableBits - real_bits_ - 1) {
       add_factor(term);
     } else {
       terms.push_back(term);
@@ -103,8 +103,8 @@ void Compiler::add(const EncodedPass& encoded) {
   const Placed controls = place(encoded.condition);
   Pass& pass = draft.pass;
   draft.targets = targets;
-  draft.near = controls.near;
-  pass.far = controls.far;
+  draft.in_tile = controls.in_tile;
+  pass.out_of_tile = controls.out_of_tile;
   pass.first_number = static_cast<std::uint32_t>(encoded.first_number);
   switch (encoded.kind) {
     case kButterfly:
@@ -129,9 +129,9 @@ void Compiler::add(const EncodedPass& encoded) {
     case kParity:
       pass.loop = Loop::kParity;
       pass.factor = {stage_.numbers[encoded.first_number], stage_.numbers[encoded.first_number + 1]};
-      pass.far_parity = std::exchange(pass.far.ones, 0);
-      draft.parity = draft.near.ones & ~lane_mask_;
-      draft.near.ones &= lane_mask_;
+      pass.out_of_tile_parity = std::exchange(pass.out_of_tile.ones, 0);
+      draft.parity = draft.in_tile.ones & ~lane_mask_;
+      draft.in_tile.ones &= lane_mask_;
       break;
     case kScale: return add_factor({{}, {}, {stage_.numbers[encoded.first_number], 0}});
     default: return;
@@ -142,9 +142,9 @@ void Compiler::add(const EncodedPass& encoded) {
 void Compiler::add_factor(const Placed& term) {
   Draft draft;
   draft.pass.loop = Loop::kFactor;
-  draft.pass.far = term.far;
+  draft.pass.out_of_tile = term.out_of_tile;
   draft.pass.factor = term.factor;
-  draft.near = term.near;
+  draft.in_tile = term.in_tile;
   drafts_.push_back(std::move(draft));
 }
 
@@ -153,14 +153,14 @@ Compiler::Draft Compiler::with_tables(std::vector<Placed>& terms, const std::vec
   const int room = kTableBits - real_bits_ - 1;
   const u64 own = mask_of(targets);
   u64 all = own;
-  for (const Placed& term : terms) all |= term.near.ones;
-  const bool lanes_hold_all = all & lane_mask_ && count_bits(all | lane_mask_) <= room;
+  for (const Placed& term : terms) all |= term.in_tile.ones;
+  const bool lanes_hold_all = (all & lane_mask_) && count_bits(all | lane_mask_) <= room;
   const int vector_room = lanes_hold_all ? 0 : count_bits(all) <= room ? room : room - 1;
 
   u64 by_lane = own | lane_mask_, by_vector = own;
   std::vector<Placed> lane_terms, vector_terms, left;
   for (const Placed& term : terms) {
-    const u64 bits = term.near.ones;
+    const u64 bits = term.in_tile.ones;
     if (!(bits & lane_mask_) && count_bits(by_vector | bits) <= vector_room) {
       by_vector |= bits;
       vector_terms.push_back(term);
@@ -194,8 +194,8 @@ Table Compiler::table(const std::vector<Placed>& terms, const std::vector<int>& 
   made.first_term = static_cast<std::uint32_t>(terms_.size());
   for (const Placed& term : terms) {
     std::uint32_t entry = 0;
-    for (std::size_t i = 0; i < bits.size(); ++i) entry |= (term.near.ones >> bits[i] & 1) << i;
-    terms_.push_back({term.far, entry, term.factor});
+    for (std::size_t i = 0; i < bits.size(); ++i) entry |= ((term.in_tile.ones >> bits[i]) & 1) << i;
+    terms_.push_back({term.out_of_tile, entry, term.factor});
   }
   made.end_term = static_cast<std::uint32_t>(terms_.size());
   made.bits = std::max(static_cast<int>(bits.size()), lane_bits_);
@@ -232,12 +232,12 @@ void Compiler::form_groups() {
 void Compiler::finish(Draft& draft, u64 inside) {
   Pass& pass = draft.pass;
   pass.targets = static_cast<int>(draft.targets.size());
-  pass.lane = {draft.near.ones & lane_mask_, draft.near.zeros & lane_mask_};
+  pass.lane = {draft.in_tile.ones & lane_mask_, draft.in_tile.zeros & lane_mask_};
   for (int i = 0; i < pass.targets; ++i) pass.strides[i] = stride(draft.targets[i]);
   if (pass.loop == Loop::kSwap) {
     std::int32_t distance = 0;
     for (int i = 0; i < pass.targets; ++i) {
-      const bool set = draft.first_value >> i & 1;
+      const bool set = (draft.first_value >> i) & 1;
       pass.start.amplitude += set ? pass.strides[i] : 0;
       distance += set ? -pass.strides[i] : pass.strides[i];
     }
@@ -248,15 +248,15 @@ void Compiler::finish(Draft& draft, u64 inside) {
   Offsets covered{};
   int free_bits = 0, block_bits = 0;
   for (int bit = lane_bits_; bit < tile_bits_; ++bit) {
-    const std::int32_t by_vector = draft.parity >> bit & 1 ? 1 : weight_in(draft.by_vector_bits, bit);
+    const std::int32_t by_vector = ((draft.parity >> bit) & 1) ? 1 : weight_in(draft.by_vector_bits, bit);
     const Offsets step{stride(bit), weight_in(draft.by_lane_bits, bit), by_vector};
-    if (!(inside >> bit & 1)) {
-      pass.block.ones |= (draft.near.ones >> bit & 1) << block_bits;
-      pass.block.zeros |= (draft.near.zeros >> bit & 1) << block_bits;
+    if (!((inside >> bit) & 1)) {
+      pass.block.ones |= ((draft.in_tile.ones >> bit) & 1) << block_bits;
+      pass.block.zeros |= ((draft.in_tile.zeros >> bit) & 1) << block_bits;
       pass.block_strides[block_bits++] = step;
-    } else if (draft.near.ones >> bit & 1) {
+    } else if ((draft.in_tile.ones >> bit) & 1) {
       pass.start.amplitude += step.amplitude;
-    } else if (!((targets | draft.near.zeros) >> bit & 1)) {
+    } else if (!(((targets | draft.in_tile.zeros) >> bit) & 1)) {
       pass.steps[free_bits++] = {step.amplitude - covered.amplitude, step.by_lane - covered.by_lane,
                                  step.by_vector - covered.by_vector};
       covered = {covered.amplitude + step.amplitude, covered.by_lane + step.by_lane,

@@ -27,9 +27,9 @@ class Compiler {
   const Program& program() const { return program_; }
 
  private:
-  // A condition, split into its part on the buffer's bits and its part on far bits.
+  // A condition, split into its part on the buffer's bits and its part on the bits outside the tile.
   struct Placed {
-    Condition near, far;
+    Condition in_tile, out_of_tile;
     Complex<double> factor;
   };
 
@@ -37,7 +37,7 @@ class Compiler {
   struct Draft {
     Pass pass{};
     std::vector<int> targets, by_lane_bits, by_vector_bits;
-    Condition near{};
+    Condition in_tile{};
     u64 first_value = 0, parity = 0;
   };
 

@@ -57,11 +57,11 @@ struct Lanes {
   };
   template <int kBit, int kHalf>
   struct Trade {
-    static constexpr int at(int i) { return (i & ~(1 << kBit)) + (kHalf << kBit) + (i >> kBit & 1) * kCount; }
+    static constexpr int at(int i) { return (i & ~(1 << kBit)) + (kHalf << kBit) + ((i >> kBit) & 1) * kCount; }
   };
   template <int kBit>
   struct Flip {
-    static constexpr int at(int i) { return i ^ 1 << kBit; }
+    static constexpr int at(int i) { return i ^ (1 << kBit); }
   };
 
   DISTSIM_INLINE Vector all(Real value) { return value - Vector{}; }
@@ -101,7 +101,7 @@ struct Lanes {
 
   DISTSIM_INLINE Amplitudes factor_where_parity(u64 bits, bool odd, const Complex<double>& factor) {
     const Mask set = numbered(EachLane{}) & static_cast<Integer>(bits);
-    return factor_in(((set ^ set >> 1 ^ set >> 2 ^ set >> 3) & 1) == Integer{odd}, factor);
+    return factor_in(((set ^ (set >> 1) ^ (set >> 2) ^ (set >> 3)) & 1) == Integer{odd}, factor);
   }
 
   template <int kBit>
@@ -114,7 +114,7 @@ struct Lanes {
     if constexpr (kBit < L) {
       DISTSIM_UNROLL
       for (int i = 0; i < kCount; ++i) {
-        if (i >> kBit & 1) continue;
+        if ((i >> kBit) & 1) continue;
         const Vector a = rows[i], b = rows[i | 1 << kBit];
         rows[i] = shuffle<Trade<kBit, 0>>(a, b, EachLane{});
         rows[i | 1 << kBit] = shuffle<Trade<kBit, 1>>(a, b, EachLane{});

@@ -1,6 +1,5 @@
-// Python's view of the core. No logic: kernels/cpu/store.py is the only caller, and has made every argument fit.
+// Python's view of the core. Each function checks its arguments (checks.hpp) and calls one kernel.
 #include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/complex.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
@@ -9,6 +8,8 @@
 
 #include <complex>
 
+#include "arrays.hpp"
+#include "checks.hpp"
 #include "multiply.hpp"
 #include "sums.hpp"
 #include "sweep.hpp"
@@ -19,10 +20,6 @@ using namespace distsim;
 
 namespace {
 
-template <class T>
-using In = nb::ndarray<const T, nb::c_contig, nb::device::cpu>;
-template <class T>
-using Out = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
 using Numbers = In<std::complex<double>>;
 using Masks = In<std::uint64_t>;
 using Pair = std::pair<u64, u64>;
@@ -30,93 +27,171 @@ using Bits = std::vector<int>;
 using Weights = std::vector<u64>;
 using Unlocked = nb::call_guard<nb::gil_scoped_release>;
 
-template <class T, class Source>
-T* as(const Source& array) {
-  return reinterpret_cast<T*>(array.data());
+Condition condition(Pair masks) { return {masks.first, masks.second}; }
+
+template <class Real>
+Array<Real> checked_array(const Out<std::complex<Real>>& state, int threads) {
+  check_threads(threads);
+  return {as<Complex<Real>>(state), bits_of_size(state.size()), threads};
 }
 
-Condition condition(Pair masks) { return {masks.first, masks.second}; }
+// The tile loops move whole vectors, and so need the array on a boundary of its own size or of a cache line.
+template <class Real>
+void check_aligned(const Array<Real>& array) {
+  const u64 boundary = std::min<u64>(64, sizeof(Complex<Real>) << array.bits);
+  require(reinterpret_cast<std::uintptr_t>(array.data) % boundary == 0, "the array is not aligned for vectors");
+}
+
+EncodedStage checked_stage(int bits, int valid_bits, int lane_bits, Bits positions, Bits order, double scale,
+                           const Masks& passes, const Masks& conditions, const Numbers& factors,
+                           const In<double>& numbers) {
+  require(passes.nbytes() % sizeof(EncodedPass) == 0, "a stage's passes must be whole records");
+  require(conditions.nbytes() == factors.size() * sizeof(Condition), "a stage needs one condition for each factor");
+  EncodedStage stage{bits,
+                     valid_bits,
+                     lane_bits,
+                     std::move(positions),
+                     std::move(order),
+                     scale,
+                     as<const EncodedPass>(passes),
+                     passes.nbytes() / sizeof(EncodedPass),
+                     as<const Condition>(conditions),
+                     as<const Complex<double>>(factors),
+                     numbers.data(),
+                     numbers.size()};
+  check_stage(stage, factors.size());
+  return stage;
+}
 
 template <class Real>
 void bind(nb::module_ m) {
   using State = const Out<std::complex<Real>>&;
   using Amplitude = Complex<Real>;
-  static auto array = [](State state, int threads) {
-    return Array<Real>{as<Amplitude>(state), lowest_bit(state.size()), threads};
-  };
+  constexpr bool kSingle = sizeof(Real) == 4;
 
   m.def(
       "sweep",
       [](State state, int threads, u64 outer, int valid_bits, int lane_bits, Bits positions, Bits order, double scale,
-         const Masks& passes, const Masks& masks, const Numbers& factors, const In<double>& numbers) {
-        const EncodedStage stage{lowest_bit(state.size()),
-                                 valid_bits,
-                                 lane_bits,
-                                 positions,
-                                 order,
-                                 scale,
-                                 as<const EncodedPass>(passes),
-                                 passes.nbytes() / sizeof(EncodedPass),
-                                 as<const Condition>(masks),
-                                 as<const Complex<double>>(factors),
-                                 numbers.data(),
-                                 numbers.size()};
-        return sweep(stage, state.data(), sizeof(Real) == 4, outer, threads);
+         const Masks& passes, const Masks& conditions, const Numbers& factors, const In<double>& numbers) {
+        const auto array = checked_array(state, threads);
+        check_aligned(array);
+        const EncodedStage stage = checked_stage(array.bits, valid_bits, lane_bits, std::move(positions),
+                                                 std::move(order), scale, passes, conditions, factors, numbers);
+        return sweep(stage, array.data, kSingle, outer, threads);
       },
       Unlocked());
   m.def(
       "apply_diagonal",
       [](State state, int threads, Weights weights, u64 base, const Numbers& entries, Pair masks) {
-        apply_diagonal(array(state, threads), {weights, base}, as<const Complex<double>>(entries), condition(masks));
+        const auto array = checked_array(state, threads);
+        const Digits digits{std::move(weights), base};
+        check_diagonal(array.bits, digits, entries.size(), condition(masks));
+        apply_diagonal(array, digits, as<const Complex<double>>(entries), condition(masks));
       },
       Unlocked());
   m.def(
       "apply_matrix",
       [](State state, int threads, Bits positions, const Numbers& matrix, Pair masks) {
-        apply_matrix(array(state, threads), positions, as<const Complex<double>>(matrix), condition(masks));
+        const auto array = checked_array(state, threads);
+        const std::vector<u64> shape(matrix.shape_ptr(), matrix.shape_ptr() + matrix.ndim());
+        check_matrix(array.bits, positions, shape, condition(masks));
+        apply_matrix(array, positions, as<const Complex<double>>(matrix), condition(masks));
       },
       Unlocked());
   m.def(
       "drop_bit",
       [](State state, int threads, int position, bool value, double scale) {
-        drop_bit(array(state, threads), position, value, scale);
+        const auto array = checked_array(state, threads);
+        check_position(array.bits, position);
+        drop_bit(array, position, value, scale);
       },
       Unlocked());
-  m.def("fill_zeros", [](State state, int threads, u64 from) { fill_zeros(array(state, threads), from); }, Unlocked());
+  m.def(
+      "fill_zeros",
+      [](State state, int threads, u64 from) {
+        require(from <= state.size(), "the amplitudes to keep run past the end of the array");
+        fill_zeros(checked_array(state, threads), from);
+      },
+      Unlocked());
   m.def(
       "copy_part",
       [](State state, int threads, u64 fixed, u64 value, u64 first, State buffer, bool to_buffer) {
-        copy_part(array(state, threads), fixed, value, first, buffer.size(), as<Amplitude>(buffer), to_buffer);
+        const auto array = checked_array(state, threads);
+        check_part(array.bits, fixed, value);
+        const u64 count = u64{1} << bits_of_size(buffer.size()), part = state.size() >> count_bits(fixed);
+        require(first % count == 0 && first / count < part / count, "the chunk is not one of the part's");
+        copy_part(array, fixed, value, first, count, as<Amplitude>(buffer), to_buffer);
       },
       Unlocked());
   m.def(
       "permute",
       [](State state, int threads, const Sources& sources, State result) {
-        permute(array(state, threads), sources, as<Amplitude>(result));
+        const auto array = checked_array(state, threads);
+        require(sources.size() == state.size(), "the sources are for an array of another size");
+        require(sources.register_mask() < state.size(), "the register reaches outside the array");
+        require(result.size() >= state.size() && result.data() != state.data(), "the result needs an array of its own");
+        permute(array, sources, as<Amplitude>(result));
       },
       Unlocked());
   m.def(
       "sum_probabilities",
       [](State state, int threads, Weights weights, u64 base, u64 fixed, const Masks& values, const Out<double>& out) {
-        sum_probabilities(array(state, threads), {weights, base}, fixed, as<const u64>(values), out.shape(0),
-                          out.shape(1), out.data());
+        const auto array = checked_array(state, threads);
+        const Digits digits{std::move(weights), base};
+        require(out.ndim() == 2 && out.shape(0) == values.size(), "the sums need one row for each value");
+        const u64 rows = out.shape(0), bins = out.shape(1);
+        check_probabilities(array.bits, digits, bins, fixed, as<const u64>(values), rows);
+        sum_probabilities(array, digits, fixed, as<const u64>(values), rows, bins, out.data());
       },
       Unlocked());
   m.def(
       "sum_amplitudes",
       [](State state, int threads, int vector_bytes, Weights weights, u64 base, const std::optional<Numbers>& values,
          bool backwards, const Out<std::complex<double>>& out) {
-        sum_amplitudes(array(state, threads), loops_for(vector_bytes, sizeof(Real) == 4), {weights, base},
+        const auto array = checked_array(state, threads);
+        const Digits digits{std::move(weights), base};
+        check_aligned(array);
+        check_digits(array.bits, digits, out.size());
+        require(!values || values->size() == out.size(), "a reflection needs one value for each sum");
+        sum_amplitudes(array, loops_for(vector_bytes, kSingle), digits,
                        values ? as<const Complex<double>>(*values) : nullptr, backwards, out.size(), as<double>(out));
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), Unlocked());
   m.def(
       "sum_paulis",
-      [](State state, int threads, State other, u64 tile, Weights xs, Weights zs,
+      [](State state, int threads, const In<std::complex<Real>>& other, u64 tile, Weights xs, Weights zs,
          const Out<std::complex<double>>& out) {
-        sum_paulis(array(state, threads), as<Amplitude>(other), tile, xs.data(), zs.data(), xs.size(), as<double>(out));
+        const auto array = checked_array(state, threads);
+        check_paulis(array.bits, tile, xs, zs);
+        require(other.size() == state.size(), "the two arrays of a Pauli sum differ in size");
+        require(out.size() == xs.size(), "Pauli strings need one sum each");
+        sum_paulis(array, as<const Amplitude>(other), tile, xs.data(), zs.data(), xs.size(), as<double>(out));
       },
       Unlocked());
+}
+
+// The checks alone, for the GPU store, whose arrays this module never sees.
+void bind_checks(nb::module_ m) {
+  m.def("stage", [](int bits, int valid_bits, int lane_bits, Bits positions, Bits order, double scale,
+                    const Masks& passes, const Masks& conditions, const Numbers& factors, const In<double>& numbers) {
+    checked_stage(bits, valid_bits, lane_bits, positions, order, scale, passes, conditions, factors, numbers);
+  });
+  m.def("digits", [](int bits, Weights weights, u64 base, u64 size) { check_digits(bits, {weights, base}, size); });
+  m.def("diagonal", [](int bits, Weights weights, u64 base, u64 entries, Pair masks) {
+    check_diagonal(bits, {weights, base}, entries, condition(masks));
+  });
+  m.def("matrix", [](int bits, Bits positions, std::vector<u64> shape, Pair masks) {
+    check_matrix(bits, positions, shape, condition(masks));
+  });
+  m.def("position", check_position);
+  m.def("part", check_part);
+  m.def("probabilities", [](int bits, Weights weights, u64 base, u64 bins, u64 fixed, const Masks& values) {
+    check_probabilities(bits, {weights, base}, bins, fixed, as<const u64>(values), values.size());
+  });
+  m.def("paulis", [](u64 size, u64 tile, Weights xs, Weights zs) { check_paulis(bits_of_size(size), tile, xs, zs); });
+  m.def("multiplication", [](int bits, Bits positions, u64 flips, u64 inverse, u64 modulus, Pair masks) {
+    check_multiplication(bits, positions, flips, inverse, modulus, condition(masks));
+  });
 }
 
 }  // namespace
@@ -124,16 +199,21 @@ void bind(nb::module_ m) {
 NB_MODULE(_core, m) {
   bind<float>(m.def_submodule("single"));
   bind<double>(m.def_submodule("double"));
+  bind_checks(m.def_submodule("checks"));
 
   nb::class_<Sources>(m, "Sources")
       .def("__init__",
            [](Sources* self, int bits, u64 rank, Bits positions, u64 flips, u64 inverse, u64 modulus, Pair masks) {
+             check_multiplication(bits, positions, flips, inverse, modulus, condition(masks));
              new (self) Sources(bits, rank, positions, flips, inverse, modulus, condition(masks));
            })
       .def(
           "fill",
           [](const Sources& sources, int threads, u64 start, const Out<std::int64_t>& out) {
             const Blocks& blocks = sources.blocks();
+            check_threads(threads);
+            require(start % blocks.size == 0 && out.size() % blocks.size == 0, "the range is not whole blocks");
+            require(start <= sources.size() && out.size() <= sources.size() - start, "the range runs past the array");
             blocks.in_range(
                 start / blocks.size, (start + out.size()) / blocks.size, threads,
                 [&](u64 first, u64 digit, int) { sources.of_block(first, digit, as<u64>(out) + (first - start)); });

@@ -23,7 +23,7 @@ class Sources {
       register_ |= u64{1} << positions[i];
       u64* places = &places_[i / kPartBits * kPartSize];
       for (u64 part = 0; part < kPartSize; ++part) {
-        places[part] |= ((part >> i % kPartBits ^ flips >> i) & 1) << positions[i];
+        places[part] |= (((part >> (i % kPartBits)) ^ (flips >> i)) & 1) << positions[i];
       }
     }
     for (u64 i = 0; i < blocks_.size; ++i) inside_ |= blocks_.digits[i];
@@ -32,6 +32,8 @@ class Sources {
   }
 
   const Blocks& blocks() const { return blocks_; }
+  u64 size() const { return blocks_.size * blocks_.count; }
+  u64 register_mask() const { return register_; }
 
   void of_block(u64 first, u64 digit, u64* __restrict found) const {
     const u64 shared = product(digit & ~inside_);
@@ -57,7 +59,7 @@ class Sources {
       if (positions[i] < bits) {
         made.weights[positions[i]] = u64{1} << i;
       } else {
-        made.base ^= (rank >> (positions[i] - bits) & 1) << i;
+        made.base ^= ((rank >> (positions[i] - bits)) & 1) << i;
       }
     }
     return made;

@@ -50,7 +50,7 @@ struct Passes {
   // Fills a table: each term goes to the entry with just its bits, then every entry takes in those below it.
   static const Real* build(const Table& table, const TableTerm* terms, u64 index, Real* area) {
     const TableTerm *term = terms + table.first_term, *end = terms + table.end_term;
-    while (term != end && !holds(term->far, index)) ++term;
+    while (term != end && !holds(term->out_of_tile, index)) ++term;
     if (term == end) return nullptr;
     const unsigned size = 1u << (table.bits - S::kBits);
     Vector *re = reinterpret_cast<Vector*>(area + table.start), *im = re + size;
@@ -60,7 +60,7 @@ struct Passes {
     };
     for (unsigned i = 0; i < size; ++i) re[i] = S::all(1), im[i] = S::all(0);
     for (; term != end; ++term) {
-      if (!holds(term->far, index)) continue;
+      if (!holds(term->out_of_tile, index)) continue;
       multiply(term->entry >> S::kBits, S::factor_where({term->entry & (S::kCount - 1u), 0}, term->factor));
     }
     for (unsigned bit = 1; bit < size; bit *= 2) {
@@ -87,7 +87,7 @@ struct Passes {
     explicit Corners(const Pass& pass) {
       bytes[0] = 0;
       DISTSIM_UNROLL
-      for (int i = 1; i < 1 << K; ++i) {
+      for (int i = 1; i < (1 << K); ++i) {
         bytes[i] = bytes[i & (i - 1)] + pass.strides[__builtin_ctz(i)] * std::ptrdiff_t{sizeof(Amplitudes)};
       }
     }
@@ -98,12 +98,12 @@ struct Passes {
 
   template <int K, bool kInner>
   static Function choose_butterfly(const Context& context) {
-    if (context.by_lane) return context.by_vector ? turn<K, kInner, true, true> : turn<K, kInner, true, false>;
-    return context.by_vector ? turn<K, kInner, false, true> : turn<K, kInner, false, false>;
+    if (context.by_lane) return context.by_vector ? rotate<K, kInner, true, true> : rotate<K, kInner, true, false>;
+    return context.by_vector ? rotate<K, kInner, false, true> : rotate<K, kInner, false, false>;
   }
 
   template <int K, bool kInner, bool kByLane, bool kByVector>
-  static void turn(const Pass& pass, const Context& context, Offsets start) {
+  static void rotate(const Pass& pass, const Context& context, Offsets start) {
     const Corners<K> corners(pass);
     Amplitudes* const buffer = context.buffer;
     const Real *const by_lane = context.by_lane, *const by_vector = context.by_vector;
@@ -112,7 +112,7 @@ struct Passes {
     for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
       Amplitudes x[1 << K];
       DISTSIM_UNROLL
-      for (int i = 0; i < 1 << K; ++i) {
+      for (int i = 0; i < (1 << K); ++i) {
         x[i] = read(corners.of(buffer + at.amplitude, i));
         // Every term of a butterfly includes one of its targets, so the first corner has no phase.
         if (K > 0 && i == 0) continue;
@@ -128,7 +128,7 @@ struct Passes {
       }
       butterfly<K, kInner>(x, numbers, numbers + K);
       DISTSIM_UNROLL
-      for (int i = 0; i < 1 << K; ++i) write(corners.of(buffer + at.amplitude, i), x[i]);
+      for (int i = 0; i < (1 << K); ++i) write(corners.of(buffer + at.amplitude, i), x[i]);
     });
   }
 
@@ -141,12 +141,12 @@ struct Passes {
       Amplitudes x[1 << K];
       Vector sums[1 << K];
       DISTSIM_UNROLL
-      for (int i = 0; i < 1 << K; ++i) {
+      for (int i = 0; i < (1 << K); ++i) {
         x[i] = read(corners.of(buffer + at.amplitude, i));
         sums[i] = x[i].re + x[i].im;
       }
       DISTSIM_UNROLL
-      for (int row = 0; row < 1 << K; ++row) {
+      for (int row = 0; row < (1 << K); ++row) {
         Amplitudes y = dense_row<K>(x, sums, matrices, row);
         if constexpr (kMasked && S::kBits > 0) y = S::select(S::where(pass.lane), y, x[row]);
         write(corners.of(buffer + at.amplitude, row), y);

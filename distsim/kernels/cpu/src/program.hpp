@@ -20,12 +20,12 @@ struct Offsets {
 
 // One factor of a phase table. It multiplies the entries whose index has all the bits of `entry`.
 struct TableTerm {
-  Condition far;
+  Condition out_of_tile;
   std::uint32_t entry;
   Complex<double> factor;
 };
 
-// Phases over a few of the tile's bits, rebuilt for each tile because far bits switch its terms.
+// Phases over a few of the tile's bits, rebuilt for each tile because the bits outside it switch its terms.
 // A `by_lane` table holds a vector for each entry; a `by_vector` table one number for all lanes.
 struct Table {
   std::uint32_t first_term, end_term;
@@ -39,8 +39,9 @@ struct Pass {
   Loop loop;
   int targets;
   bool inner;
-  Condition far, block, lane;
-  u64 far_parity;  // A parity counts its bits that are 1 in `Offsets::by_vector`, starting with these far ones.
+  Condition out_of_tile, block, lane;
+  u64 out_of_tile_parity;  // A parity counts its bits that are 1 in `Offsets::by_vector`, starting with these, outside
+                           // the tile.
   std::int32_t strides[kMaxTargets];
   Table by_lane, by_vector;
   std::uint32_t first_number;
@@ -59,7 +60,7 @@ struct Group {
 
 struct Program {
   int tile_bits;
-  u64 tile_count, far_mask, outer;
+  u64 tile_count, out_of_tile_mask, outer;
   std::size_t vectors, valid_vectors;  // In a tile; those past `valid_vectors` start as zero.
   const u64* addresses;                // Of each vector, from the tile's first amplitude.
   const std::uint32_t *load_slots, *store_slots;
@@ -70,7 +71,7 @@ struct Program {
   const Group* groups;
   std::size_t pass_count, group_count;
   const TableTerm* terms;
-  const TableTerm* scalars;  // Terms on far bits alone: one number for the whole tile.
+  const TableTerm* scalars;  // Terms on bits outside the tile alone: one number for the whole tile.
   std::size_t scalar_count;
   const void* numbers;  // In the state's precision.
 };

@@ -97,38 +97,38 @@ constexpr u64 kRow = 64;
 template <class Real>
 void sum_paulis(Array<Real> state, const Complex<Real>* other, u64 tile, const u64* xs, const u64* zs, u64 terms,
                 double* out) {
-  const u64 size = u64{1} << count_bits(tile), row = std::min(size, kRow), far = state.mask() & ~tile;
-  std::vector<u64> offsets(size), near_x(terms), near_z(terms);
+  const u64 size = u64{1} << count_bits(tile), row = std::min(size, kRow), out_of_tile = state.mask() & ~tile;
+  std::vector<u64> offsets(size), tile_x(terms), tile_z(terms);
   for (u64 i = 1; i < size; ++i) offsets[i] = next_within(offsets[i - 1], tile);
   std::vector<double> signs(terms * 2 * row);
   for (u64 t = 0; t < terms; ++t) {
-    near_x[t] = std::lower_bound(offsets.begin(), offsets.end(), xs[t] & tile) - offsets.begin();
-    near_z[t] = std::lower_bound(offsets.begin(), offsets.end(), zs[t] & tile) - offsets.begin();
-    for (u64 i = 0; i < 2 * row; ++i) signs[t * 2 * row + i] = __builtin_parityll(i / 2 & near_z[t]) ? -1 : 1;
+    tile_x[t] = std::lower_bound(offsets.begin(), offsets.end(), xs[t] & tile) - offsets.begin();
+    tile_z[t] = std::lower_bound(offsets.begin(), offsets.end(), zs[t] & tile) - offsets.begin();
+    for (u64 i = 0; i < 2 * row; ++i) signs[t * 2 * row + i] = __builtin_parityll((i / 2) & tile_z[t]) ? -1 : 1;
   }
   ThreadSums sums(2 * terms, state.threads);
-  const bool twin = other == state.data && !(xs[0] & far);
-  for_batches(u64{1} << count_bits(far), 4, state.threads, [&](u64 number, u64 end, int thread) {
+  const bool twin = other == state.data && !(xs[0] & out_of_tile);
+  for_batches(u64{1} << count_bits(out_of_tile), 4, state.threads, [&](u64 number, u64 end, int thread) {
     std::vector<Complex<Real>> own(size), copy(twin ? 0 : size);
     const Complex<Real>* partner = twin ? own.data() : copy.data();
     double products[2 * kRow];
     double* totals = sums.of(thread);
     for (; number < end; ++number) {
-      const u64 origin = deposit(number, far);
+      const u64 origin = deposit(number, out_of_tile);
       for (u64 i = 0; i < size; ++i) own[i] = state.data[origin | offsets[i]];
-      for (u64 i = 0; i < copy.size(); ++i) copy[i] = other[(origin ^ (xs[0] & far)) | offsets[i]];
+      for (u64 i = 0; i < copy.size(); ++i) copy[i] = other[(origin ^ (xs[0] & out_of_tile)) | offsets[i]];
       for (u64 start = 0; start < size; start += row) {
         for (u64 t = 0; t < terms; ++t) {
           if (t == 0 || xs[t] != xs[t - 1]) {
             for (u64 i = 0; i < row; ++i) {
-              const Complex<Real>&a = partner[(start + i) ^ near_x[t]], &b = own[start + i];
+              const Complex<Real>&a = partner[(start + i) ^ tile_x[t]], &b = own[start + i];
               products[2 * i] = double(a.re) * b.re + double(a.im) * b.im;
               products[2 * i + 1] = double(a.re) * b.im - double(a.im) * b.re;
             }
           }
           const double* sign = signs.data() + t * 2 * row;
           const Complex<double> sum = paired_sum(2 * row, [&](u64 i) { return products[i] * sign[i]; });
-          const double outer = __builtin_parityll((start & near_z[t]) ^ (origin & zs[t])) ? -1 : 1;
+          const double outer = __builtin_parityll((start & tile_z[t]) ^ (origin & zs[t])) ? -1 : 1;
           totals[2 * t] += outer * sum.re, totals[2 * t + 1] += outer * sum.im;
         }
       }

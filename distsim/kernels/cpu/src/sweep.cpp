@@ -54,6 +54,7 @@ void* workspace(std::size_t bytes) {
 // Each term's condition on the array's indices, if the stage is only phases on a small share of the amplitudes.
 std::optional<std::vector<Condition>> sparse_terms(const EncodedStage& stage) {
   if (stage.pass_count != 1 || stage.passes[0].kind != kPhases || stage.valid_bits != stage.bits) return {};
+  if (stage.scale != 1) return {};
   // Where the tile is the lowest bits, stored as gathered, the stage's bits are the array's.
   for (std::size_t i = 0; i < stage.positions.size(); ++i) {
     if (stage.positions[i] != static_cast<int>(i) || stage.order[i] != static_cast<int>(i)) return {};
@@ -111,7 +112,6 @@ std::optional<std::complex<double>> sweep(const EncodedStage& stage, void* state
     }
     return change;
   }
-  if (stage.positions.size() > kMaxTileBits) throw std::invalid_argument("the tile is too large");
   const std::size_t real = single ? 4 : 8;
   const TileRunner run = stage.lane_bits ? loops_for(real << stage.lane_bits, single).vector_tiles
                                          : loops_for(kBaseline.vector_bytes, single).scalar_tiles;
@@ -119,10 +119,10 @@ std::optional<std::complex<double>> sweep(const EncodedStage& stage, void* state
   const Program& program = compiler.program();
   const std::size_t bytes = (2 * (program.buffer_vectors << stage.lane_bits) + program.table_reals) * real;
   if (stage.valid_bits < stage.lane_bits) {
-    const std::size_t valid = 2 * real << stage.valid_bits;
-    std::memset(static_cast<char*>(state) + valid, 0, (2 * real << stage.lane_bits) - valid);
+    const std::size_t valid = (2 * real) << stage.valid_bits;
+    std::memset(static_cast<char*>(state) + valid, 0, ((2 * real) << stage.lane_bits) - valid);
   }
-  // Far controls make some tiles dearer than others, so threads take them in many small batches.
+  // Controls outside the tile make some tiles dearer than others, so threads take them in many small batches.
   const u64 batch = std::clamp<u64>(program.tile_count / (8 * threads), 1, 16);
   std::atomic<bool> out_of_memory{false};
   for_batches(program.tile_count, batch, threads, [&](u64 first, u64 end, int) {

@@ -19,10 +19,10 @@ class Tiles {
     Amplitudes* buffer = static_cast<Amplitudes*>(workspace);
     Real* tables = reinterpret_cast<Real*>(buffer + program.buffer_vectors);
     for (u64 tile = first; tile < end; ++tile) {
-      const u64 index = program.outer | tile << program.tile_bits;
+      const u64 index = program.outer | (tile << program.tile_bits);
       const Complex<double> scalar = tile_scalar(program, index);
       if (!program.moves_bits && scalar.re == 1 && scalar.im == 0 && !any_pass_acts(program, index)) continue;
-      Real* origin = static_cast<Real*>(state) + 2 * deposit(tile, program.far_mask);
+      Real* origin = static_cast<Real*>(state) + 2 * deposit(tile, program.out_of_tile_mask);
       if (gather(program, origin, buffer)) {
         for (std::size_t i = 0; i < program.group_count; ++i)
           run_group(program, program.groups[i], index, buffer, tables);
@@ -37,7 +37,7 @@ class Tiles {
   static Complex<double> tile_scalar(const Program& program, u64 index) {
     Complex<double> scalar{program.scale, 0};
     for (std::size_t i = 0; i < program.scalar_count; ++i) {
-      if (holds(program.scalars[i].far, index)) scalar = times(scalar, program.scalars[i].factor);
+      if (holds(program.scalars[i].out_of_tile, index)) scalar = times(scalar, program.scalars[i].factor);
     }
     return scalar;
   }
@@ -45,13 +45,14 @@ class Tiles {
   static bool any_pass_acts(const Program& program, u64 index) {
     auto any_term_acts = [&](const Table& table) {
       for (std::uint32_t i = table.first_term; i < table.end_term; ++i) {
-        if (holds(program.terms[i].far, index)) return true;
+        if (holds(program.terms[i].out_of_tile, index)) return true;
       }
       return false;
     };
     for (const Pass* pass = program.passes; pass != program.passes + program.pass_count; ++pass) {
       const bool tables_only = pass->loop == Loop::kTables;
-      if (tables_only ? any_term_acts(pass->by_lane) || any_term_acts(pass->by_vector) : holds(pass->far, index)) {
+      if (tables_only ? any_term_acts(pass->by_lane) || any_term_acts(pass->by_vector)
+                      : holds(pass->out_of_tile, index)) {
         return true;
       }
     }
@@ -99,18 +100,18 @@ class Tiles {
     } ready[kMostPassesInGroup];
     int count = 0;
     for (const Pass* pass = program.passes + group.first_pass; pass != program.passes + group.end_pass; ++pass) {
-      if (!holds(pass->far, index)) continue;
+      if (!holds(pass->out_of_tile, index)) continue;
       const typename Run::Context context{buffer, static_cast<const Real*>(program.numbers),
                                           Run::build(pass->by_lane, program.terms, index, tables),
                                           Run::build(pass->by_vector, program.terms, index, tables)};
       if (const auto function = Run::choose(*pass, context)) ready[count++] = {pass, context, function};
     }
-    for (u64 block = 0; count && block < u64{1} << group.block_bits; ++block) {
+    for (u64 block = 0; count && block < (u64{1} << group.block_bits); ++block) {
       for (int i = 0; i < count; ++i) {
         const Pass& pass = *ready[i].pass;
         if (!holds(pass.block, block)) continue;
         Offsets at = pass.start;
-        at.by_vector += __builtin_parityll(index & pass.far_parity);
+        at.by_vector += __builtin_parityll(index & pass.out_of_tile_parity);
         for (u64 bits = block; bits; bits &= bits - 1) {
           const Offsets& step = pass.block_strides[lowest_bit(bits)];
           at = {at.amplitude + step.amplitude, at.by_lane + step.by_lane, at.by_vector + step.by_vector};

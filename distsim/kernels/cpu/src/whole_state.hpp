@@ -25,7 +25,7 @@ void apply_matrix(Array<Real> state, const std::vector<int>& positions, const Co
                   Condition condition) {
   std::vector<u64> offsets{0};
   for (int position : positions) {
-    for (std::size_t i = 0, half = offsets.size(); i < half; ++i) offsets.push_back(offsets[i] | u64{1} << position);
+    for (std::size_t i = 0, half = offsets.size(); i < half; ++i) offsets.push_back(offsets[i] | (u64{1} << position));
   }
   const std::size_t n = offsets.size();
   // By column, real parts and then imaginary, so that the inner loop vectorises.
