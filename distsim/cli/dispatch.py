@@ -15,7 +15,7 @@ from distsim.cli.output import complain, write_answer
 from distsim.cluster import signals
 from distsim.cluster.failure import abort
 from distsim.cluster.launcher import find_launch
-from distsim.cluster.world import World, whole_job
+from distsim.cluster.world import World, start_ranks, whole_job
 from distsim.errors import InputError, Stopped
 
 DONE, NO_ANSWER, BAD_INPUT = 0, 1, 2
@@ -26,6 +26,7 @@ SECONDS_FOR_ROLL_CALL = 5
 def dispatch(words: list[str]) -> int:
     """Runs the command that `words` spell, and returns its exit status."""
     try:
+        start_ranks(one_thread=True)
         world = whole_job()
     except InputError as error:
         return _refuse_without_world(error)

@@ -1,6 +1,6 @@
 """`World`: the ranks that share a job, and the calls by which they talk.
 
-Every method but `sendrecv` is collective: all ranks call it, in the same order.
+Every method but `sendrecv` and `start_sendrecv` is collective: all ranks call it, in the same order.
 """
 
 from __future__ import annotations
@@ -25,10 +25,22 @@ _WHY_RANKS_DISAGREE = (
 )
 
 
+class Transfer:
+    """A trade of buffers that is under way. This base class is one that has already ended."""
+
+    def is_done(self) -> bool:
+        """Whether both buffers are free again. Most MPI libraries move data only inside this call or `wait`."""
+        return True
+
+    def wait(self) -> None:
+        """Returns once both buffers are free again."""
+
+
 class World:
     """A single process, which needs no MPI. `MpiWorld` overrides the methods that communicate.
 
     `node_rank` counts the ranks of other worlds on the node too, so that jobs side by side pick different GPUs.
+    `bytes_sent` is all that this rank has sent to others so far: exact for exchanges, and a model for collectives.
     """
 
     rank = 0
@@ -36,21 +48,26 @@ class World:
     node_rank = 0
     node_size = 1
     nodes = 1
+    bytes_sent = 0
 
     def sum(self, values: Array) -> Array:
         """A new array of the sums over all ranks, with the same bits on each."""
         return np.array(values)
 
     def minimum(self, value: int) -> int:
+        """The least of the ranks' values, which must fit in 64 bits."""
         return int(value)
 
     def maximum(self, value: int) -> int:
+        """The greatest of the ranks' values."""
         return -self.minimum(-int(value))
 
     def broadcast(self, value: T, root: int = 0) -> T:
+        """The value that rank `root` gives."""
         return value
 
     def allgather(self, value: T) -> list[T]:
+        """The values of all ranks, in their order."""
         return [value]
 
     def node_allgather(self, value: T) -> list[T]:
@@ -58,11 +75,16 @@ class World:
         return [value]
 
     def barrier(self) -> None:
-        pass
+        """Returns once every rank has called it."""
 
     def sendrecv(self, send: Array, receive: Array, partner: int) -> None:
         """Trades contiguous buffers, NumPy's or CuPy's, with a rank that makes the matching call."""
         receive[...] = send
+
+    def start_sendrecv(self, send: Array, receive: Array, partner: int) -> Transfer:
+        """`sendrecv` without the waiting. Trades with one partner are matched in the order in which they start."""
+        self.sendrecv(send, receive, partner)
+        return Transfer()
 
     def alltoallv(self, send: Array, send_counts: Sequence[int] | Array) -> tuple[Array, NDArray[np.int64]]:
         """Deals the rows of `send` out in order, `send_counts[r]` to rank r. Returns the rows got, and their counts."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from distsim.native import usable_cpus
 
 OPEN_MPI, HYDRA, SRUN = "Open MPI's mpiexec", "MPICH's mpiexec", "srun"
+INDEPENDENT_VARIABLE = "DISTSIM_INDEPENDENT"
 
 # SLURM numbers its own steps (batch, extern, interactive) from here up.
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0
@@ -28,14 +29,32 @@ class Launch:
 
 
 def number_from(variable: str) -> int | None:
+    """The whole number in an environment variable, if it holds one."""
     text = os.environ.get(variable, "")
     return int(text) if text.isdecimal() else None
 
 
 def find_launch() -> Launch | None:
-    """The launcher that started this process as one of several, if any."""
+    """The launcher that started this process as one of several ranks of a job, if any."""
+    return None if is_independent() else launch_on_node()
+
+
+def launch_on_node() -> Launch | None:
+    """The launcher that started this process beside others. Even independent copies share a node's CPUs and GPUs."""
     launch = _innermost_launch()
     return None if launch is None or launch.size == 1 else launch
+
+
+def is_independent() -> bool:
+    """Whether the user wants each process under the launcher to run a job of its own, as in a task farm."""
+    return os.environ.get(INDEPENDENT_VARIABLE, "").lower() not in ("", "0", "no", "false")
+
+
+def is_child_of_launcher() -> bool:
+    """Whether no shell or other wrapper stands between the launcher and this process."""
+    with suppress(OSError), open(f"/proc/{os.getppid()}/comm", errors="replace") as name:
+        return name.read().startswith(("hydra_pmi_prox", "slurmstepd", "orte", "prte", "mpiexec", "mpirun"))
+    return False
 
 
 def _innermost_launch() -> Launch | None:

@@ -9,7 +9,8 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 
-from distsim.cluster.launcher import HYDRA, OPEN_MPI, SRUN, Launch
+from distsim.cluster.launcher import HYDRA, INDEPENDENT_VARIABLE, OPEN_MPI, SRUN, Launch
+from distsim.cluster.watchdog import Wait, start_watching
 from distsim.errors import InputError
 
 
@@ -22,6 +23,7 @@ class Library:
 
     @property
     def is_open_mpi(self) -> bool:
+        """Open MPI and the MPICH family differ in their launchers and their plug-ins for srun."""
         return self.name.startswith("Open MPI")
 
     @property
@@ -54,8 +56,13 @@ def load_library() -> Library:
     return Library(f"{vendor} {'.'.join(map(str, version))}", MPI.Get_library_version())
 
 
-def start_library(launch: Launch) -> None:
-    """Starts MPI unless the user has, and refuses processes that it does not join into one world."""
+def start_library(launch: Launch, one_thread: bool = False) -> None:
+    """Starts MPI unless the user has, and refuses processes that it does not join into one world.
+
+    distsim calls MPI only from the thread that called distsim, and some transports are slower or unavailable at higher
+    thread levels. `one_thread` promises that this is always the same thread; else threads may take turns.
+    """
+    start_watching()
     library = load_library()
     from mpi4py import MPI
 
@@ -64,7 +71,8 @@ def start_library(launch: Launch) -> None:
     if not MPI.Is_initialized():
         if _would_crash(library, launch):
             raise _separate_worlds(library, launch)
-        MPI.Init_thread()
+        with Wait(None, None, "to start MPI"):
+            MPI.Init_thread(MPI.THREAD_FUNNELED if one_thread else MPI.THREAD_SERIALIZED)
     if MPI.COMM_WORLD.size == 1 and launch.size is not None:
         raise _separate_worlds(library, launch)
 
@@ -102,5 +110,5 @@ def _separate_worlds(library: Library, launch: Launch) -> InputError:
         remedy = "Use the mpiexec that belongs to that library, or set MPI4PY_LIBMPI to the launcher's libmpi.so."
     return InputError(
         f"{launch.name} started {launch.size} processes, but to {library.name} they are separate worlds of one rank "
-        f"each.\n{remedy}"
+        f"each.\n{remedy}\nIf each is meant to run a job of its own, set {INDEPENDENT_VARIABLE}=1."
     )

@@ -4,45 +4,55 @@ from __future__ import annotations
 
 import atexit
 import os
+import pickle
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from math import inf
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from mpi4py import MPI
-from mpi4py.util import pkl5
 from numpy.typing import NDArray
 
-from distsim.cluster.collectives import Array, World
-from distsim.cluster.failure import abort_on_uncaught_exceptions
+from distsim.cluster.collectives import Array, Transfer, World
+from distsim.cluster.departure import ended_early, has_ended, leave_no_word
+from distsim.cluster.failure import end_ranks_together
 from distsim.cluster.library import unlink_shared_memory
+from distsim.cluster.watchdog import Wait, start_watching
 
 T = TypeVar("T")
 
 # Before MPI 4, counts are 32-bit.
 MESSAGE_BYTES = 1 << 30
+# An array of this size is broadcast from where it lies, not copied into a pickle.
+_LARGE_BYTES = 1 << 16
 # A rank whose program is over offers this, plus its number, to the next `minimum`.
 _ENDED = -(2**63)
+_SECONDS_BETWEEN_LOOKUPS = 1.0
 
 
 class MpiWorld(World):
     """Each public call of distsim meets the other ranks in `minimum` first, and learns there if one has ended."""
 
     def __init__(self, comm: MPI.Intracomm, node_rank: int | None = None) -> None:
-        # Copies, so that our messages never meet the user's, nor a roll call a collective that others are stuck in.
-        self._comm = comm.Dup()
-        self._roll_call, self._meeting = comm.Dup(), comm.Dup()
-        self._ended: int | None = None
-        self._node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
+        start_watching()
+        end_ranks_together()
         self.rank, self.size = comm.rank, comm.size
+        # Copies, so that our messages never meet the user's, nor a roll call a collective that others are stuck in.
+        self._comm = _first_copy(comm)
+        self._hosts: list[str] = []
+        self._ended: int | None = None
+        with self._waiting(None, "to join"):
+            self._roll_call, self._meeting = comm.Dup(), comm.Dup()
+            self._node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
+            self._hosts = self._comm.allgather(os.uname().nodename)
         self.node_rank, self.node_size = self._node.rank if node_rank is None else node_rank, self._node.size
         self.nodes = int(self.sum(np.array(int(self._node.rank == 0))))
-        abort_on_uncaught_exceptions()
 
     def free(self) -> None:
+        """Gives the copies of the communicator back to MPI."""
         for comm in (self._node, self._meeting, self._roll_call, self._comm):
             comm.free()
 
@@ -52,56 +62,70 @@ class MpiWorld(World):
         # Allreduce may add in another order on each rank, and ranks that round differently measure differently.
         for start in range(0, flat.size, step):
             part = flat[start : start + step]
-            self._comm.Reduce(*((MPI.IN_PLACE, part) if self.rank == 0 else (part, None)))
-            self._comm.Bcast(part)
+            with self._waiting(None, "in a sum"):
+                self._comm.Reduce(*((MPI.IN_PLACE, part) if self.rank == 0 else (part, None)))
+                self._comm.Bcast(part)
+        self.bytes_sent += (total.nbytes if self.rank else 0) + self._share_of_broadcast(total.nbytes, 0)
         return total
 
     def minimum(self, value: int) -> int:
         if self._ended is None:
-            least = np.array([value], dtype=np.int64)
-            # Not Allreduce, which would not match the request in `leave`.
-            self._meeting.Iallreduce(MPI.IN_PLACE, least, MPI.MIN).Wait()
-            if least[0] >= _ENDED + self.size:
-                return int(least[0])
-            self._ended = int(least[0]) - _ENDED
-        # No InputError, since whoever handles that counts on all ranks having it.
-        raise RuntimeError(
-            f"rank {self._ended} has ended its program, and rank {self.rank} still needs it. Every rank must make the "
-            "same calls to distsim, even where only one prints or keeps the result."
-        )
+            least = self._spread_minimum(value, self._trade_numbers)
+            if least >= _ENDED + self.size:
+                return least
+            self._ended = least - _ENDED
+        raise ended_early(self._ended, self.rank)
 
     def leave(self) -> None:
         """Waits, as MPI_Finalize would, until the others end too, or call distsim and learn that this rank will not."""
         if self._ended is None:
-            offer = np.array([_ENDED + self.rank], dtype=np.int64)
-            _await(self._meeting.Iallreduce(MPI.IN_PLACE, offer, MPI.MIN))
+            self._spread_minimum(_ENDED + self.rank, self._trade_numbers_patiently)
 
     def broadcast(self, value: T, root: int = 0) -> T:
-        received = pkl5.Intracomm(self._comm).bcast(value, root)
-        return value if self.rank == root else cast(T, received)
+        parts: list[Array] = _pickled(value) if self.rank == root else []
+        with self._waiting(None if self.rank == root else root, "in a broadcast"):
+            sizes = self._comm.bcast([part.size for part in parts], root)
+            parts = parts or [np.empty(size, np.uint8) for size in sizes]
+            for part in parts:
+                for piece in _pieces(part.size):
+                    self._comm.Bcast(part[piece], root)
+        self.bytes_sent += self._share_of_broadcast(sum(sizes), root)
+        if self.rank == root:
+            return value
+        return cast(T, pickle.loads(parts[0].data, buffers=[part.data for part in parts[1:]]))
 
     def allgather(self, value: T) -> list[T]:
-        return self._comm.allgather(value)
+        with self._waiting(None, "in a gathering"):
+            pickles = self._comm.allgather(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+        # In a ring, a rank passes on every value but that of the rank that it sends to.
+        self.bytes_sent += sum(map(len, pickles)) - len(pickles[(self.rank + 1) % self.size])
+        return [pickle.loads(each) for each in pickles]
 
     def node_allgather(self, value: T) -> list[T]:
-        return self._node.allgather(value)
+        with self._waiting(None, "of its node"):
+            return self._node.allgather(value)
 
     def barrier(self) -> None:
         self.minimum(0)
 
     def sendrecv(self, send: Array, receive: Array, partner: int) -> None:
-        if not receive.flags.c_contiguous:
-            raise ValueError("the buffer to receive into must be contiguous")
-        outgoing, incoming = send.ravel().view(np.uint8), receive.ravel().view(np.uint8)
-        for start in range(0, max(outgoing.size, incoming.size), MESSAGE_BYTES):
-            part = slice(start, start + MESSAGE_BYTES)
-            self._comm.Sendrecv([outgoing[part], MPI.BYTE], partner, 0, [incoming[part], MPI.BYTE], partner, 0)
+        for outgoing, incoming in self._messages(send, receive, partner):
+            with self._waiting(partner, "in an exchange"):
+                self._comm.Sendrecv(outgoing, partner, 0, incoming, partner, 0)
+
+    def start_sendrecv(self, send: Array, receive: Array, partner: int) -> Transfer:
+        requests = []
+        for outgoing, incoming in self._messages(send, receive, partner):
+            requests += [self._comm.Irecv(incoming, partner, 0), self._comm.Isend(outgoing, partner, 0)]
+        return _MpiTransfer(requests, self._waiting(partner, "in an exchange"))
 
     def alltoallv(self, send: Array, send_counts: Sequence[int] | Array) -> tuple[Array, NDArray[np.int64]]:
         sent = np.array(send_counts, dtype=np.int64)
         counts = np.empty_like(sent)
         self.barrier()
-        self._comm.Alltoall(sent, counts)
+        with self._waiting(None, "in an exchange"):
+            self._comm.Alltoall(sent, counts)
+        self.bytes_sent += sent[1:].nbytes
         received = np.empty((int(counts.sum()), *send.shape[1:]), send.dtype)
         outgoing, incoming = np.split(send, np.cumsum(sent[:-1])), np.split(received, np.cumsum(counts[:-1]))
         # Pairwise rounds, since Alltoallv's offsets are 32-bit too.
@@ -113,14 +137,95 @@ class MpiWorld(World):
     def all_failed(self, seconds: float) -> bool:
         return _await(self._roll_call.Ibarrier(), seconds)
 
+    def _waiting(self, partner: int | None, purpose: str) -> Wait:
+        return Wait(self.rank, partner, purpose, self._hosts)
+
+    def _messages(self, send: Array, receive: Array, partner: int) -> Iterator[tuple[Any, Any]]:
+        """The two buffers as bytes, in pieces that MPI can count."""
+        if not receive.flags.c_contiguous:
+            raise ValueError("the buffer to receive into must be contiguous")
+        outgoing, incoming = send.ravel().view(np.uint8), receive.ravel().view(np.uint8)
+        self.bytes_sent += 0 if partner == self.rank else outgoing.size
+        for piece in _pieces(max(outgoing.size, incoming.size)):
+            yield [outgoing[piece], MPI.BYTE], [incoming[piece], MPI.BYTE]
+
+    def _share_of_broadcast(self, size: int, root: int) -> int:
+        """The bytes that this rank sends. MPI does not say: this is for a binary tree, and close for other ways."""
+        place = (self.rank - root) % self.size
+        return size * sum(child < self.size for child in (2 * place + 1, 2 * place + 2))
+
+    def _spread_minimum(self, value: int, trade: Callable[[Array, int, Array, int], None]) -> int:
+        """In each round a rank hears from one twice as far away. Unlike in Allreduce, it knows whom it waits for."""
+        least, heard = np.array([value], np.int64), np.empty(1, np.int64)
+        for step in range((self.size - 1).bit_length()):
+            distance = 1 << step
+            trade(least, (self.rank + distance) % self.size, heard, (self.rank - distance) % self.size)
+            least[0] = min(least[0], heard[0])
+            self.bytes_sent += least.nbytes
+        return int(least[0])
+
+    def _trade_numbers(self, number: Array, target: int, heard: Array, source: int) -> None:
+        with self._waiting(source, "to reach the same point"):
+            self._meeting.Sendrecv(number, target, 0, heard, source, 0)
+
+    def _trade_numbers_patiently(self, number: Array, target: int, heard: Array, source: int) -> None:
+        for request in (self._meeting.Isend(number, target, 0), self._meeting.Irecv(heard, source, 0)):
+            _await(request)
+
+
+class _MpiTransfer(Transfer):
+    def __init__(self, requests: list[MPI.Request], waiting: Wait) -> None:
+        self._requests, self._waiting = requests, waiting
+
+    def is_done(self) -> bool:
+        return MPI.Request.Testall(self._requests)
+
+    def wait(self) -> None:
+        with self._waiting:
+            MPI.Request.Waitall(self._requests)
+
+
+def _first_copy(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """A copy of the communicator, or an error if the next rank has ended instead of asking for one too."""
+    copy, request = comm.Idup()
+    following = (comm.rank + 1) % comm.size
+    groups = comm.Get_group(), MPI.COMM_WORLD.Get_group()
+    [following_in_job] = groups[0].Translate_ranks([following], groups[1])
+    for group in groups:
+        group.free()
+    with Wait(comm.rank, None, "to make their first call to distsim"):
+        while not _await(request, _SECONDS_BETWEEN_LOOKUPS):
+            if has_ended(following_in_job):
+                raise ended_early(following, comm.rank)
+    return copy
+
+
+def _pieces(size: int) -> Iterator[slice]:
+    return (slice(start, start + MESSAGE_BYTES) for start in range(0, size, MESSAGE_BYTES))
+
+
+def _pickled(value: object) -> list[Array]:
+    """The bytes of the pickle, and then those of each large array in it."""
+    large: list[memoryview] = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes < _LARGE_BYTES:
+            return True
+        large.append(buffer.raw())
+        return False
+
+    text = pickle.dumps(value, protocol=5, buffer_callback=stays_inside)
+    return [np.frombuffer(part, np.uint8) for part in (memoryview(text), *large)]
+
 
 def _await(request: MPI.Request, seconds: float = inf) -> bool:
-    """Whether it completes in time. Unlike Wait, this leaves the CPU to ranks that still work."""
-    deadline = time.monotonic() + seconds
+    """Whether it completes in time. Unlike Wait, this soon leaves the CPU to ranks that still work."""
+    began = time.monotonic()
     while not request.Test():
-        if time.monotonic() > deadline:
+        waited = time.monotonic() - began
+        if waited > seconds:
             return False
-        time.sleep(0.001)
+        time.sleep(min(waited / 10, 0.001))
     return True
 
 
@@ -137,7 +242,9 @@ def world_of(comm: MPI.Intracomm, node_rank: int | None) -> MpiWorld:
 
 
 def world_of_all() -> MpiWorld:
+    """The world of all the ranks that were started."""
     world = MpiWorld(MPI.COMM_WORLD)
+    leave_no_word()
     unlink_shared_memory()
     # `python -m mpi4py` aborts on a failing exit, which must not wait for ranks that are stuck elsewhere.
     if "mpi4py.run" not in sys.modules:

@@ -8,13 +8,17 @@ from collections.abc import Hashable, Iterable
 from functools import cache
 
 from distsim.cluster.cgroups import MemoryLimit, cpu_quotas, memory_limits
-from distsim.cluster.launcher import CPUS_AT_START, find_launch, number_from
+from distsim.cluster.launcher import CPUS_AT_START, launch_on_node, number_from
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import World
 from distsim.errors import InputError
 
 # More than any machine has, beyond which advice on node counts is of no use.
 MOST_NODES = 1 << 20
+# A thread works on a tile in a huge page of its own, and has phase tables and a stack beside that.
+BYTES_PER_THREAD = 4 << 20
+# A slice has work for no more threads than it has tiles.
+_LEAST_TILE_BYTES = 128 << 10
 
 
 @cache
@@ -25,8 +29,8 @@ def threads_per_rank(world: World) -> int:
     shares = [sum(1 / users[cpu] for cpu in CPUS_AT_START), *(cpus / users[group] for group, cpus in quotas.items())]
     if allotted := number_from("SLURM_CPUS_PER_TASK"):
         shares.append(allotted)
-    # Ranks outside a sub-communicator want CPUs too.
-    if (launch := find_launch()) and launch.node_size:
+    # Independent copies, and ranks outside a sub-communicator, want CPUs too.
+    if (launch := launch_on_node()) and launch.node_size:
         shares.append((os.cpu_count() or 1) / launch.node_size)
     return world.minimum(number_from("OMP_NUM_THREADS") or max(1, int(min(shares) + 1e-9)))
 
@@ -37,9 +41,9 @@ def free_memory_per_rank(world: World) -> int:
     return world.minimum(min([available_memory() // world.node_size, *shares]))
 
 
-def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: int) -> None:
-    """Refuses a state that does not fit, and says how many nodes would hold it."""
-    free = free_memory_per_rank(world)
+def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: int, threads: int = 1) -> None:
+    """Refuses a state that does not fit beside its threads, and says how many nodes would hold it."""
+    free = free_memory_per_rank(world) - memory_of_threads(threads, bytes_per_rank)
     if not world.maximum(bytes_per_rank > free):
         return
     needed = max(world.allgather(bytes_per_rank))
@@ -50,6 +54,11 @@ def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: in
         f"{qubits:,} qubits in {precision} precision need {size_text(needed)}{where}; "
         f"{which} {size_text(node_free)} free.\n{_remedy(needed * world.size, node_free, world.nodes, precision)}"
     )
+
+
+def memory_of_threads(threads: int, state_bytes: int) -> int:
+    """What a rank's threads need beside a slice of so many bytes."""
+    return BYTES_PER_THREAD * min(threads, state_bytes // _LEAST_TILE_BYTES)
 
 
 def nodes_to_hold(total_bytes: int, bytes_per_node: int) -> int:

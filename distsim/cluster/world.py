@@ -9,7 +9,7 @@ from typing import Any
 from distsim.cluster.collectives import Array as Array
 from distsim.cluster.collectives import World as World
 from distsim.cluster.collectives import brief
-from distsim.cluster.launcher import find_launch
+from distsim.cluster.launcher import INDEPENDENT_VARIABLE, SRUN, find_launch, is_independent, launch_on_node
 from distsim.cluster.library import has_several_ranks, start_library
 from distsim.errors import InputError
 
@@ -29,21 +29,42 @@ def get_world(comm: Any = None) -> World:
 
 
 def require_power_of_two(ranks: int) -> None:
-    if ranks & (ranks - 1):
-        fewer = 1 << (ranks.bit_length() - 1)
-        raise InputError(f"the number of ranks must be a power of two, not {ranks:,}. Use {fewer:,} or {2 * fewer:,}.")
+    """Refuses any other number of ranks, and says how to launch instead."""
+    if not ranks & (ranks - 1):
+        return
+    fewer = 1 << (ranks.bit_length() - 1)
+    message = f"the number of ranks must be a power of two, not {ranks:,}. Use {fewer:,} or {2 * fewer:,}."
+    if (launch := find_launch()) and launch.size in (ranks, None):
+        example = f"srun --ntasks={fewer} --cpus-per-task=CPUS" if launch.name == SRUN else f"mpiexec -n {fewer}"
+        message += (
+            f"\nLaunch with `{example}`: the ranks' threads use the other CPUs, and any number of nodes will do. "
+            f"For {ranks:,} separate jobs, set {INDEPENDENT_VARIABLE}=1."
+        )
+    raise InputError(message)
+
+
+def start_ranks(one_thread: bool) -> None:
+    """Starts MPI if this process is one of several ranks. `one_thread` promises that no other thread calls distsim."""
+    if launch := find_launch():
+        start_library(launch, one_thread)
 
 
 @cache
 def whole_job() -> World:
-    """All the ranks that were started, however many. MPI starts only under a launcher."""
-    if launch := find_launch():
-        start_library(launch)
+    """All the ranks that were started, however many."""
+    if is_independent():
+        return _alone(_node_rank() or 0)
+    start_ranks(one_thread=False)
     if not has_several_ranks():
         return _alone(0)
     from distsim.cluster.mpi import world_of_all
 
     return world_of_all()
+
+
+def _node_rank() -> int | None:
+    launch = launch_on_node()
+    return launch.node_rank if launch else None
 
 
 def _joined(comm: Any) -> World:
@@ -52,6 +73,5 @@ def _joined(comm: Any) -> World:
         raise InputError(f"comm must be an mpi4py intracommunicator that this rank belongs to, not {brief(comm)}")
     from distsim.cluster.mpi import world_of
 
-    launch = find_launch()
-    node_rank = launch.node_rank if launch else None
+    node_rank = _node_rank()
     return world_of(comm, node_rank) if comm.size > 1 else _alone(node_rank or 0)

@@ -1,5 +1,8 @@
 """Things that go wrong under a launcher, with real processes. None may hang, and none may print a result."""
 
+import json
+import re
+import shlex
 import shutil
 import signal
 
@@ -42,6 +45,66 @@ def test_a_rank_that_ends_early_ends_those_that_still_need_it(ending, reading):
     """
     done = launch_script(script, ranks=2, status=None, timeout=60)
     assert done.returncode and "rank 0 has ended its program" in done.stderr and "00" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("before", "ending", "comm"),
+    [
+        ("", "sys.exit()", "None"),
+        ("from mpi4py import MPI", "sys.exit(3)", "None"),
+        ("from mpi4py import MPI", "MPI.Finalize(); sys.exit()", "MPI.COMM_WORLD"),
+    ],
+    ids=["before MPI", "the user's MPI", "a communicator"],
+)
+def test_a_rank_that_ends_before_the_first_call_ends_the_others(before, ending, comm):
+    script = f"""
+        import os, sys
+        {before}
+        import distsim
+        if {RANK} == 1:
+            {ending}
+        print(distsim.run(distsim.Circuit(2), comm={comm}).counts)
+    """
+    done = launch_script(script, ranks=2, status=None, timeout=60)
+    assert done.returncode and "rank 1 has ended its program" in done.stderr and "00" not in done.stdout
+
+
+def test_ranks_that_never_need_each_other_end_quietly():
+    done = launch_script("import distsim; distsim.Circuit(2).h(0)", ranks=2, timeout=60)
+    assert done.stdout + done.stderr == ""
+
+
+def test_a_long_wait_is_named_and_then_ends_the_job():
+    script = """
+        import time, distsim.api
+        from distsim.cluster.world import get_world
+        from mpi4py import MPI
+        MPI.COMM_WORLD.Barrier()
+        if get_world().rank == 1:
+            time.sleep(100)
+        distsim.run(distsim.Circuit(2))
+    """
+    env = {"DISTSIM_WAIT_WARNING": "1", "DISTSIM_WAIT_LIMIT": "3"}
+    done = launch_script(script, ranks=2, env=env, status=None, timeout=60)
+    assert done.returncode and re.search(r"rank 0 on \S+ has waited 1 s for rank 1 on .* the limit is 3 s", done.stderr)
+    assert "has waited 3 s for rank 1" in done.stderr and "ends the job" in done.stderr
+
+
+def test_mpi_starts_at_the_thread_level_in_use():
+    script = """
+        from distsim.cli.main import main
+        main()
+        from mpi4py import MPI
+        assert MPI.Query_thread() == MPI.THREAD_FUNNELED
+    """
+    launch_script(script, "--version", ranks=2)
+
+
+def test_independent_copies_need_neither_mpi_nor_a_power_of_two():
+    line = f"{shlex.join(DISTSIM)} shor $((15 + 6 * (${{PMI_RANK:-$OMPI_COMM_WORLD_RANK}} % 2))) --json"
+    done = launch("sh", "-c", line, ranks=3, env=NO_MPI | {"DISTSIM_INDEPENDENT": "1"})
+    results = [json.loads(line) for line in done.stdout.splitlines()]
+    assert sorted((each["factors"], each["ranks"]) for each in results) == [([3, 5], 1), ([3, 5], 1), ([3, 7], 1)]
 
 
 @pytest.mark.parametrize(
@@ -108,6 +171,7 @@ def test_ranks_given_different_circuits_are_refused(world):
 def test_three_ranks_are_refused_once():
     done = launch_distsim("shor", 15, ranks=3, status=2)
     assert done.stdout == "" and done.stderr.count("must be a power of two, not 3. Use 2 or 4.") == 1
+    assert "mpiexec -n 2" in done.stderr and "DISTSIM_INDEPENDENT=1" in done.stderr
 
 
 def test_one_process_needs_no_mpi():

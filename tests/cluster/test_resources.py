@@ -127,6 +127,12 @@ def test_the_remedy_suits_the_size(machine, qubits, precision, remedy):
     assert str(refusal.value).endswith(f"free.\n{remedy}")
 
 
+def test_many_threads_count_against_the_memory(machine):
+    resources.require_memory(World(), 30, "double", 22 * GIB, threads=16)
+    with pytest.raises(InputError, match="21.5 GiB free"):
+        resources.require_memory(World(), 30, "double", 22 * GIB, threads=384)
+
+
 def test_sizes_are_read_and_written():
     assert [parse_size(text) for text in ("4096", "512M", "1.5gb", " 8 GiB")] == [4096, GIB // 2, 1.5 * GIB, 8 * GIB]
     assert [size_text(size) for size in (512, 3 << 19, GIB, 1 << 99)] == ["512 B", "1.5 MiB", "1 GiB", "2^99 bytes"]

@@ -60,6 +60,17 @@ def test_sendrecv_trades_buffers(world, pieces):
     np.testing.assert_array_equal(received, np.arange(11) + partner * 1j)
 
 
+def test_several_trades_may_be_under_way_and_their_bytes_are_counted(world, pieces):
+    partner, before = world.rank ^ (world.size - 1), world.bytes_sent
+    sent, received = np.arange(30).reshape(3, 10) + 100 * world.rank, np.empty((3, 10), int)
+    transfers = [world.start_sendrecv(*pair, partner) for pair in zip(sent, received, strict=True)]
+    for transfer in transfers:
+        transfer.wait()
+    assert all(transfer.is_done() for transfer in transfers)
+    np.testing.assert_array_equal(received, np.arange(30).reshape(3, 10) + 100 * partner)
+    assert world.bytes_sent - before == (240 if world.size > 1 else 0)
+
+
 def test_alltoallv_deals_uneven_and_empty_shares(world, pieces):
     def share(source, target):
         return np.full(((source + 2 * target) % 4 * 3, 2), 100 * source + target)
