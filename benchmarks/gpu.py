@@ -28,7 +28,7 @@ from measuring import (
 
 import distsim
 from distsim.cluster.sizes import size_text
-from distsim.kernels.gpu.card import list_gpus
+from distsim.kernels.gpu.driver import list_gpus
 from distsim.kernels.store import amplitude_type
 
 

@@ -26,13 +26,9 @@ def gather_map(positions: Sequence[int], bits: int) -> Table:
     return weights_map([1 << positions.index(bit) if bit in positions else 0 for bit in range(bits)])
 
 
-def bits_outside(mask: int, bits: int) -> list[int]:
-    return [bit for bit in range(bits) if not mask >> bit & 1]
-
-
 @lru_cache(maxsize=1024)
 def _byte_table(weights: tuple[int, ...]) -> Table:
     table = np.zeros(256, dtype=np.uint64)
     for bit, weight in enumerate(weights):
-        table[1 << bit : 2 << bit] = table[: 1 << bit] ^ np.uint64(weight)
+        table[(1 << bit) : (2 << bit)] = table[: (1 << bit)] ^ np.uint64(weight)
     return table

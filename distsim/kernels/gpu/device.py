@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 
 from distsim.errors import InputError
 from distsim.kernels.cpu.device import chosen_tile_bits
-from distsim.kernels.gpu.card import MOST_TABLE_BYTES, Buffer, Card, list_gpus
+from distsim.kernels.gpu.driver import MOST_TABLE_BYTES, Buffer, Gpu, list_gpus
 from distsim.kernels.gpu.resident import CHUNK_BYTES, ResidentStore
 from distsim.kernels.gpu.source import RADIX_BITS, most_tile_bits
 from distsim.kernels.gpu.streaming import StreamingStore
@@ -21,8 +21,8 @@ _RUN_BYTES = 256
 # A part arrives in at most 2^8 copies, so that both streams' work fits in the driver's queue, and none is tiny.
 _COPIES_BITS, _LEAST_COPY_BITS = 8, 12
 _STAGE_WORK = 2**39
-# By the forecast's rates, about this many turns take as long as the copies of a visit, so fewer would waste them.
-_VISIT_TURNS = 512
+# By the forecast's rates, about this many rotations take as long as the copies of a batch, so fewer would waste them.
+_BATCH_ROTATIONS = 512
 # Left free for tables, the exchange, kernels that load on first use and MPI's own buffers.
 RESERVE_BYTES = 4 * MOST_TABLE_BYTES
 
@@ -38,11 +38,11 @@ def describe() -> dict[str, Any]:
 def gpu_profile(capacity: int, buffers: int, single: bool, memory: int | None) -> HardwareProfile:
     """The profile for a GPU with `memory` bytes for amplitudes, or with enough if None. It needs no GPU."""
     size, device_bits = amplitude_type(single).itemsize, None
-    if memory is not None and buffers * size << capacity > memory:
+    if memory is not None and (buffers * size) << capacity > memory:
         # Each of the two streams has a part.
         device_bits = (memory // (2 * size)).bit_length() - 1
         if device_bits < MAX_DENSE_QUBITS:
-            least = min(2 * size << MAX_DENSE_QUBITS, buffers * size << capacity)
+            least = min((2 * size) << MAX_DENSE_QUBITS, (buffers * size) << capacity)
             raise InputError(
                 f"device memory must be at least {least} bytes, not {memory}. Give it a unit, such as 512M or 8G."
             )
@@ -56,7 +56,7 @@ def gpu_profile(capacity: int, buffers: int, single: bool, memory: int | None) -
         device_bits=device_bits,
         # Set even where the array fits, since ranks take the least and another may have to stream.
         device_run_bits=max((device_bits or capacity) - _COPIES_BITS, _LEAST_COPY_BITS),
-        stage_work=_STAGE_WORK if device_bits is None else max(_STAGE_WORK, _VISIT_TURNS << capacity),
+        stage_work=_STAGE_WORK if device_bits is None else max(_STAGE_WORK, _BATCH_ROTATIONS << capacity),
     )
 
 
@@ -65,22 +65,22 @@ class GpuDevice(Device):
 
     def __init__(self, single: bool, threads: int, node_rank: int, limit: int | None, cuda_aware: bool) -> None:
         self._single, self._threads, self._limit, self._cuda_aware = single, threads, limit, cuda_aware
-        self._card = Card(node_rank, single)
+        self._gpu = Gpu(node_rank, single)
         self._mail: Buffer | None = None
-        # Stores take turns, so all that are alive share one pair of parts.
+        # Only one store works at a time, so all that are alive share one pair of parts.
         self._parts: WeakValueDictionary[int, Buffer] = WeakValueDictionary()
         self._users = 1
         self._streams = False
 
     def share(self, node_allgather: Callable[[Any], list[Any]]) -> None:
         # Numbers would not do: a scheduler may show each rank only its own GPU, as number 0.
-        self._users = node_allgather(self._card.bus).count(self._card.bus)
+        self._users = node_allgather(self._gpu.bus).count(self._gpu.bus)
 
     def profile(self, capacity: int, buffers: int) -> HardwareProfile:
         free = self._free_bytes()
         if free < RESERVE_BYTES // 4:
             raise InputError(
-                f"GPU {self._card.number} has {self._card.free_bytes() >> 20:,} MiB free, and its {self._users} "
+                f"GPU {self._gpu.number} has {self._gpu.free_bytes() >> 20:,} MiB free, and its {self._users} "
                 f"rank(s) need {(RESERVE_BYTES + RESERVE_BYTES // 4) >> 20} MiB each.\n"
                 "Wait for the jobs that hold it, or choose another with CUDA_VISIBLE_DEVICES."
             )
@@ -89,10 +89,10 @@ class GpuDevice(Device):
     def allocate(self, capacity: int, profile: HardwareProfile) -> Store:
         self._streams = profile.device_bits is not None
         if profile.device_bits is None:
-            return ResidentStore(capacity, profile, self._card, self._mailbox)
-        size = 2 * amplitude_type(self._single).itemsize << profile.device_bits
-        parts = self._parts[size] = self._parts.get(size) or self._card.allocate(size)
-        return StreamingStore(capacity, profile, self._card, parts, self._threads)
+            return ResidentStore(capacity, profile, self._gpu, self._mailbox)
+        size = (2 * amplitude_type(self._single).itemsize) << profile.device_bits
+        parts = self._parts[size] = self._parts.get(size) or self._gpu.allocate(size)
+        return StreamingStore(capacity, profile, self._gpu, parts, self._threads)
 
     def host_amplitudes(self, capacity: int, profile: HardwareProfile) -> int:
         return 0 if profile.device_bits is None else 1 << capacity
@@ -104,8 +104,8 @@ class GpuDevice(Device):
         return min(free, self._limit or free)
 
     def _free_bytes(self) -> int:
-        return self._card.free_bytes() // self._users - RESERVE_BYTES
+        return self._gpu.free_bytes() // self._users - RESERVE_BYTES
 
     def _mailbox(self) -> Buffer:
-        self._mail = self._mail or self._card.allocate(4 * CHUNK_BYTES, pinned=not self._cuda_aware)
+        self._mail = self._mail or self._gpu.allocate(4 * CHUNK_BYTES, pinned=not self._cuda_aware)
         return self._mail

@@ -6,8 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distsim.kernels.gpu.bits import bits_outside, scatter_map
-from distsim.kernels.gpu.card import Buffer, Card
+from distsim.bits import bits_outside
+from distsim.kernels.cpu import _core
+from distsim.kernels.gpu.bits import scatter_map
+from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
 from distsim.planner.steps import HardwareProfile
@@ -21,57 +23,60 @@ class ResidentStore(GpuStore):
 
     pinned = False
 
-    def __init__(self, capacity: int, profile: HardwareProfile, card: Card, mailbox: Callable[[], Buffer]) -> None:
-        super().__init__(capacity, profile, card)
+    def __init__(self, capacity: int, profile: HardwareProfile, gpu: Gpu, mailbox: Callable[[], Buffer]) -> None:
+        super().__init__(capacity, profile, gpu)
         self._mailbox = mailbox
 
     def resize(self, bits: int, keep: int) -> None:
-        self.card.finish()
+        self.gpu.finish()
         self.bits = bits
-        self.card.fill_zeros(self._address(keep), ((1 << bits) - keep) * self.dtype.itemsize)
+        self._check_range(0, keep)
+        self.gpu.fill_zeros(self._address(keep), ((1 << bits) - keep) * self.dtype.itemsize)
 
     def trade(self, fixed: int, value: int, sendrecv: Sendrecv, sending: bool, receiving: bool) -> None:
         """While one chunk is in the network, the next is packed and the one before is unpacked."""
-        card, mailbox, free = self.card, self._mailbox(), bits_outside(fixed, self.bits)
+        _core.checks.part(self.bits, fixed, value)
+        gpu, mailbox, free = self.gpu, self._mailbox(), bits_outside(fixed, self.bits)
         count = min(1 << len(free), CHUNK_BYTES // self.dtype.itemsize)
         size, chunks = count * self.dtype.itemsize, (1 << len(free)) // count
-        (places,) = card.upload(scatter_map(free))
+        (places,) = gpu.upload(scatter_map(free))
 
         def move(kernel: str, chunk: int, buffer: int) -> None:
-            card.launch_over(kernel, count, self._address(), chunk * count, count, value, places, buffer)
+            gpu.launch_over(kernel, count, self._address(), chunk * count, count, value, places, buffer)
 
         if sending:
             move("pack", 0, mailbox.pointer)
-        packed = card.streams[0].record()
+        packed = gpu.streams[0].record()
         for chunk in range(chunks):
             outgoing, incoming, ready = chunk % 2 * size, (2 + chunk % 2) * size, packed
             if sending and chunk + 1 < chunks:
                 move("pack", chunk + 1, mailbox.pointer + size - outgoing)
-            packed = card.streams[0].record()
+            packed = gpu.streams[0].record()
             # By then the chunk before last has left the incoming buffer too.
             ready.synchronize()
             sendrecv(mailbox.array[outgoing:][: size * sending], mailbox.array[incoming:][: size * receiving])
             move("unpack", chunk, mailbox.pointer + incoming if receiving else 0)
 
     def take(self, indices: Indices) -> Amplitudes:
+        self._check_indices(indices)
         count = len(indices)
-        tables = self.card.upload(indices.astype(np.int64, copy=False), np.zeros(count, dtype=self.dtype))
-        self.card.launch_over("take", count, self._address(), count, *tables)
-        return self.card.download(tables[-1], count, self.dtype)
+        tables = self.gpu.upload(indices.astype(np.int64, copy=False), np.zeros(count, dtype=self.dtype))
+        self.gpu.launch_over("take", count, self._address(), count, *tables)
+        return self.gpu.download(tables[-1], count, self.dtype)
 
     def read(self, start: int, count: int) -> Amplitudes:
-        return self.card.download(self._address(start), min(count, max((1 << self.bits) - start, 0)), self.dtype)
+        self._check_range(start, min(count, 0))
+        return self.gpu.download(self._address(start), min(count, max((1 << self.bits) - start, 0)), self.dtype)
 
     def write(self, start: int, values: Amplitudes) -> None:
-        if start + len(values) > 1 << self.bits and len(values):
-            raise ValueError(f"{len(values)} amplitudes from {start} run past the end of the array")
+        self._check_range(start, len(values))
         values = np.ascontiguousarray(values, dtype=self.dtype)
-        self.card.finish()
-        self.card.copy(self._address(start), values.ctypes.data, values.nbytes)
-        self.card.finish()
+        self.gpu.finish()
+        self.gpu.copy(self._address(start), values.ctypes.data, values.nbytes)
+        self.gpu.finish()
 
     def copy_from(self, other: Store) -> None:
-        assert isinstance(other, ResidentStore)
-        self.card.finish()
+        assert isinstance(other, ResidentStore) and other.dtype == self.dtype
+        self.gpu.finish()
         self.bits = other.bits
-        self.card.copy(self._address(), other._address(), self.dtype.itemsize << self.bits)
+        self.gpu.copy(self._address(), other._address(), self.dtype.itemsize << self.bits)

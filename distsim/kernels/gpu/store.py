@@ -10,13 +10,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.bits import mask_of
+from distsim.bits import bits_outside, has_bit, mask_of
 from distsim.circuit.gates import Matrix
-from distsim.kernels.gpu.bits import bits_outside, gather_map, scatter_map, weights_map
-from distsim.kernels.gpu.card import GRID_BITS, Buffer, Card
+from distsim.kernels.cpu import _core
+from distsim.kernels.gpu.bits import gather_map, scatter_map, weights_map
+from distsim.kernels.gpu.driver import GRID_BITS, Buffer, Gpu
 from distsim.kernels.gpu.source import PAULI_BATCH, THREAD_BITS, THREADS, most_tile_bits
 from distsim.kernels.gpu.sweeps import Sweeps
-from distsim.kernels.store import Amplitudes, Condition, Digits, Indices, Multiplication, Store
+from distsim.kernels.store import Amplitudes, Condition, Digits, Indices, Multiplication, Store, as_masks
 from distsim.planner.steps import HardwareProfile, Stage
 
 # Blocks for a matrix too wide for shared memory, each of which needs scratch for a vector.
@@ -24,18 +25,21 @@ _SCRATCH_BLOCKS = 128
 
 
 class GpuStore(Store):
-    """All the arithmetic. Subclasses say where the array lies, and how amplitudes get in and out."""
+    """All the arithmetic. Subclasses say where the array lies, and how amplitudes get in and out.
+
+    A kernel trusts its arguments, so each operation first makes the checks that the CPU core makes.
+    """
 
     pinned: ClassVar[bool]
 
-    def __init__(self, capacity: int, profile: HardwareProfile, card: Card) -> None:
+    def __init__(self, capacity: int, profile: HardwareProfile, gpu: Gpu) -> None:
         super().__init__(capacity, profile)
-        self.card = card
+        self.gpu = gpu
         self._memory = self._new_array()
         self._spare: Buffer | None = None
 
     def _new_array(self) -> Buffer:
-        return self.card.allocate(self.dtype.itemsize << self.capacity, self.pinned)
+        return self.gpu.allocate(self.dtype.itemsize << self.capacity, self.pinned)
 
     def _address(self, index: int = 0) -> int:
         return self._memory.pointer + index * self.dtype.itemsize
@@ -49,61 +53,73 @@ class GpuStore(Store):
         return twin
 
     def run_stage(self, stage: Stage, outer: int) -> None:
-        self.bits = stage.bits
-        Sweeps(self.card, [stage], self.profile.single).run(self._address(), outer)
+        self._begin_stage(stage)
+        Sweeps(self.gpu, [stage], self.profile.single).run(self._address(), outer)
 
     def drop_bit(self, position: int, value: int, scale: float) -> None:
-        bit, top = 1 << position, 1 << self.bits - 1
+        _core.checks.position(self.bits, position)
+        bit, top = 1 << position, 1 << (self.bits - 1)
         free = bits_outside(bit | top, self.bits)
-        tables, count = self.card.upload(scatter_map(free)), 1 << len(free)
-        self.card.launch_over("drop_bit", count, self._address(), count, bit, top, bit * value, float(scale), *tables)
+        tables, count = self.gpu.upload(scatter_map(free)), 1 << len(free)
+        self.gpu.launch_over(
+            "drop_bit", count, self._address(), count, bit, top, bit if value else 0, float(scale), *tables
+        )
         self.bits -= 1
 
     def apply_diagonal(self, digits: Digits, entries: Matrix, condition: Condition) -> None:
+        _core.checks.diagonal(self.bits, *digits, entries.size, condition)
         free = bits_outside(condition.ones | condition.zeros, self.bits)
-        tables = self.card.upload(scatter_map(free), self._map(digits), entries.astype(self.dtype, copy=False))
+        tables = self.gpu.upload(scatter_map(free), self._map(digits), entries.astype(self.dtype, copy=False))
         count = 1 << len(free)
-        self.card.launch_over("apply_diagonal", count, self._address(), count, condition.ones, digits.base, *tables)
+        self.gpu.launch_over("apply_diagonal", count, self._address(), count, condition.ones, digits.base, *tables)
 
     def apply_matrix(self, positions: Sequence[int], matrix: Matrix, condition: Condition) -> None:
+        _core.checks.matrix(self.bits, positions, matrix.shape, condition)
         free = bits_outside(mask_of(positions) | condition.ones | condition.zeros, self.bits)
         # The lowest other bits fill the tile, for long runs.
         room = max(self.profile.tile_bits - len(positions), 0)
-        order, far = [*positions, *free[:room]], free[room:]
-        tile, size, tiles = sorted(order), 1 << len(order), 1 << len(far)
+        order, out_of_tile = [*positions, *free[:room]], free[room:]
+        tile, size, tiles = sorted(order), 1 << len(order), 1 << len(out_of_tile)
         fits = len(tile) <= most_tile_bits(self.profile.single)
-        blocks = min(tiles, 1 << GRID_BITS if fits else _SCRATCH_BLOCKS)
-        *tables, scratch = self.card.upload(
+        blocks = min(tiles, (1 << GRID_BITS) if fits else _SCRATCH_BLOCKS)
+        *tables, scratch = self.gpu.upload(
             scatter_map(tile),
-            scatter_map(far),
+            scatter_map(out_of_tile),
             scatter_map(map(order.index, tile)),
             matrix.T.astype(self.dtype, copy=False),
             np.zeros(0 if fits else blocks * size, dtype=self.dtype),
         )
         arguments = self._address(), tiles, size, len(matrix), condition.ones, *tables, 0 if fits else scratch
-        self.card.launch("apply_matrix", blocks, min(size, THREADS), *arguments)
+        self.gpu.launch("apply_matrix", blocks, min(size, THREADS), *arguments)
 
     def subtract_from(self, digits: Digits, values: Matrix) -> None:
-        tables, count = self.card.upload(self._map(digits), values.astype(self.dtype, copy=False)), 1 << self.bits
-        self.card.launch_over("subtract_from", count, self._address(), count, digits.base, *tables)
+        _core.checks.digits(self.bits, *digits, values.size)
+        tables, count = self.gpu.upload(self._map(digits), values.astype(self.dtype, copy=False)), 1 << self.bits
+        self.gpu.launch_over("subtract_from", count, self._address(), count, digits.base, *tables)
 
     def permute(self, multiplication: Multiplication) -> None:
         rank, positions, flips, inverse, modulus, (ones, zeros) = multiplication
-        if ones >> self.bits & ~rank or zeros >> self.bits & rank:
+        _core.checks.multiplication(self.bits, positions, flips, inverse, modulus, (ones, zeros))
+        if mask_of(positions) >> self.bits:
+            raise ValueError("the register reaches outside the array")
+        if ((ones >> self.bits) & ~rank) or ((zeros >> self.bits) & rank):
             return
         result, count = self._spare or self._new_array(), 1 << self.bits
         products = [(byte << low) * inverse % modulus for low in range(0, len(positions), 8) for byte in range(256)]
-        tables = self.card.upload(
+        tables = self.gpu.upload(
             gather_map(positions, self.bits), np.array(products, dtype=np.uint64), scatter_map(positions)
         )
         shape = count, ones % count, zeros % count, mask_of(positions), flips, modulus
-        self.card.launch_over("permute", count, self._address(), result.pointer, *shape, *tables)
+        self.gpu.launch_over("permute", count, self._address(), result.pointer, *shape, *tables)
         self._memory, self._spare = result, self._memory
 
     def sum_probabilities(self, digits: Digits, bins: int, fixed: int, values: Indices) -> NDArray[np.float64]:
-        return self._sum_by_digit(digits, fixed, values, np.zeros((len(values), bins)))
+        _core.checks.probabilities(self.bits, *digits, bins, fixed, as_masks(values))
+        sums = np.zeros((len(values), bins))
+        return self._sum_by_digit(digits, fixed, values, sums) if len(values) else sums
 
     def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
+        _core.checks.digits(self.bits, *digits, bins)
         sums = np.zeros((1, bins), dtype=np.complex128)
         return self._sum_by_digit(digits, 0, np.zeros(1, dtype=np.int64), sums).ravel()
 
@@ -113,33 +129,37 @@ class GpuStore(Store):
         free, weighted = bits_outside(fixed, self.bits), mask_of(b for b, weight in enumerate(digits.weights) if weight)
         low, high = free[:THREAD_BITS], free[THREAD_BITS:]
         surplus = max(len(high) + rows.bit_length() - 1 - GRID_BITS, 0)
-        walked = mask_of([bit for bit in high if not weighted >> bit & 1][:surplus])
-        high = [bit for bit in high if not walked >> bit & 1]
-        pooled = mask_of(place for place, bit in enumerate(low) if not weighted >> bit & 1)
-        tables = self.card.upload(scatter_map(low + high), self._map(digits), values, zeros)
+        walked = mask_of([bit for bit in high if not has_bit(weighted, bit)][:surplus])
+        high = [bit for bit in high if not has_bit(walked, bit)]
+        pooled = mask_of(place for place, bit in enumerate(low) if not has_bit(weighted, bit))
+        tables = self.gpu.upload(scatter_map(low + high), self._map(digits), as_masks(values), zeros)
         shape = zeros.dtype.kind == "f", 1 << len(high), walked, pooled, digits.base, bins
-        self.card.launch("sum_by_digit", rows << len(high), 1 << len(low), self._address(), *shape, *tables)
-        return self.card.download(tables[-1], zeros.size, zeros.dtype).reshape(rows, bins)
+        self.gpu.launch("sum_by_digit", rows << len(high), 1 << len(low), self._address(), *shape, *tables)
+        return self.gpu.download(tables[-1], zeros.size, zeros.dtype).reshape(rows, bins)
 
     def sum_paulis(
         self, tile: int, xs: Sequence[int], zs: Sequence[int], start: int = 0, other: Amplitudes | None = None
     ) -> Matrix:
+        count = (1 << self.bits) if other is None else len(other)
+        self._check_range(start, count)
+        _core.checks.paulis(count, tile, xs, zs)
         batches = []
         for x, same in groupby(range(len(xs)), xs.__getitem__):
             terms = list(same)
             for first in terms[::PAULI_BATCH]:
                 own = zs[first : min(first + PAULI_BATCH, terms[-1] + 1)]
                 batches.append([x, first, len(own), *own, *[0] * (PAULI_BATCH - len(own))])
-        partner, table, sums = self.card.upload(
-            np.zeros(0) if other is None else other,
+        partner, table, sums = self.gpu.upload(
+            np.zeros(0) if other is None else other.astype(self.dtype, copy=False),
             np.array(batches, dtype=np.uint64),
             np.zeros(len(xs), dtype=np.complex128),
         )
-        partner, count = (self._address(), 1 << self.bits) if other is None else (partner, len(other))
+        if other is None:
+            partner = self._address()
         threads = min(count, THREADS)
         blocks = len(batches) * min(count // threads, max((1 << GRID_BITS) // len(batches), 1))
-        self.card.launch("sum_paulis", blocks, threads, self._address(start), partner, count, len(batches), table, sums)
-        return self.card.download(sums, len(xs), np.complex128)
+        self.gpu.launch("sum_paulis", blocks, threads, self._address(start), partner, count, len(batches), table, sums)
+        return self.gpu.download(sums, len(xs), np.complex128)
 
     def _map(self, digits: Digits) -> NDArray[np.uint64]:
         """Bits past the last weight have none."""

@@ -6,10 +6,9 @@ bus for it. The host does no arithmetic, and only moves amplitudes.
 
 from __future__ import annotations
 
-from distsim.bits import mask_of, masks_by_value
+from distsim.bits import bits_outside, mask_of, masks_by_value
 from distsim.kernels.cpu.store import CpuStore
-from distsim.kernels.gpu.bits import bits_outside
-from distsim.kernels.gpu.card import Buffer, Card
+from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
@@ -27,30 +26,38 @@ class StreamingStore(GpuStore):
 
     pinned = True
 
-    def __init__(self, capacity: int, profile: HardwareProfile, card: Card, parts: Buffer, threads: int) -> None:
-        super().__init__(capacity, profile, card)
+    def __init__(self, capacity: int, profile: HardwareProfile, gpu: Gpu, parts: Buffer, threads: int) -> None:
+        super().__init__(capacity, profile, gpu)
         self._parts, self._threads = parts, threads
 
-    def run_batch(self, visit: Batch, outer: int) -> None:
-        """Parts take turns on two streams, so that one is copied while the other is worked on."""
-        card, positions = self.card, visit.positions
+    def run_batch(self, batch: Batch, outer: int) -> None:
+        """Parts alternate between two streams, so that one is copied while the other is worked on."""
+        self._check_batch(batch)
+        gpu, positions = self.gpu, batch.positions
         run_bits = sum(place == position for place, position in enumerate(positions))
         size, runs = self.dtype.itemsize << run_bits, masks_by_value(positions[run_bits:])
         origins = masks_by_value(bits_outside(mask_of(positions), self.bits))
-        sweeps = Sweeps(card, visit.stages, self.profile.single)
-        card.streams[1].wait_event(card.streams[0].record())
+        sweeps = Sweeps(gpu, batch.stages, self.profile.single)
+        gpu.streams[1].wait_event(gpu.streams[0].record())
         for number, origin in enumerate(origins):
             stream = number % 2
             part = self._parts.pointer + stream * len(runs) * size
             pairs = [(part + place * size, self._address(origin | run)) for place, run in enumerate(runs)]
             for on_device, on_host in pairs:
-                card.copy(on_device, on_host, size, stream)
+                gpu.copy(on_device, on_host, size, stream)
             sweeps.run(part, outer * len(origins) + number, stream)
             for on_device, on_host in pairs:
-                card.copy(on_host, on_device, size, stream)
+                gpu.copy(on_host, on_device, size, stream)
+
+    def _check_batch(self, batch: Batch) -> None:
+        positions, part_bits = batch.positions, self.profile.device_bits
+        if len(positions) != part_bits or list(positions) != [bit for bit in range(self.bits) if bit in positions]:
+            raise ValueError(f"a batch's positions must be {part_bits} bits of the array, in rising order")
+        if any(not stage.bits == stage.valid_bits == part_bits for stage in batch.stages):
+            raise ValueError(f"a batch's stages must be for a whole part, of {part_bits} bits")
 
     def _host(self) -> CpuStore:
-        self.card.finish()
+        self.gpu.finish()
         return _HostView(self, self._memory.array.view(self.dtype), self._threads)
 
     def resize(self, bits: int, keep: int) -> None:

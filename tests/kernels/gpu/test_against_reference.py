@@ -111,7 +111,7 @@ def test_shor(arithmetic, device_bits, gpu):
 
 
 def test_more_phases_than_shared_memory_holds_at_once(gpu):
-    """With 256 conditions inside the tile, and 63 terms that differ only outside it, on one turn."""
+    """With 256 conditions inside the tile, and 63 terms that differ only outside it, on one rotation."""
     rng, circuit = np.random.default_rng(0), Circuit(17)
     for qubit in range(17):
         circuit.ry(1 + qubit / 9, qubit)

@@ -1,44 +1,43 @@
-"""The planner's device level on its own: visits run by the CPU core, under targets that no GPU would ask for."""
+"""The planner's device level on its own: batches run by the CPU core, under profiles that no GPU would ask for."""
 
 import numpy as np
 import pytest
 
 from distsim import Circuit
 from distsim.algorithms import qft
-from distsim.bits import mask_of, masks_by_value
+from distsim.bits import bits_outside, mask_of, masks_by_value
 from distsim.engine.settings import Settings
 from distsim.jobs.forecast import forecast
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.cpu.store import CpuStore
-from distsim.kernels.gpu.bits import bits_outside
 from distsim.planner.steps import HardwareProfile
 from tests.engine.test_against_reference import assert_state_matches, case
 
 
-class VisitedStore(CpuStore):
+class BatchedStore(CpuStore):
     def run_stage(self, stage, outer):
         raise AssertionError("a stage was planned for an array that does not fit the device")
 
-    def run_batch(self, visit, outer):
-        profile, part = self.profile, CpuStore(len(visit.positions), self.profile, 1)
-        assert len(visit.positions) == profile.device_bits and visit.stages
+    def run_batch(self, batch, outer):
+        profile, part = self.profile, CpuStore(len(batch.positions), self.profile, 1)
+        assert len(batch.positions) == profile.device_bits and batch.stages
         run_bits = min(profile.device_run_bits, profile.device_bits - 3)
-        assert visit.positions[:run_bits] == tuple(range(run_bits))
-        offsets = np.array(masks_by_value(visit.positions))
-        origins = masks_by_value(bits_outside(mask_of(visit.positions), self.bits))
+        assert batch.positions[:run_bits] == tuple(range(run_bits))
+        offsets = np.array(masks_by_value(batch.positions))
+        origins = masks_by_value(bits_outside(mask_of(batch.positions), self.bits))
         for number, origin in enumerate(origins):
             part.bits = part.capacity
             part.write(0, self.array[origin | offsets])
-            for stage in visit.stages:
+            for stage in batch.stages:
                 assert stage.bits == stage.valid_bits == part.bits
                 part.run_stage(stage, outer * len(origins) + number)
             self.array[origin | offsets] = part.array
 
     def blank(self, capacity):
-        return VisitedStore(capacity, self.profile, 1)
+        return BatchedStore(capacity, self.profile, 1)
 
 
-class VisitedDevice(CpuDevice):
+class BatchedDevice(CpuDevice):
     def __init__(self, rng):
         self.rng = rng
 
@@ -49,15 +48,15 @@ class VisitedDevice(CpuDevice):
         return HardwareProfile(*map(int, shape))._replace(single=False)
 
     def allocate(self, capacity, profile):
-        return VisitedStore(capacity, profile, 1)
+        return BatchedStore(capacity, profile, 1)
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_random_circuits_under_random_targets(world, monkeypatch):
+def test_random_circuits_under_random_profiles(world, monkeypatch):
     monkeypatch.setattr("distsim.planner.plan._LEAST_STAGE_NODES", 2)
     for seed in range(12):
         # Each rank asks for a profile of its own.
-        device = VisitedDevice(np.random.default_rng([seed, world.rank]))
+        device = BatchedDevice(np.random.default_rng([seed, world.rank]))
         monkeypatch.setattr(Settings, "open_device", lambda *_, device=device: device)
         monkeypatch.setattr("distsim.planner.plan._SEARCH_BITS", 21 * (seed % 2))
         assert_state_matches(*case(7 + seed % 4, [1, 4, 30][seed % 3], seed, wide=seed % 5 == 0))
@@ -81,7 +80,7 @@ def test_a_large_fourier_transform_crosses_the_bus_a_few_times(qubits, ranks):
     assert streamed.seconds_estimate > streamed.stats.bytes_copied / streamed.model["PCIe_bytes_per_second"]
 
 
-def test_gates_that_need_no_other_part_share_one_visit():
+def test_gates_that_need_no_other_part_share_one_batch():
     """However many parts their controls and phases span."""
     circuit = Circuit(9)
     for qubit in range(9):

@@ -136,7 +136,7 @@ def test_a_bad_word_on_cuda_awareness(monkeypatch):
 @pytest.mark.parametrize("limit", [2**15, 2**17, 2**19])
 def test_the_limit_holds_with_branches_and_second_buffers(limit, shim, monkeypatch):
     """Tables are kept off the device, so that all that is there is amplitudes."""
-    monkeypatch.setattr("distsim.kernels.gpu.card.MOST_TABLE_BYTES", 0)
+    monkeypatch.setattr("distsim.kernels.gpu.driver.MOST_TABLE_BYTES", 0)
     machine, circuit = shim(), Circuit(12, 3)
     for clbit in range(3):
         circuit.h(clbit).h(11).multiply(3, 7, [4, 5, 6], [11]).measure(clbit, clbit).h(clbit)

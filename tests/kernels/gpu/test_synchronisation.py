@@ -81,8 +81,8 @@ def test_every_barrier_is_missed(shim):
 @pytest.mark.parametrize(
     ("limit", "needed"),
     [
-        (None, {"Card.upload", "Card.download", "ResidentStore.write", "ResidentStore.trade", "_release"}),
-        (1024, {"Card.upload", "Card.download", "StreamingStore.run_batch", "StreamingStore._host", "_release"}),
+        (None, {"Gpu.upload", "Gpu.download", "ResidentStore.write", "ResidentStore.trade", "_release"}),
+        (1024, {"Gpu.upload", "Gpu.download", "StreamingStore.run_batch", "StreamingStore._host", "_release"}),
     ],
 )
 def test_every_wait_that_guards_data_is_missed(limit, needed, shim):

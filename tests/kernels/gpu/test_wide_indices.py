@@ -15,7 +15,7 @@ from tests.random_circuits import random_unitary
 BITS, POSITIONS = 34, (0, 31, 33)
 
 
-def test_kernels_reach_past_32_bits(shim):
+def test_kernels_reach_past_32_bits(shim, monkeypatch):
     shim(memory=2**40)
     device = GpuDevice(False, 1, 0, None, False)
     store = device.allocate(BITS, device.profile(BITS, 1))
@@ -42,8 +42,10 @@ def test_kernels_reach_past_32_bits(shim):
     layout = Layout.empty(44, 2**41).holding(range(44))
     (point,) = plan(Circuit(44).gate("h", [2], (), [43]).operations, layout, store.profile)[1]
     assert point.step.order == (0, 1, 2)
+    # Running only one tile of the array takes a stage that the checks would refuse.
+    monkeypatch.setattr("distsim.kernels.gpu.sweeps.check_stage", lambda *_: None)
     for rank in 2**40, 2**40 - 1:
         store.run_stage(replace(point.step, positions=POSITIONS, valid_bits=BITS), rank)
-    store.bits = BITS
+        store.bits = BITS
     low, high = expected[::-1].reshape(2, 4)
     assert np.allclose(store.take(indices), np.concatenate([low + high, low - high]) / np.sqrt(2))

@@ -56,7 +56,7 @@ KERNEL sum_paulis(const Amplitude* state, const Amplitude* other, u64 count, u64
     DISTSIM_UNROLL
     for (u32 t = 0; t < kPauliBatch; ++t) {
       if (t >= batch.count) continue;
-      const double sign = __popcll(i & batch.zs[t]) & 1 ? -1 : 1;
+      const double sign = (__popcll(i & batch.zs[t]) & 1) ? -1 : 1;
       totals[t] = {totals[t].re + sign * product.re, totals[t].im + sign * product.im};
     }
   }

@@ -4,13 +4,14 @@
 struct PhaseGroup {
   u32 ones, zeros;  // Over the tile's bits other than the pass's targets.
   u32 first_term, end_term;
-  u32 values;  // If not 0, the product so far goes to these values of the targets, one bit each, and starts again.
+  u32 values;  // If not 0, the product so out_of_tile goes to these values of the targets, one bit each, and starts
+               // again.
 };
 
 // Folds the high bits onto those that pick a bank, so that strided threads seldom meet in one. Linear over xor.
 DISTSIM_INLINE u32 slot_of(u32 index) {
   constexpr int kBits = sizeof(Real) == 8 ? 3 : 4;
-  return index ^ ((index >> kBits ^ index >> 2 * kBits ^ index >> 3 * kBits) & ((1 << kBits) - 1));
+  return index ^ (((index >> kBits) ^ (index >> (2 * kBits)) ^ (index >> (3 * kBits))) & ((1 << kBits) - 1));
 }
 
 template <int K>
@@ -21,8 +22,8 @@ DISTSIM_INLINE void apply_phases(Number (&x)[1 << K], u32 index, const PhaseGrou
     if (!((~index & groups[g].ones) | (index & groups[g].zeros))) product = times(product, load(factors[g]));
     if (const u32 values = groups[g].values) {
       DISTSIM_UNROLL
-      for (int i = 0; i < 1 << K; ++i) {
-        if (values >> i & 1) x[i] = times(x[i], product);
+      for (int i = 0; i < (1 << K); ++i) {
+        if ((values >> i) & 1) x[i] = times(x[i], product);
       }
       product = {1, 0};
     }
@@ -31,8 +32,8 @@ DISTSIM_INLINE void apply_phases(Number (&x)[1 << K], u32 index, const PhaseGrou
 
 // Each thread holds in registers the 2^K amplitudes that differ only in the targets.
 template <int K>
-DISTSIM_INLINE void run_pass(const EncodedPass& pass, Amplitude* tile, u32 size, u64 far, const PhaseGroup* groups,
-                             const Amplitude* factors, const Real* numbers) {
+DISTSIM_INLINE void run_pass(const EncodedPass& pass, Amplitude* tile, u32 size, u64 out_of_tile,
+                             const PhaseGroup* groups, const Amplitude* factors, const Real* numbers) {
   constexpr int n = 1 << K;
   const u32 kind = pass.kind, detail = pass.detail, group_count = pass.end_term - pass.first_term;
   const Condition condition = pass.condition;
@@ -42,15 +43,15 @@ DISTSIM_INLINE void run_pass(const EncodedPass& pass, Amplitude* tile, u32 size,
     const u32 target = 1u << pass.targets[bit];
     targets |= target;
     DISTSIM_UNROLL
-    for (int i = 0; i < 1 << bit; ++i) offsets[i | 1 << bit] = offsets[i] ^ slot_of(target);
+    for (int i = 0; i < (1 << bit); ++i) offsets[i | (1 << bit)] = offsets[i] ^ slot_of(target);
   }
-  for (u32 number = threadIdx.x; number < size >> K; number += blockDim.x) {
+  for (u32 number = threadIdx.x; number < (size >> K); number += blockDim.x) {
     u32 index = number;
     // Opens a zero bit at each target, from the lowest up.
     for (u32 left = targets; left; left &= left - 1) index += index & (left | -left);
     const bool parity = K == 0 && kind == kParity;
-    const bool acts =
-        parity ? __popcll((far | index) & condition.ones) & 1 : holds(condition.ones, condition.zeros, far | index);
+    const bool acts = parity ? __popcll((out_of_tile | index) & condition.ones) & 1
+                             : holds(condition.ones, condition.zeros, out_of_tile | index);
     if (!acts && !group_count) continue;
     const u32 first = slot_of(index);
     Number x[n];
@@ -80,16 +81,16 @@ DISTSIM_INLINE void run_pass(const EncodedPass& pass, Amplitude* tile, u32 size,
 KERNEL sweep(Amplitude* state, u64 outer, u64 tile_bits, u64 valid_bits, u64 pass_count, double scale,
              const u64* __restrict__ offsets, const u64* __restrict__ origins, const u64* __restrict__ order,
              const EncodedPass* __restrict__ passes, const PhaseGroup* __restrict__ groups,
-             const Condition* __restrict__ term_masks, const Complex<double>* __restrict__ term_factors,
+             const Condition* __restrict__ term_conditions, const Complex<double>* __restrict__ term_factors,
              const Real* __restrict__ numbers) {
   __shared__ Amplitude tile[1 << kTileBits];
   // Two sets, so that one barrier a pass is enough: a quick thread resolves the next pass's while others use these.
   __shared__ Amplitude factors[2][kMostGroups];
   const u32 size = 1u << tile_bits;
-  const u64 origin = mapped(origins, blockIdx.x), far = (outer * gridDim.x + blockIdx.x) << tile_bits;
+  const u64 origin = mapped(origins, blockIdx.x), out_of_tile = (outer * gridDim.x + blockIdx.x) << tile_bits;
   for (u32 i = threadIdx.x; i < size; i += blockDim.x) {
     const u64 index = origin | mapped(offsets, i);
-    tile[slot_of(i)] = index >> valid_bits ? Amplitude{0, 0} : state[index];
+    tile[slot_of(i)] = (index >> valid_bits) ? Amplitude{0, 0} : state[index];
   }
   // Gates are linear, so a tile of zeros needs none of them.
   if (origin >> valid_bits) pass_count = 0;
@@ -99,17 +100,18 @@ KERNEL sweep(Amplitude* state, u64 outer, u64 tile_bits, u64 valid_bits, u64 pas
     for (u32 g = threadIdx.x; g < pass.end_term - pass.first_term; g += blockDim.x) {
       Complex<double> product = {1, 0};
       for (u32 t = own[g].first_term; t < own[g].end_term; ++t) {
-        if (holds(term_masks[t].ones, term_masks[t].zeros, far)) product = times(product, term_factors[t]);
+        if (holds(term_conditions[t].ones, term_conditions[t].zeros, out_of_tile))
+          product = times(product, term_factors[t]);
       }
       store(factors[p & 1][g], {Real(product.re), Real(product.im)});
     }
     __syncthreads();
     const Real* its_numbers = numbers + pass.first_number;
     switch (pass.target_count) {
-      case 0: run_pass<0>(pass, tile, size, far, own, factors[p & 1], its_numbers); break;
-      case 1: run_pass<1>(pass, tile, size, far, own, factors[p & 1], its_numbers); break;
-      case 2: run_pass<2>(pass, tile, size, far, own, factors[p & 1], its_numbers); break;
-      case 3: run_pass<3>(pass, tile, size, far, own, factors[p & 1], its_numbers); break;
+      case 0: run_pass<0>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
+      case 1: run_pass<1>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
+      case 2: run_pass<2>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
+      case 3: run_pass<3>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
     }
     static_assert(kRadixBits == 3, "a pass of each width needs a case");
   }

@@ -139,7 +139,7 @@ class Machine:
         queue.add(self.guarded(start, holders))
 
     def ignores_wait(self):
-        """Names a wait by the line of the product that asked for it, looking through `Card.finish`."""
+        """Names a wait by the line of the product that asked for it, looking through `Gpu.finish`."""
         frame = sys._getframe(2)
         if frame.f_code.co_name == "finish":
             frame = frame.f_back

@@ -1,38 +1,20 @@
-"""Each operation of a store against NumPy, where whole runs of a testable size do not take it."""
+"""Each operation of every store against NumPy, where whole runs of a testable size do not take it."""
 
 import numpy as np
 import pytest
 
 from distsim.bits import masks_by_value
-from distsim.kernels.gpu.device import GpuDevice
 from distsim.kernels.store import Condition, Digits, Multiplication
+from tests.kernels.conftest import BITS
 from tests.random_circuits import random_unitary
 
-pytestmark = pytest.mark.gpu
-BITS = 11
 INDEX = np.arange(2**BITS)
-
-
-@pytest.fixture(params=["resident", "streaming", "tables in host memory"])
-def filled(request, gpu, monkeypatch):
-    """A store and its amplitudes. The grid is small, so that blocks and threads loop as they do on a large array."""
-    monkeypatch.setenv("DISTSIM_TILE_BITS", "6")
-    monkeypatch.setattr("distsim.kernels.gpu.card.GRID_BITS", 1)
-    monkeypatch.setattr("distsim.kernels.gpu.store.GRID_BITS", 1)
-    if request.param == "tables in host memory":
-        monkeypatch.setattr("distsim.kernels.gpu.card.MOST_TABLE_BYTES", 4096)
-    device = GpuDevice(False, 1, 0, 1024 if request.param == "streaming" else None, False)
-    store = device.allocate(BITS, device.profile(BITS, 2))
-    values = np.random.default_rng(0).normal(size=(2**BITS, 2)) @ [1, 1j]
-    store.resize(BITS, 0)
-    store.write(0, values)
-    return store, values
 
 
 def digits_of(positions, base=0):
     """`Digits`, and the digit of each index."""
     weights = [1 << positions.index(bit) if bit in positions else 0 for bit in range(BITS)]
-    return Digits(weights, base), base ^ sum((INDEX >> bit & 1) * weight for bit, weight in enumerate(weights))
+    return Digits(weights, base), base ^ sum(((INDEX >> bit) & 1) * weight for bit, weight in enumerate(weights))
 
 
 def assert_holds(store, expected):
@@ -46,7 +28,7 @@ def test_sums_by_digit(filled, positions):
     sums = np.bincount(digit, values.real, bins) + 1j * np.bincount(digit, values.imag, bins)
     assert np.allclose(store.sum_amplitudes(digits, bins), sums, rtol=0, atol=1e-11)
     for fixed, rows in [(0, [0]), (256, [256, 0, 256])]:
-        expected = [np.bincount(digit, abs(values) ** 2 * (INDEX & fixed == row), bins) for row in rows]
+        expected = [np.bincount(digit, abs(values) ** 2 * ((INDEX & fixed) == row), bins) for row in rows]
         assert np.allclose(store.sum_probabilities(digits, bins, fixed, np.array(rows)), expected, rtol=1e-13, atol=0)
 
 
@@ -69,7 +51,7 @@ def test_diagonals_and_reflections(filled):
     entries = np.exp(1j * np.arange(8))
     store.apply_diagonal(digits, entries, Condition(ones=2, zeros=1024))
     store.subtract_from(digits, entries)
-    assert_holds(store, entries[digit] - values * np.where(INDEX & 1026 == 2, entries[digit], 1))
+    assert_holds(store, entries[digit] - values * np.where((INDEX & 1026) == 2, entries[digit], 1))
 
 
 @pytest.mark.parametrize("in_shared_memory", [True, False])
@@ -80,7 +62,7 @@ def test_matrices(filled, positions, in_shared_memory, monkeypatch):
         monkeypatch.setattr("distsim.kernels.gpu.store._SCRATCH_BLOCKS", 3)
     (store, values), matrix = filled, random_unitary(np.random.default_rng(1), len(positions))
     offsets = np.array(masks_by_value(positions))
-    vectors = INDEX[INDEX & (offsets[-1] | 2 | 128) == 2][:, None] | offsets
+    vectors = INDEX[(INDEX & (offsets[-1] | 2 | 128)) == 2][:, None] | offsets
     values[vectors] = values[vectors] @ matrix.T
     store.apply_matrix(positions, matrix, Condition(ones=2, zeros=128))
     assert_holds(store, values)
@@ -89,10 +71,10 @@ def test_matrices(filled, positions, in_shared_memory, monkeypatch):
 def test_a_register_of_two_bytes_is_multiplied(filled):
     (store, values), positions = filled, [3, 0, 9, 1, 4, 10, 6, 7, 8, 2]
     x, places = digits_of(positions, base=0b1000000101)[1], np.array(masks_by_value(positions))
-    moved = places[x * 345 % 1003 ^ 0b1000000101] | INDEX & 32
+    moved = places[(x * 345 % 1003) ^ 0b1000000101] | (INDEX & 32)
     for rank in range(4):
-        store.permute(Multiplication(rank, positions, 0b1000000101, 345, 1003, Condition(32 | 1 << BITS, 2 << BITS)))
-    assert_holds(store, values[np.where((x < 1003) & (INDEX & 32 > 0), moved, INDEX)])
+        store.permute(Multiplication(rank, positions, 0b1000000101, 345, 1003, Condition(32 | (1 << BITS), 2 << BITS)))
+    assert_holds(store, values[np.where((x < 1003) & ((INDEX & 32) > 0), moved, INDEX)])
 
 
 def test_a_copy_keeps_its_amplitudes_while_the_store_shrinks_and_grows(filled):

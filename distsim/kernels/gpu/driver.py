@@ -41,6 +41,7 @@ def load_cupy() -> Any:
 
 
 def list_gpus() -> list[dict[str, Any]]:
+    """The `name` and `memory_bytes` of each GPU in sight."""
     runtime = load_cupy().cuda.runtime
     found = map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
     return [{"name": gpu["name"].decode(errors="replace"), "memory_bytes": gpu["totalGlobalMem"]} for gpu in found]
@@ -71,7 +72,7 @@ class Buffer:
         weakref.finalize(self, _release, streams, array)
 
 
-class Card:
+class Gpu:
     """Work is queued on stream 0 unless it says otherwise. The host waits only in `finish`, `upload` and `download`."""
 
     def __init__(self, node_rank: int, single: bool) -> None:
@@ -92,6 +93,7 @@ class Card:
         self._staged = self._tables = self.allocate(0, pinned=True)
 
     def free_bytes(self) -> int:
+        """The GPU's free memory, once the queued work is done."""
         self.finish()
         return int(self._runtime.memGetInfo()[0])
 
@@ -137,7 +139,7 @@ class Card:
             starts.append(starts[-1] + table.nbytes + -table.nbytes % _ALIGNMENT)
         size = starts.pop()
         # Strictly more, so that even an empty last table lies inside.
-        if size >= len(self._staged.array) or self._tables is self._staged and size < MOST_TABLE_BYTES:
+        if size >= len(self._staged.array) or (self._tables is self._staged and size < MOST_TABLE_BYTES):
             room = 1 << size.bit_length() if size < MOST_TABLE_BYTES else size + _ALIGNMENT
             self._staged = self._tables = self.allocate(room, pinned=True)
             if size < MOST_TABLE_BYTES:
@@ -151,22 +153,26 @@ class Card:
     def download(self, pointer: int, count: int, dtype: DTypeLike) -> NDArray[Any]:
         """A new array, with what the work queued so far leaves at `pointer`."""
         found = np.empty(count, dtype=dtype)
-        # A large table lies in host memory, and CUDA does not promise that a copy within the host waits its turn.
+        # A large table lies in host memory, and CUDA may start a copy within the host before queued work ends.
         self.finish()
         self.copy(found.ctypes.data, pointer, found.nbytes)
         self.finish()
         return found
 
     def copy(self, to: int, source: int, size: int, stream: int = 0) -> None:
+        """Queues a copy of `size` bytes."""
         if size:
             self._runtime.memcpyAsync(to, source, size, self._runtime.memcpyDefault, self.streams[stream].ptr)
 
     def fill_zeros(self, pointer: int, size: int) -> None:
+        """Queues the zeroing of `size` bytes."""
         if size:
             self._runtime.memsetAsync(pointer, 0, size, self.streams[0].ptr)
 
     def launch(self, name: str, blocks: int, threads: int, *arguments: int | float, stream: int = 0) -> None:
         """A float is passed as a double, and an int as a u64 or a pointer."""
+        if not (1 <= blocks < 2**31 and 1 <= threads <= THREADS):
+            raise ValueError(f"the kernel {name} cannot be launched as {blocks} blocks of {threads} threads")
         if name not in self._kernels:
             self._kernels[name] = self._module.get_function(name)
         words = tuple(np.float64(value) if isinstance(value, float) else np.uint64(value) for value in arguments)
