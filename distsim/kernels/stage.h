@@ -27,7 +27,7 @@ static_assert(sizeof(Condition) == 16, "NumPy adds no padding");
 struct EncodedPass {
   u64 kind;
   u64 target_count;
-  u64 targets[4];
+  u64 targets[kMaxTargets];
   Condition condition;
   u64 first_term;
   u64 end_term;

@@ -13,6 +13,7 @@ HEADER = Path(__file__).with_name("stage.h")
 
 _STRUCTS = {"Condition": CONDITION, "EncodedPass": ENCODED_PASS}
 _TYPE_NAMES: dict[np.dtype[Any], str] = {np.dtype(np.uint64): "u64"} | {dtype: name for name, dtype in _STRUCTS.items()}
+_EXTENT_NAMES = {MAX_TARGETS: "kMaxTargets"}
 _OPENING = """\
 // Do not edit: `python -m distsim.kernels.stage_header` makes this from planner/stage_format.py, which explains it.
 // No includes, so that NVRTC reads this as it is.
@@ -34,7 +35,7 @@ def header_text() -> str:
 def _struct(name: str, record: np.dtype[np.void]) -> str:
     lines = [f"struct {name} {{"]
     for field in record.names or ():
-        extents = "".join(f"[{extent}]" for extent in record[field].shape)
+        extents = "".join(f"[{_EXTENT_NAMES.get(extent, extent)}]" for extent in record[field].shape)
         lines.append(f"  {_TYPE_NAMES[record[field].base]} {field}{extents};")
     return "\n".join([*lines, "};", f'static_assert(sizeof({name}) == {record.itemsize}, "NumPy adds no padding");'])
 

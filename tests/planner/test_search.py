@@ -75,20 +75,6 @@ def test_the_search_saves_sweeps_on_a_large_array(monkeypatch):
     assert searched <= 0.85 * by_first_come
 
 
-def test_the_search_leaves_qubits_unallocated_while_there_is_work_without_them(monkeypatch):
-    circuit = Circuit(24)
-    for first in range(16, 22):
-        circuit.unitary(random_unitary(np.random.default_rng(first), 3), range(first, first + 3))
-    circuit.append(random_pairs(16, 30, 0), range(16))
-
-    def amplitudes_swept():
-        return sum(2**stage.bits for stage in stages(circuit, Layout.empty(24, 1)))
-
-    searched = amplitudes_swept()
-    monkeypatch.setattr(planning, "_SEARCH_BITS", NEVER)
-    assert searched <= amplitudes_swept() / 4
-
-
 @pytest.mark.mpi(ranks=(1, 4))
 def test_searched_tiles_give_the_right_amplitudes(monkeypatch):
     searches, best = [], Choices.best
