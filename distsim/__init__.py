@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from distsim.formats import to_qasm3 as to_qasm3
     from distsim.formats import to_qiskit as to_qiskit
     from distsim.jobs.state import State as State
+    from distsim.noise.model import NoiseModel as NoiseModel
     from distsim.operators.observable import Observable as Observable
+    from distsim.report import TrajectoryWarning as TrajectoryWarning
 
 __version__ = "0.1.0"
 
@@ -48,6 +50,8 @@ _HOMES = {
     "simulate": "api",
     "InputError": "errors",
     "Stopped": "errors",
+    "NoiseModel": "noise.model",
+    "TrajectoryWarning": "report",
     "break_rsa": "algorithms.rsa",
     "factor": "algorithms.shor",
     "find_minimum": "algorithms.extremum",

@@ -15,21 +15,22 @@ _GOLDEN = 0x9E3779B97F4A7C15
 
 def _mix(word: _Word) -> _Word:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9 & _MASK
-    word = (word ^ word >> 27) * 0x94D049BB133111EB & _MASK
-    mixed: _Word = word ^ word >> 31
+    word = ((word ^ (word >> 30)) * 0xBF58476D1CE4E5B9) & _MASK
+    word = ((word ^ (word >> 27)) * 0x94D049BB133111EB) & _MASK
+    mixed: _Word = word ^ (word >> 31)
     return mixed
 
 
 def key_for(key: int, *counters: int) -> int:
     """The key of a stream inside the stream `key`."""
     for counter in counters:
-        key = _mix(_mix(key + _GOLDEN & _MASK) + counter * _GOLDEN & _MASK)
+        key = _mix((_mix((key + _GOLDEN) & _MASK) + counter * _GOLDEN) & _MASK)
     return key
 
 
 def uniform(key: int, counter: int) -> float:
-    return (_mix(key + counter * _GOLDEN & _MASK) >> 11) * 2.0**-53
+    """Number `counter` of the stream `key`, in [0, 1)."""
+    return (_mix((key + counter * _GOLDEN) & _MASK) >> 11) * 2.0**-53
 
 
 def uniforms(key: int, shots: Shots) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ To add an option, add an entry there and its type to `RunOptions`.
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
@@ -28,7 +28,7 @@ class RunOptions(TypedDict, total=False):
     device: Literal["cpu", "gpu"]
     device_memory: int | None
     method: Literal["statevector", "paths"]
-    noise: str | Sequence[str] | None
+    noise: Any
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | None
     progress: Callable[[Progress], None] | None

@@ -31,7 +31,11 @@ class Stats:
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
-    """How a job ran. Each kind of result adds its answer to this."""
+    """How a job ran. Each kind of result adds its answer to this.
+
+    `resumed_at` is how many gates a checkpoint had already done. `dropped_weight` is the most probability that the
+    method treated as zero in any one shot, or None for a method that drops nothing.
+    """
 
     qubits: int
     ranks: int
@@ -41,3 +45,8 @@ class Report:
     seconds: float
     stats: Stats
     resumed_at: int | None = None
+    dropped_weight: float | None = None
+
+
+class TrajectoryWarning(UserWarning):
+    """A result describes one random shot of a circuit whose shots differ, and not their average."""

@@ -9,30 +9,38 @@ from typing import Any
 
 from distsim.checkpoint.files import quoted
 from distsim.checkpoint.schema import document
+from distsim.circuit import Circuit
+from distsim.circuit.transforms import flattened
+from distsim.engine.findings import Findings
 from distsim.engine.runner import Record
 from distsim.engine.settings import Settings
 from distsim.errors import InputError
-from distsim.methods.interface import Paused
-from distsim.noise.channels import Channel
+from distsim.methods.interface import InitialState, Paused
 from distsim.report import Stats
 
 
 @dataclass(frozen=True)
 class Job:
-    """A driver and all that decides its result: `options` are the seed, precision, method and noise."""
+    """A driver and all that decides its result: `options` are the seed, precision, method and noise.
+
+    `initial_qubits` are those of its initial state, if it has one. The circuits of version 1 had no `instructions`.
+    """
 
     kind: str
     arguments: Mapping[str, Any]
     options: dict[str, Any]
-    has_initial_state: bool
+    initial_qubits: tuple[int, ...] | None
+    instructions: bool = True
 
     @classmethod
-    def of(cls, kind: str, arguments: Mapping[str, Any], settings: Settings, has_initial_state: bool) -> Job:
-        options = {name: getattr(settings, name) for name in ("seed", "precision", "method")}
-        return cls(kind, arguments, options | {"noise": list(map(_noise_spec, settings.channels))}, has_initial_state)
+    def of(cls, kind: str, arguments: Mapping[str, Any], settings: Settings, initial: InitialState | None) -> Job:
+        options = {"seed": settings.seed, "precision": settings.precision, "method": settings.method}
+        return cls(kind, arguments, options | {"noise": settings.plain_noise}, initial.qubits if initial else None)
 
     def require_same_options(self, given: Job, folder: Path) -> None:
         for name, value in given.options.items():
+            if isinstance(value, dict) and isinstance(self.options[name], dict) and value != self.options[name]:
+                raise another_job(folder, "they differ in their noise models")
             if value is not None and value != self.options[name]:
                 raise another_job(folder, f"its {name} is {_said(self.options[name])}, not {_said(value)}")
 
@@ -40,9 +48,11 @@ class Job:
         if given.kind != self.kind:
             raise another_job(folder, f"it is a {self.kind!r} job, not a {given.kind!r} job")
         for name, value in given.arguments.items():
+            if isinstance(value, Circuit) and not self.instructions:
+                value = value.with_operations(flattened(value.operations))
             if document.digest(value) != document.digest(self.arguments.get(name)):
                 raise another_job(folder, f"they differ in {name!r}")
-        if given.has_initial_state != self.has_initial_state:
+        if (given.initial_qubits is None) != (self.initial_qubits is None):
             raise another_job(folder, "only one of them has an initial state")
 
 
@@ -54,11 +64,9 @@ def another_job(folder: Path, difference: str) -> InputError:
 
 
 def _said(option: object) -> str:
+    if isinstance(option, dict):
+        return "a noise model"
     return (" and ".join(option) or "none") if isinstance(option, list) else str(option)
-
-
-def _noise_spec(channel: Channel) -> str:
-    return f"{channel.kind}:{channel.probability!r}" + f":{channel.angle!r}" * (channel.kind == "rotation")
 
 
 @dataclass
@@ -75,22 +83,22 @@ class Running:
 
 @dataclass
 class JournalEntry:
-    """A circuit that was begun after so many classical `draws`. It has `counts` once it has ended."""
+    """A circuit that was begun after so many classical `draws`. It has `findings` once it has ended."""
 
     shots: int
     draws: int
-    counts: dict[str, int] | None = None
-    observed: Any = None
+    findings: Findings | None = None
 
 
 @dataclass
 class Account:
-    """How far a job is."""
+    """How far a job is. `qubits` are those of its widest circuit, and `active_qubits` the most that a state held."""
 
     journal: list[JournalEntry] = field(default_factory=list)
     running: Running | None = None
     finished: bool = False
     qubits: int = 0
+    active_qubits: int = 0
     seconds: float = 0.0
     stats: Stats = field(default_factory=Stats)
     checkpoint_every: float | None = None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 from time import perf_counter
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 from distsim.checkpoint.contents import Account, Job, JournalEntry, Running
 from distsim.checkpoint.files import quoted, warn
@@ -19,34 +19,29 @@ from distsim.checkpoint.reading import Restored, Resuming, folder_path, restore
 from distsim.checkpoint.state_file import require_shared
 from distsim.checkpoint.writing import START, Writer
 from distsim.cluster import signals
+from distsim.engine.findings import Findings
+from distsim.engine.idle import UserView
 from distsim.engine.program import Program
-from distsim.engine.runner import Context, Record, Runner
+from distsim.engine.runner import Runner
 from distsim.errors import InputError, Stopped
-from distsim.kernels.store import Amplitudes, Indices, amplitude_type
-from distsim.methods.interface import InitialState, Method, Wavefunction
-from distsim.operators.paulis import PauliTerm
+from distsim.kernels.store import Amplitudes, amplitude_type
+from distsim.methods.interface import InitialState, Method, QuantumState
+from distsim.methods.values import Values
 
 # After a write has failed, how long a request to stop waits for the next try.
 RETRY_SECONDS = 10.0
 _GO_ON, _WRITE, _STOP = range(3)
 
 
-class _Watched:
+@dataclass(frozen=True)
+class _Watched(UserView):
     """A state with a safe point before each reading, since saving it can take longer than a time limit allows."""
 
-    def __init__(self, state: Wavefunction, at_safe_point: Callable[[], None]) -> None:
-        self._state, self._at_safe_point = state, at_safe_point
+    at_safe_point: Callable[[], None]
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._state, name)
-
-    def amplitudes(self, indices: Indices) -> Amplitudes:
-        self._at_safe_point()
-        return self._state.amplitudes(indices)
-
-    def expectation(self, terms: Sequence[PauliTerm]) -> float:
-        self._at_safe_point()
-        return self._state.expectation(terms)
+    def amplitudes(self, indices: Values) -> Amplitudes:
+        self.at_safe_point()
+        return super().amplitudes(indices)
 
 
 class CheckpointManager:
@@ -62,7 +57,7 @@ class CheckpointManager:
         self.resumed_at: int | None = None
         # The running circuit, and its state until a runner takes that over.
         self.program: Program | None = None
-        self._state: Wavefunction | None = None
+        self._state: QuantumState | None = None
         self._runner: Runner | None = None
         self._worked = self._result_is_kept = False
         self._due, self._retry = inf, -inf
@@ -81,7 +76,7 @@ class CheckpointManager:
             self.initial = InitialCopy(world, path, amplitude_type(self.job.options["precision"] == "single"))
             held.callback(self.initial.close)
             if restored and initial:
-                self.initial.require_same(initial)
+                self.initial.require_same(initial, self.job.initial_qubits or ())
             if restored:
                 self._take_up(restored)
             self._claim()
@@ -114,10 +109,10 @@ class CheckpointManager:
     @property
     def has_observed(self) -> bool:
         running, journal = self.account.running, self.account.journal
-        return running.record.observed is not None if running else bool(journal)
+        return running.record.findings.observed is not None if running else bool(journal)
 
-    def recall(self, circuit: int, shots: int, draws: int) -> tuple[dict[str, int], Any] | None:
-        """The counts and observation of a circuit that has ended. The time before a new circuit is a safe point."""
+    def recall(self, circuit: int, shots: int, draws: int) -> Findings | None:
+        """The findings of a circuit that has ended. The time before a new circuit is a safe point."""
         journal = self.account.journal
         if not self.knows(circuit):
             # Not before any work is done, or a job that is always signalled while it replays would never advance.
@@ -131,30 +126,30 @@ class CheckpointManager:
                 f"this release of distsim takes another course through the job in {quoted(self._path)}, from circuit "
                 f"{circuit + 1:,} on. Continue it with the release that began it."
             )
-        return None if entry.counts is None else (dict(entry.counts), entry.observed)
+        return entry.findings
 
-    def run(
-        self, program: Program, shots: int, context: Context, observe: Callable[[Wavefunction], Any] | None
-    ) -> Record:
-        account, self.program = self.account, program
-        self._runner = runner = Runner(program, shots, context, observe and partial(self._observe, observe))
+    def run(self, runner: Runner) -> Findings:
+        """Runs a circuit, from where the checkpoint left it if it was running there."""
+        account, program = self.account, runner.program
+        self.program, self._runner = program, runner
         if running := account.running:
-            runner.restore(
-                running.record, self._state, running.paused.unfinished if running.paused else (), running.gates_left
-            )
+            unfinished = running.paused.unfinished if running.paused else ()
+            runner.restore(running.record, self._state, unfinished, running.gates_left)
         account.running = self._state = None
-        account.qubits = max(account.qubits, program.qubits)
-        record = runner.run()
-        if not isinstance(record.observed, Wavefunction):
-            account.journal[-1].counts, account.journal[-1].observed = (
-                dict(sorted(record.counts.items())),
-                record.observed,
-            )
+        account.qubits = max(account.qubits, program.numbering.total)
+        account.active_qubits = max(account.active_qubits, program.needs.qubits)
+        findings = runner.run()
+        if not isinstance(findings.observed, UserView):
+            account.journal[-1].findings = findings
         elif not account.finished:
             # The job's result is its state, so its last checkpoint is one of this circuit at its end.
             self._finish()
         self.program, self._runner, self._worked = None, None, True
-        return record
+        return findings
+
+    def guarded(self, observe: Callable[[UserView], Any]) -> Callable[[UserView], Any]:
+        """An `observe` that keeps the state if a stop is asked for meanwhile, or if it fails, as on a full disk."""
+        return partial(self._observe, observe)
 
     def at_safe_point(self) -> None:
         if self.account.finished:
@@ -179,18 +174,17 @@ class CheckpointManager:
         self._writer.mark_stopped()
         raise Stopped(os.fsdecode(self._given))
 
-    def _observe(self, observe: Callable[[Wavefunction], Any], state: Wavefunction) -> Any:
-        """Keeps the state if a stop is asked for meanwhile, or if it cannot be delivered, as to a full disk."""
+    def _observe(self, observe: Callable[[UserView], Any], view: UserView) -> Any:
         # The state no longer changes, so one checkpoint of it is as good as the next.
         due, self._due = self._due, inf
-        watched = _Watched(state, self.at_safe_point)
+        watched = _Watched(view.state, view.numbering, self.at_safe_point)
         try:
-            seen = observe(cast(Wavefunction, watched))
+            seen = observe(watched)
         except InputError:
             self._write()
             raise
         self._due = due
-        return state if seen is watched else seen
+        return view if seen is watched else seen
 
     def _finish(self) -> None:
         self.account.finished = True
@@ -231,12 +225,12 @@ class CheckpointManager:
         account = replace(self.account, seconds=seconds, stats=self._method.resources.busiest_stats())
         kept = None
         if runner := self._runner:
-            record, state = runner.record(), runner.state
+            record, state = runner.record(), runner.trajectory.state
             assert record.current is not None
-            if isinstance(record.observed, Wavefunction):
-                record.observed = None
+            if isinstance(record.findings.observed, UserView):
+                record.findings.observed = None
             if paused := state.pause():
-                kept, account.running = state, Running(record, paused, runner.gates_left)
+                kept, account.running = state, Running(record, paused, runner.trajectory.gates_left)
             else:
                 account.running = Running(
                     replace(record, current=None, waiting=[*record.waiting, record.current.shots])

@@ -22,7 +22,6 @@ from distsim.engine.program import Program
 from distsim.errors import InputError
 from distsim.methods.interface import Method, Needs, QuantumState
 from distsim.methods.table import METHODS
-from distsim.noise.channels import parse_noise
 
 T = TypeVar("T")
 
@@ -72,10 +71,10 @@ def bytes_to_resume(world: World, folder: Path) -> int | None:
         options = job_from_bytes(_read_file(world, path, manifest, JOB)).options
         account = account_from_bytes(_read_file(world, path, manifest, PROGRESS))
         if account.running:
-            needs = program_from_bytes(_read_file(world, path, manifest, PROGRAM), ()).needs
-        elif account.qubits:
+            needs = program_from_bytes(_read_file(world, path, manifest, PROGRAM), options["noise"]).needs
+        elif account.active_qubits:
             # Between circuits, the next may be one that needs a second array.
-            needs = Needs(account.qubits, buffers=2)
+            needs = Needs(account.active_qubits, buffers=2)
         else:
             return None
         return METHODS[options["method"]].bytes_per_rank(needs, 1, options["precision"] == "single")
@@ -94,7 +93,7 @@ def restore(world: World, folder: Path, method: Method, check: Callable[[Job], N
         restored = Restored(number, job, account_from_bytes(_read_file(world, path, manifest, PROGRESS)))
         if running := restored.account.running:
             data = _read_file(world, path, manifest, PROGRAM)
-            restored.program = program = program_from_bytes(data, parse_noise(job.options["noise"]))
+            restored.program = program = program_from_bytes(data, job.options["noise"])
             if running.paused:
                 # A state that does not fit is no damage, so it is refused before the shards are read.
                 method.reserve(program.needs)

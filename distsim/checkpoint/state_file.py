@@ -33,6 +33,8 @@ from distsim.methods.interface import Reader
 # Rounding in single precision stays inside this over millions of gates.
 NORM_TOLERANCE = 1e-2
 DRAFT_ENDING = ".partial"
+# More than any file system takes in one file.
+_MOST_BYTES = 2**60
 
 
 def state_path(world: World, path: object) -> Path:
@@ -102,6 +104,11 @@ def _writing(path: Path) -> AbstractContextManager[None]:
 
 def _new_draft(world: World, path: Path, size: int) -> Path:
     def create() -> Path:
+        if size > _MOST_BYTES:
+            raise InputError(
+                f"cannot write the state to {quoted(path)}: a saved state holds every amplitude, those of idle qubits "
+                f"too, and this one needs {size_text(size)}"
+            )
         with _writing(path):
             if path.exists() and not path.is_file():
                 raise InputError(f"cannot write the state to {quoted(path)}: it is a folder or a device, not a file")

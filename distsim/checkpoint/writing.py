@@ -76,7 +76,7 @@ class Writer:
         with suppress(InputError, OSError):
             if self._folder and checkpoint_numbers(self._folder.path) in ([], [START]):
                 self._folder.keep_only([])
-                if self._job.has_initial_state:
+                if self._job.initial_qubits is not None:
                     (self._folder.path / INITIAL_STATE).unlink()
 
     @cached_property

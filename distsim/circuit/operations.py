@@ -102,10 +102,12 @@ class Assign:
 class Noise:
     """A place where the run's noise channels, if it has any, act on each of these qubits.
 
-    In a circuit with no such place, they act after every gate.
+    In a circuit with no such place, they act after every gate. In a program that is ready to run, each of these is one
+    `channel`, by its index, on all of the qubits together.
     """
 
     qubits: Qubits
+    channel: int | None = None
 
 
 @dataclass(slots=True, eq=False)

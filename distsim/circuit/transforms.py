@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import pi
@@ -128,21 +128,23 @@ def walk(operations: Iterable[Operation]) -> Iterator[Operation]:
                 yield from walk(operation.otherwise)
 
 
-def flattened(operations: Iterable[Operation]) -> Block:
-    """The operations with each `Composite` replaced by its body, inside blocks too."""
+def rewritten(operations: Iterable[Operation], rewrite: Callable[[Operation], Block]) -> Block:
+    """Each operation replaced by what `rewrite` makes of it. Loops and conditions stay, with their blocks rewritten."""
     result: list[Operation] = []
     for operation in operations:
-        if type(operation) is Gate:
-            result.append(operation)
-        elif isinstance(operation, Composite):
-            result += flattened(operation.body)
+        if type(operation) is Gate or not isinstance(operation, (If, While, Repeat)):
+            result += rewrite(operation)
         elif isinstance(operation, If):
-            result.append(If(operation.condition, flattened(operation.body), flattened(operation.otherwise)))
-        elif isinstance(operation, (While, Repeat)):
-            result.append(replace(operation, body=flattened(operation.body)))
+            body, otherwise = rewritten(operation.body, rewrite), rewritten(operation.otherwise, rewrite)
+            result.append(If(operation.condition, body, otherwise))
         else:
-            result.append(operation)
+            result.append(replace(operation, body=rewritten(operation.body, rewrite)))
     return tuple(result)
+
+
+def flattened(operations: Iterable[Operation]) -> Block:
+    """The operations with each `Composite` replaced by its body, inside blocks too."""
+    return rewritten(operations, lambda each: flattened(each.body) if isinstance(each, Composite) else (each,))
 
 
 def count_gates(operations: Iterable[Operation]) -> int:

@@ -1,1 +1,1 @@
-"""Runs one circuit on any method: control flow, shots and their branches, and sampling."""
+"""Runs one circuit for many shots, on a state of any method. Start reading at `runner.py`."""

@@ -1,4 +1,4 @@
-"""Turns sampled values into counts with Qiskit's keys."""
+"""Samples the terminal measurements, and turns the shots into counts with Qiskit's keys."""
 
 from __future__ import annotations
 
@@ -7,36 +7,43 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distsim.draws import Shots, key_for, uniforms
+from distsim.bits import has_bit
+from distsim.draws import Shots, key_for
+from distsim.engine.idle import UserView
 from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH, sample
-from distsim.methods.interface import Wavefunction
 from distsim.methods.values import bit_table
+from distsim.noise.readout import misreadings_of
 
-_MOST_CHARACTERS = 2**24
+# In the keys that are made at a time.
+_MOST_CHARACTERS = 2**25
 
 
-def count_shots(state: Wavefunction, program: Program, memory: int, shots: Shots, key: int) -> Counter[str]:
-    """Samples the closing measurements for shots whose classical bits so far are `memory`."""
-    qubits = sorted({measure.qubit for measure in program.closing})
-    source_of = {measure.clbit: qubits.index(measure.qubit) for measure in program.closing}
+def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key: int) -> Counter[str]:
+    """For shots whose classical bits so far are `memory`."""
+    qubit_of = {measure.clbit: measure.qubit for measure in program.terminal}
+    qubits = sorted({measure.qubit for measure in program.terminal})
+    places = [view.numbering.in_state(qubit) for qubit in qubits]
+    bit_of = {qubits[position]: bit for bit, position in enumerate(view.split(qubits)[1])}
+
     columns = _columns(program.registers)
-    blank = np.array([ord(" ") if clbit is None else ord("0") + (memory >> clbit & 1) for clbit in columns], np.uint8)
-    sampled = [(column, source_of[clbit]) for column, clbit in enumerate(columns) if clbit in source_of]
-    misreads = [channel for channel in program.channels if channel.kind == "readout"]
+    sampled = [(column, clbit, qubit_of[clbit]) for column, clbit in enumerate(columns) if clbit in qubit_of]
+    blank = np.array([ord(" ") if clbit is None else ord("0") + has_bit(memory, clbit) for clbit in columns], np.uint8)
 
     counts: Counter[str] = Counter()
-    batch = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), 1)), 1) if misreads or len(columns) > 64 else BATCH
-    for first in range(0, len(shots), batch):
-        some = shots[first : first + batch]
-        values, rows = sample(state, qubits, some, key)
-        bits = bit_table(values, len(qubits))
-        bits, repeats = (bits[rows], np.ones_like(rows)) if misreads else (bits, np.bincount(rows))
+    size = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), len(bit_of), 1)), 1)
+    for first in range(0, len(shots), size):
+        batch = shots[first : first + size]
+        values, rows = sample(view.state, places, batch, key)
+        bits = bit_table(values, len(bit_of))
+        # A read-out error draws for each shot. Without any, each value that was drawn needs only one row.
+        bits, repeats = (bits[rows], np.ones_like(rows)) if program.misreadings else (bits, np.bincount(rows))
         text = np.tile(blank, (len(bits), 1))
-        for column, place in sampled:
-            text[:, column] = ord("0") + bits[:, place]
-            for number, channel in enumerate(misreads):
-                text[:, column] ^= uniforms(key_for(key, 0, number, columns[column] or 0), some) < channel.probability
+        for column, clbit, qubit in sampled:
+            recorded = bits[:, bit_of[qubit]] if qubit in bit_of else np.zeros(len(bits), np.uint8)
+            for misreading in misreadings_of(qubit, program.misreadings):
+                recorded = misreading.applied(recorded, key_for(key, 0, misreading.number, clbit or 0), batch)
+            text[:, column] = ord("0") + recorded
         joined, width = text.tobytes().decode(), len(columns)
         for row, repeat in enumerate(repeats.tolist()):
             counts[joined[row * width : (row + 1) * width]] += repeat

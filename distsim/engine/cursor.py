@@ -4,24 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from distsim.circuit.classical import evaluate, write_bits
-from distsim.circuit.operations import Assign, Block, Gate, If, Operation, Repeat, Reversible, While
+from distsim.circuit.operations import Assign, Block, Gate, If, Kraus, Operation, Repeat, Reversible, While
 from distsim.errors import InputError
-from distsim.planner.lower import is_narrow
+from distsim.planner.sizes import is_narrow
 
 MAX_WHILE_ROUNDS = 100_000
-# Gates are planned this many at a time, so that planning needs little memory and the first stage starts soon.
-_WINDOW = 16_384
-# Past this size a window ends at a loop's end or a condition, so that the next rounds and other shots reuse its plan.
+# Past this size a window ends at a loop's end or a condition, so that later iterations and other shots reuse its plan.
 _REUSABLE_WINDOW = 1024
 
-# For each enclosing block: the next operation's index, and the rounds done of a loop or the arm taken of an `If`.
+# For each enclosing block: the next operation's index, and the iterations done of a loop or the arm taken of an `If`.
 Place = Sequence[Sequence[int]]
 
 
 @dataclass(slots=True)
 class Frame:
+    """A block that the cursor is in. For an `If`, `iteration` is 1 in its second arm."""
+
     block: Block
     owner: If | While | Repeat | None
     index: int = 0
@@ -30,6 +31,26 @@ class Frame:
     @property
     def iterations_to_come(self) -> int:
         return self.owner.count - self.iteration - 1 if isinstance(self.owner, Repeat) else 0
+
+
+class Window:
+    """Narrow gates and their noise, which are planned and run together. It is full at `size` operations."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        # Reversible ones, and for a mixed state `Kraus` channels too.
+        self.operations: list[Any] = []
+        self._noise = 0
+
+    def add_noise(self, operation: Reversible | Kraus) -> None:
+        self.operations.append(operation)
+        self._noise += 1
+
+    def take(self) -> tuple[list[Reversible], int]:
+        """Empties it. Returns its operations, and how many of them are the circuit's own gates."""
+        operations, noise = self.operations, self._noise
+        self.operations, self._noise = [], 0
+        return operations, len(operations) - noise
 
 
 class Cursor:
@@ -58,36 +79,46 @@ class Cursor:
         """The innermost block, if it is sure to run again."""
         return self._frames[-1] if self._frames[-1].iterations_to_come else None
 
-    def gather(self, window: list[Reversible]) -> Operation | None:
-        """Adds narrow gates to the window. Returns the operation that stopped it, which `skip` then passes, if any."""
-        frames = self._frames
-        while len(window) < _WINDOW:
-            frame = frames[-1]
-            block, start = frame.block, frame.index
-            index, end = start, min(len(block), start + _WINDOW - len(window))
+    def gather(self, window: Window) -> Operation | None:
+        """Adds narrow gates to the window. Returns the operation that stopped it, if any, which `skip` then passes."""
+        gathered = window.operations
+        while len(gathered) < window.size:
+            frame = self._frames[-1]
+            block, index = frame.block, frame.index
+            end = min(len(block), index + window.size - len(gathered))
             while index < end and type(operation := block[index]) is Gate:
-                window.append(operation)
+                gathered.append(operation)
                 index += 1
             frame.index = index
+
+            is_reusable = len(gathered) >= _REUSABLE_WINDOW
             if index == len(block):
-                if frame.owner is None or self._end_block(frame) and len(window) >= _REUSABLE_WINDOW:
-                    break
+                if frame.owner is None or (self._end_block(frame) and is_reusable):
+                    return None
             elif index < end:
                 operation = block[index]
                 if isinstance(operation, (If, While, Repeat)):
-                    if len(window) >= _REUSABLE_WINDOW:
-                        break
+                    if is_reusable:
+                        return None
                     frame.index += 1
                     self._enter(operation)
-                elif isinstance(operation, Assign):
+                elif self._absorb(operation, window):
                     frame.index += 1
-                    self.memory = write_bits(operation.clbits, evaluate(operation.value, self.memory), self.memory)
-                elif isinstance(operation, Reversible) and is_narrow(operation):
-                    frame.index += 1
-                    window.append(operation)
                 else:
                     return operation
         return None
+
+    def _absorb(self, operation: Operation, window: Window) -> bool:
+        """Takes an operation that need not end the window, and says whether it was one."""
+        if isinstance(operation, Assign):
+            self.memory = write_bits(operation.clbits, evaluate(operation.value, self.memory), self.memory)
+        elif isinstance(operation, Kraus):
+            window.add_noise(operation)
+        elif isinstance(operation, Reversible) and is_narrow(operation):
+            window.operations.append(operation)
+        else:
+            return False
+        return True
 
     def skip(self) -> None:
         self._frames[-1].index += 1

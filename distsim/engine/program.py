@@ -1,21 +1,18 @@
-"""A circuit made ready to run: its closing measurements set apart, and its needs known."""
+"""A circuit made ready to run: its noise placed, its idle qubits left out, its terminal measurements set apart."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from hashlib import blake2b
-from types import UnionType
-from typing import Any
+import warnings
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from distsim.circuit import Circuit
 from distsim.circuit.binding import names_in, require_no_parameters
-from distsim.circuit.classical import clbits_read
 from distsim.circuit.operations import (
     Assign,
     Block,
     Composite,
-    Diagonal,
     Gate,
     If,
     Kraus,
@@ -27,159 +24,191 @@ from distsim.circuit.operations import (
     Reflect,
     Repeat,
     Reset,
-    Reversible,
     Unitary,
     While,
 )
-from distsim.circuit.transforms import count_gates, flattened, pauli_rotation_gates, reflection_gates, walk
+from distsim.circuit.transforms import count_gates, pauli_rotation_gates, reflection_gates, rewritten, walk
+from distsim.engine.idle import Numbering, qubits_of_gates
+from distsim.engine.terminal import split_terminal, without_trailing_delays
 from distsim.errors import InputError
 from distsim.methods.interface import Method, Needs
 from distsim.methods.statevector.method import StateVectorMethod
 from distsim.noise.channels import Channel
+from distsim.noise.model import NoiseModel
+from distsim.noise.placement import Placement
+from distsim.noise.readout import Misreading, misreadings_in
+from distsim.noise.rules import ChannelRule, ReadoutRule
+
+# Idle qubits included. Each is still a character in every key of the counts.
+MAX_REGISTER = 2**20
 
 
 @dataclass(frozen=True)
 class Program:
-    """`body` runs on the state, and `closing` are then sampled from it.
+    """`body` runs on the state, and the `terminal` measurements are then sampled from it.
 
-    `widest` is the most qubits that must be local at once, and `buffers` the arrays that a rank needs.
+    The body has the state's numbers for its qubits, and the terminal measurements the user's. Each `Noise` in the body
+    names one of the `channels`. `branches` says whether shots can part before the end.
     """
 
-    qubits: int
+    numbering: Numbering
     body: Block
-    closing: tuple[Measure, ...]
+    terminal: tuple[Measure, ...]
     registers: tuple[tuple[int, ...], ...]
     channels: tuple[Channel, ...]
+    misreadings: tuple[Misreading, ...]
+    needs: Needs
     gates: int
-    widest: int
-    buffers: int
     branches: bool
 
-    @property
-    def needs(self) -> Needs:
-        return Needs(self.qubits, self.buffers, self.widest)
+
+class Use(NamedTuple):
+    """What a run does with the state beside the circuit's own measurements.
+
+    It starts with amplitudes on the `initial` qubits. At the end it reads the qubits `observed`, or with None all,
+    and it may be `sampled`.
+    """
+
+    initial: Collection[int] = ()
+    observed: Collection[int] | None = None
+    sampled: bool = False
 
 
-def prepare(circuit: Circuit, channels: tuple[Channel, ...] = (), method: type[Method] = StateVectorMethod) -> Program:
-    qubits = circuit.num_qubits
-    special = [operation for operation in walk(circuit.operations) if type(operation) is not Gate]
+_ANY_USE = Use()
+
+
+def prepare(
+    circuit: Circuit, noise: NoiseModel | None = None, method: type[Method] = StateVectorMethod, use: Use = _ANY_USE
+) -> Program:
+    """Refuses a circuit that the method cannot take on any machine."""
+    noise, total = noise or NoiseModel(), circuit.num_qubits
+    if total > MAX_REGISTER:
+        raise InputError(f"{total:,} qubits are too many: even with idle ones, the limit is {MAX_REGISTER:,}")
+    special = _require_bound(circuit.operations)
     kinds = set(map(type, special))
-    body: Sequence[Operation] = circuit.operations
-    require_no_parameters(names_in(body))
-    if Kraus in kinds:
-        raise InputError("a Kraus channel cannot be simulated yet")
-    noisy = any(channel.kind != "readout" for channel in channels)
-    if noisy and Noise not in kinds:
-        body = _rewritten(body, Reversible | Composite, _with_noise)
-    if Composite in kinds:
-        body = flattened(body)
-    if Noise in kinds and not noisy:
-        body = _rewritten(body, Noise, lambda _: ())
-    if PauliRotation in kinds:
-        body = _rewritten(body, PauliRotation, pauli_rotation_gates)
-    if any(isinstance(operation, Reflect) and not method.takes_reflection(operation, qubits) for operation in special):
-        body = _rewritten(
-            body, Reflect, lambda op: (op,) if method.takes_reflection(op, qubits) else reflection_gates(op)
-        )
+    terminal, registers = _reported(circuit, special)
 
+    body, channels = _with_noise(circuit.operations, special, noise, terminal if use.sampled else ())
     if Measure in kinds:
-        body, closing = _split_closing(body, qubits)
-        registers = tuple(circuit.registers.values()) or (tuple(range(circuit.num_clbits)),)
-    else:
-        closing = tuple(Measure(qubit, qubit) for qubit in range(qubits))
-        registers = (tuple(range(qubits)),)
-    random_events = sum(isinstance(operation, (Measure, Reset)) for operation in special)
+        body, terminal = split_terminal(body, total)
+    if Repeat in kinds:
+        body = _without_empty_blocks(body)
+
+    numbering = _numbering(body, total, terminal, channels, noise, use)
+    method.require_width(len(numbering.active))
+    body = numbering.renumbered(body)
+    if kinds & {Reflect, PauliRotation}:
+        body = rewritten(body, lambda operation: _taken_by(method, operation, len(numbering.active)))
+
+    special = [operation for operation in walk(body) if type(operation) is not Gate] if special or channels else []
+    widest = max((len(operation.targets) for operation in special if isinstance(operation, Unitary)), default=0)
+    widest = max([widest, *(channel.num_qubits for channel in channels)])
     return Program(
-        qubits=qubits,
-        body=tuple(body),
-        closing=closing,
+        numbering=numbering,
+        body=body,
+        terminal=terminal,
         registers=registers,
         channels=channels,
+        misreadings=misreadings_in(noise.rules),
+        needs=Needs(len(numbering.active), 2 if Multiply in kinds else 1, min(widest, len(numbering.active))),
         gates=count_gates(body),
-        widest=max((len(operation.targets) for operation in special if isinstance(operation, Unitary)), default=0),
-        buffers=2 if Multiply in kinds else 1,
-        branches=bool(channels) or random_events > len(closing) * (Measure in kinds),
+        branches=any(isinstance(operation, (Measure, Reset, Noise)) for operation in special),
     )
 
 
-def _with_noise(operation: Reversible | Composite) -> Block:
-    if isinstance(operation, Composite):
-        return (operation,) if operation.name == "delay" else (operation, Noise(operation.qubits))
-    return operation, Noise(operation.controls + operation.targets)
-
-
-def fingerprint(circuit: Circuit) -> str:
-    """Equal for circuits with the same operations, in any process."""
-    digest = blake2b(repr((circuit.num_qubits, circuit.registers)).encode(), digest_size=8)
-    for operation in walk(circuit.operations):
-        fields: tuple[object, ...]
-        match operation:
-            case Gate():
-                fields = (
-                    operation.name,
-                    operation.targets,
-                    operation.params,
-                    operation.controls,
-                    operation.negated,
-                )
-            case Unitary(array) | Diagonal(array) | Kraus(array):
-                digest.update(array.tobytes())
-                fields = operation.targets, operation.controls, operation.negated
-            case If(steer, body) | While(steer, body):
-                fields = type(operation), steer, len(body), len(getattr(operation, "otherwise", ()))
-            case Repeat(count, body):
-                fields = count, len(body)
-            case Composite():
-                fields = operation.name, operation.qubits, len(operation.body), operation.label, operation.duration
-            case _:
-                fields = (operation,)
-        digest.update(repr(fields).encode())
-    return digest.hexdigest()
-
-
-def _split_closing(operations: Sequence[Operation], qubits: int) -> tuple[Block, tuple[Measure, ...]]:
-    """Takes out the measurements whose qubit and classical bit nothing but other such measurements uses later."""
-    used_qubits: set[int] = set()
-    used_clbits: set[int] = set()
-    kept: list[Operation] = []
-    closing: list[Measure] = []
-    end = len(operations)
-    # Nothing before the first measurement can be one.
-    first = next((index for index, operation in enumerate(operations) if type(operation) is Measure), end)
-    while end > first and len(used_qubits) < qubits:
-        end -= 1
-        operation = operations[end]
-        if isinstance(operation, Measure) and operation.qubit not in used_qubits and operation.clbit not in used_clbits:
-            closing.append(operation)
-            continue
-        kept.append(operation)
-        for inner in (operation,) if type(operation) is Gate else walk([operation]):
-            if isinstance(inner, Reversible):
-                used_qubits.update(inner.targets, inner.controls)
-            elif isinstance(inner, Noise):
-                used_qubits.update(inner.qubits)
-            elif isinstance(inner, (Measure, Reset)):
-                used_qubits.add(inner.qubit)
-                used_clbits.update([inner.clbit] if isinstance(inner, Measure) else [])
-            elif isinstance(inner, Assign):
-                used_clbits.update(inner.clbits, clbits_read(inner.value))
-            elif isinstance(inner, (If, While)):
-                used_clbits.update(clbits_read(inner.condition))
-    return (*operations[:end], *reversed(kept)), tuple(reversed(closing))
-
-
-def _rewritten(operations: Iterable[Operation], kind: type | UnionType, rewrite: Callable[[Any], Block]) -> Block:
-    result: list[Operation] = []
-    for operation in operations:
-        if isinstance(operation, kind):
-            result += rewrite(operation)
-        elif type(operation) is Gate:
-            result.append(operation)
-        elif isinstance(operation, If):
-            body, otherwise = _rewritten(operation.body, kind, rewrite), _rewritten(operation.otherwise, kind, rewrite)
-            result.append(If(operation.condition, body, otherwise))
-        elif isinstance(operation, (While, Repeat)):
-            result.append(replace(operation, body=_rewritten(operation.body, kind, rewrite)))
+def _require_bound(operations: Sequence[Operation]) -> list[Operation]:
+    """Refuses parameters without values. Returns all that is not a plain gate, from the same pass."""
+    special: list[Operation] = []
+    is_bound = True
+    for operation in walk(operations):
+        if type(operation) is not Gate:
+            special.append(operation)
         else:
-            result.append(operation)
-    return tuple(result)
+            for angle in operation.params:
+                is_bound = is_bound and type(angle) is float
+    if not is_bound or any(type(operation) is PauliRotation for operation in special):
+        require_no_parameters(names_in(operations))
+    return special
+
+
+def _reported(circuit: Circuit, special: list[Operation]) -> tuple[tuple[Measure, ...], tuple[tuple[int, ...], ...]]:
+    """The measurements to add, and the registers of the counts. A circuit that writes no bit reports its qubits."""
+    registers = tuple(circuit.registers.values())
+    if any(isinstance(operation, Measure) for operation in special):
+        return (), registers or (tuple(range(circuit.num_clbits)),)
+    stored = {clbit for operation in special if isinstance(operation, Assign) for clbit in operation.clbits}
+    if any(not stored.isdisjoint(register) for register in registers):
+        return (), registers
+    qubits = range(circuit.num_qubits)
+    return tuple(Measure(qubit, qubit) for qubit in qubits), (tuple(qubits),)
+
+
+def _with_noise(
+    operations: Sequence[Operation], special: list[Operation], noise: NoiseModel, added: Sequence[Measure]
+) -> tuple[Block, tuple[Channel, ...]]:
+    kinds = set(map(type, special))
+    placement = Placement(noise, has_marks=Noise in kinds)
+    if not (placement.has_rules or kinds & {Noise, Composite, Kraus}):
+        return tuple(operations), ()
+    if placement.has_rules and any(isinstance(each, Composite) and each.name == "delay" for each in special):
+        operations = without_trailing_delays(operations)
+    body = placement.placed(operations)
+    body += tuple(step for measure in added for step in placement.before_measuring(measure.qubit))
+    if placement.has_rules and not placement.has_acted and not _is_general(noise):
+        warnings.warn(placement.why_untouched(), stacklevel=2)
+    return body, tuple(placement.channels)
+
+
+def _is_general(noise: NoiseModel) -> bool:
+    """Whether the model treats all gates alike, as specifications such as "bitflip:0.1" do."""
+    return all(
+        isinstance(rule, ReadoutRule) or (isinstance(rule, ChannelRule) and not rule.gates and not rule.qubits)
+        for rule in noise.rules
+    )
+
+
+def _without_empty_blocks(operations: Sequence[Operation]) -> Block:
+    """So that a loop which does nothing takes no time, however often it repeats."""
+    kept: list[Operation] = []
+    for operation in operations:
+        if type(operation) is Gate:
+            kept.append(operation)
+        elif isinstance(operation, Repeat):
+            if operation.count and (body := _without_empty_blocks(operation.body)):
+                kept.append(Repeat(operation.count, body))
+        elif isinstance(operation, If):
+            body, otherwise = _without_empty_blocks(operation.body), _without_empty_blocks(operation.otherwise)
+            kept.append(If(operation.condition, body, otherwise))
+        elif isinstance(operation, While):
+            kept.append(While(operation.condition, _without_empty_blocks(operation.body)))
+        else:
+            kept.append(operation)
+    does_nothing = all(isinstance(each, If) and not each.body and not each.otherwise for each in kept)
+    return () if does_nothing else tuple(kept)
+
+
+def _numbering(
+    body: Block, total: int, terminal: Sequence[Measure], channels: Sequence[Channel], noise: NoiseModel, use: Use
+) -> Numbering:
+    """A qubit that only noise touches stays idle if the noise leaves it at 0, or if nothing ever reads it."""
+    active = qubits_of_gates(body, total).union(use.initial)
+    if len(active) < total and channels:
+        measurements = [*terminal, *(operation for operation in walk(body) if isinstance(operation, Measure))]
+        read = {*(range(total) if use.observed is None else use.observed), *(each.qubit for each in measurements)}
+        # The draws of general noise are numbered in turn, so leaving one out would change what a seed gives.
+        keeps_all = bool(noise.rules) and _is_general(noise)
+        for operation in walk(body):
+            if isinstance(operation, Noise):
+                is_seen = not channels[operation.channel or 0].keeps_zero and operation.qubits[0] in read
+                if keeps_all or is_seen or len(operation.qubits) > 1:
+                    active.update(operation.qubits)
+    return Numbering(total, tuple(sorted(active)))
+
+
+def _taken_by(method: type[Method], operation: Operation, qubits: int) -> Block:
+    """The operation, or gates that do the same where the method does not run it as it is."""
+    if isinstance(operation, PauliRotation):
+        return pauli_rotation_gates(operation)
+    if isinstance(operation, Reflect) and not method.takes_reflection(operation, qubits):
+        return reflection_gates(operation)
+    return (operation,)

@@ -7,12 +7,14 @@ no array as large as the state.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.draws import Shots, key_for, uniforms
+from distsim.engine.idle import is_idle
 from distsim.kernels.store import Indices
 from distsim.methods.interface import QuantumState
 from distsim.methods.values import Values, as_values
@@ -32,21 +34,25 @@ class Samples(NamedTuple):
 
 
 def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -> Samples:
-    """The value of the qubits in each shot. Callers pass at most `BATCH` shots."""
+    """The value of those qubits that are not idle, in each of at most `BATCH` shots.
+
+    Idle qubits still count when the groups are cut, so leaving them out of the state changes no shot.
+    """
     values, rows = np.zeros(1, dtype=np.int64), np.zeros(len(shots), dtype=np.int64)
-    end = len(qubits)
-    while end:
-        start = max(end - (_FIRST_QUBITS if end == len(qubits) else _NEXT_QUBITS), 0)
-        width, draws = end - start, uniforms(key_for(key, end), shots)
-        bins = np.empty(len(shots), dtype=np.int64)
+    given: list[int] = []
+    ends = [len(qubits), *range(len(qubits) - _FIRST_QUBITS, 0, -_NEXT_QUBITS)]
+    for end, start in pairwise([*ends, 0]):
+        group = [qubit for qubit in qubits[start:end] if not is_idle(qubit)]
+        if not group:
+            continue
+        draws, bins = uniforms(key_for(key, end), shots), np.empty(len(shots), dtype=np.int64)
         for first in range(0, len(values), _ROWS):
-            weights = state.marginals(qubits[start:end], qubits[end:], values[first : first + _ROWS])
+            weights = state.conditionals(group, given, values[first : first + _ROWS])
             chosen = np.flatnonzero((rows >= first) & (rows < first + _ROWS))
             bins[chosen] = _pick(weights.cumsum(axis=1), rows[chosen] - first, draws[chosen])
+        width, given = len(group), group + given
         drawn, rows = np.unique((rows << width) | bins, return_inverse=True)
-        bits = len(qubits) - start
-        values = (as_values(values, bits)[drawn >> width] << width) | as_values(drawn % (1 << width), bits)
-        end = start
+        values = (as_values(values, len(given))[drawn >> width] << width) | as_values(drawn % (1 << width), len(given))
     return Samples(values, rows)
 
 

@@ -2,37 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from math import isfinite
+import json
+import os
+from dataclasses import dataclass, replace
+from hashlib import blake2b
 from typing import Any
 
 from distsim.cluster.cuda_aware import mpi_is_cuda_aware
-from distsim.errors import InputError, whole_number
+from distsim.cluster.world import World
+from distsim.errors import InputError
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.gpu.device import GpuDevice, gpu_profile
 from distsim.kernels.store import Device
 from distsim.methods.interface import Method
 from distsim.methods.table import METHODS
-from distsim.noise.channels import Channel, parse_noise
-from distsim.options import RunOptions
+from distsim.noise.model import NoiseModel, combined_noise
+from distsim.options import RunOptions, checked_options
 from distsim.planner.steps import HardwareProfile
 
 MAX_SHOTS = 100_000_000
-MAX_THREADS = 4096
-_CHOICES = {"precision": ("double", "single"), "device": ("cpu", "gpu"), "method": tuple(METHODS)}
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The checked options. `noise_specs` are those of `noise`, if it was given as nothing but specifications."""
+
     seed: int | None
     precision: str
     threads: int | None
     device: str
     device_memory: int | None
     method: str
-    channels: tuple[Channel, ...]
+    noise: NoiseModel
+    noise_specs: list[str] | None
     checkpoint_every: float | None
+
+    @property
+    def plain_noise(self) -> Any:
+        """The noise as JSON values, which `noise=` takes again."""
+        return self.noise.to_dict() if self.noise_specs is None else self.noise_specs
 
     @property
     def single(self) -> bool:
@@ -55,37 +63,36 @@ class Settings:
 
 
 def checked_settings(options: RunOptions) -> Settings:
-    given: Mapping[str, Any] = {name: value for name, value in options.items() if value is not None}
-    for name in options:
-        if name not in RunOptions.__annotations__:
-            raise InputError(f"there is no option {name!r}; the options are {', '.join(RunOptions.__annotations__)}")
-    for name, choices in _CHOICES.items():
-        if given.get(name, choices[0]) not in choices:
-            raise InputError(f"{name} must be {' or '.join(choices)}, not {given[name]!r}")
-    if "device_memory" in given and given.get("device") != "gpu":
-        raise InputError("a limit on device memory needs the device 'gpu'")
-    method = METHODS[given.get("method", _CHOICES["method"][0])]
-    if (device := given.get("device", "cpu")) not in method.devices:
-        able = " or ".join(repr(name) for name, other in METHODS.items() if device in other.devices)
+    """On this rank alone."""
+    given = checked_options(options)
+    method = METHODS[given["method"]]
+    if given["device"] not in method.devices:
+        able = " or ".join(repr(name) for name, other in METHODS.items() if given["device"] in other.devices)
         raise InputError(
             f"the method {method.name!r} runs on the device {method.devices[0]!r} only; a GPU needs the method {able}"
         )
-    if not callable(given.get("progress", print)):
-        raise InputError(f"progress must be a function to call, not {given['progress']!r}")
-    every = given.get("checkpoint_every")
-    if every is not None and not (isinstance(every, (int, float)) and isfinite(every) and every >= 0):
-        raise InputError(f"the time between checkpoints must be 0 or more seconds, not {every!r}")
-    if every is not None and "checkpoint" not in given:
-        raise InputError("a time between checkpoints needs a checkpoint folder to write them in")
+    noise, specs = combined_noise(given["noise"])
+    names = "seed", "precision", "threads", "device", "device_memory", "method", "checkpoint_every"
+    return Settings(**{name: given[name] for name in names}, noise=noise, noise_specs=specs)
 
-    def number(name: str, least: int, most: int | None) -> int | None:
-        return whole_number(name.replace("_", " "), given[name], least, most) if name in given else None
 
-    return Settings(
-        seed=number("seed", 0, 2**64 - 1),
-        threads=number("threads", 1, MAX_THREADS),
-        device_memory=number("device_memory", 1, None),
-        channels=parse_noise(given.get("noise")),
-        checkpoint_every=every,
-        **{name: given.get(name, choices[0]) for name, choices in _CHOICES.items()},
-    )
+def shared_settings(world: World, kind: str, options: RunOptions) -> Settings:
+    """The settings of a job of this kind, once it is clear that all ranks have the same."""
+    if world.size == 1:
+        return checked_settings(options)
+    noise = options.get("noise")
+    parts = noise if isinstance(noise, (list, tuple)) else [noise]
+    if world.broadcast(any(_names_a_file(part) for part in parts)):
+        # Only rank 0 need see the file.
+        options = {**options, "noise": world.on_root(lambda: combined_noise(noise)[0])}
+    with world.together():
+        settings = checked_settings(options)
+    shared = vars(replace(settings, threads=None)) | {"noise": None}
+    world.require_same("the options", (kind, shared, options.get("checkpoint") is None))
+    if settings.noise_specs is None:
+        world.require_same("the noise model", blake2b(json.dumps(settings.plain_noise).encode()).hexdigest()[:16])
+    return settings
+
+
+def _names_a_file(noise: object) -> bool:
+    return noise.startswith("@") if isinstance(noise, str) else isinstance(noise, os.PathLike)

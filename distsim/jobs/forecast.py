@@ -9,9 +9,11 @@ from typing import Unpack
 from distsim.circuit import Circuit
 from distsim.cluster.world import require_power_of_two
 from distsim.draws import key_for
-from distsim.engine.program import prepare
-from distsim.engine.runner import Context, Runner
+from distsim.engine.findings import Request
+from distsim.engine.program import Use, prepare
+from distsim.engine.runner import Runner
 from distsim.engine.settings import Settings, checked_settings
+from distsim.engine.trajectory import Context
 from distsim.errors import whole_number
 from distsim.jobs.session import CIRCUITS
 from distsim.kernels.store import amplitude_type
@@ -31,9 +33,13 @@ _PCIE_BYTES = 20e9
 
 @dataclass(frozen=True)
 class Forecast:
-    """The counts are those of one history. `seconds_estimate` is a model, from the rates per second in `model`."""
+    """The counts are those of one branch. `seconds_estimate` is a model, from the rates per second in `model`.
+
+    Of the circuit's `qubits`, the state holds only the `active_qubits`.
+    """
 
     qubits: int
+    active_qubits: int
     ranks: int
     precision: str
     stats: Stats
@@ -47,23 +53,24 @@ def forecast(circuit: Circuit, ranks: int = 1, shots: int = 1, **options: Unpack
     settings = checked_settings(options)
     method = settings.method_type
     require_power_of_two(whole_number("the number of ranks", ranks, 1))
-    method.require_width(circuit.num_qubits)
-    program, stats = prepare(circuit, settings.channels, method), Stats()
+    program, stats = prepare(circuit, settings.noise, method, _use(shots)), Stats()
     state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
     progress = options.get("progress")
 
-    def at_safe_point(runner: Runner) -> None:
+    def at_safe_point() -> None:
         if progress:
             progress(Progress(0, runner.share_done()))
 
     context = Context(key_for(settings.seed or 0, CIRCUITS, 0), stats, lambda: state, lambda: 0, at_safe_point)
-    Runner(program, 0, context).run()
-    if shots and program.closing:
+    runner = Runner(program, Request(), context)
+    runner.run()
+    if shots and program.terminal:
         state.weights(())
 
     costs = _costs(work, stats, settings)
     return Forecast(
-        qubits=program.qubits,
+        qubits=program.numbering.total,
+        active_qubits=program.needs.qubits,
         ranks=ranks,
         precision=settings.precision,
         stats=stats,
@@ -78,9 +85,13 @@ def memory_by_ranks(circuit: Circuit, **options: Unpack[RunOptions]) -> Callable
     """Gives a forecast's `bytes_per_rank` for a number of ranks without planning the gates; None if unknown."""
     settings = checked_settings(options)
     method = settings.method_type
-    method.require_width(circuit.num_qubits)
-    needs = prepare(circuit, settings.channels, method).needs
+    needs = prepare(circuit, settings.noise, method, _use(1)).needs
     return lambda ranks: method.bytes_per_rank(needs, ranks, settings.single)
+
+
+def _use(shots: int) -> Use:
+    """A run without shots is there to read the state."""
+    return Use(observed=() if shots else None, sampled=bool(shots))
 
 
 def _costs(work: Work, stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
@@ -12,19 +12,23 @@ from distsim.circuit import Circuit
 from distsim.cluster.resources import threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
-from distsim.engine.program import Program, fingerprint, prepare
-from distsim.engine.runner import Context, Runner
-from distsim.engine.settings import MAX_SHOTS, checked_settings
+from distsim.engine.findings import Findings, Request
+from distsim.engine.fingerprint import fingerprint
+from distsim.engine.idle import widened
+from distsim.engine.program import Program, Use, prepare
+from distsim.engine.runner import Runner
+from distsim.engine.settings import MAX_SHOTS, shared_settings
+from distsim.engine.trajectory import Context
 from distsim.errors import whole_number
 from distsim.kernels.cpu.device import has_openmp
-from distsim.methods.interface import InitialState, Needs, Resources, Wavefunction
+from distsim.methods.interface import InitialState, Needs, Resources
 from distsim.options import RunOptions
 from distsim.report import Progress, Stats
 
 if TYPE_CHECKING:
     from distsim.checkpoint.manager import CheckpointManager
 
-# Inside a seed's stream of random numbers.
+# The streams of random numbers inside a seed's own.
 CIRCUITS, _CLASSICAL, _LATER_SAMPLES = 0, 1, 2
 
 
@@ -39,10 +43,7 @@ class Session:
     ) -> None:
         self.world = get_world(options.get("comm"))
         self._started = perf_counter()
-        with self.world.together():
-            self.settings = checked_settings(options)
-        folder = options.get("checkpoint")
-        self.world.require_same("the options", (kind, replace(self.settings, threads=None), folder is None))
+        self.settings = shared_settings(self.world, kind, options)
         seed = self.settings.seed
         self.seed = self.world.broadcast(int.from_bytes(os.urandom(4))) if seed is None else seed
         shared_out = threads_per_rank(self.world)
@@ -51,25 +52,27 @@ class Session:
         with self.world.together():
             device = self.settings.open_device(self.threads, self.world.node_rank)
         resources = Resources(self.world, device, self.threads, self.settings.precision, self.stats)
-        self._method = self.settings.method_type(resources)
-        self._progress = options.get("progress")
+        self.method = self.settings.method_type(resources)
+        self._progress, self._initial = options.get("progress"), initial
         self._qubits = self._circuits = self._draws = 0
-        self._start = initial.read if initial else None
-        self._keeper: CheckpointManager | None = None
-        if folder is not None:
-            self._open_folder(folder, kind, arguments, initial)
+        self._dropped_weight = 0.0
+        self._runner: Runner | None = None
+        self._checkpoints: CheckpointManager | None = None
+        if (folder := options.get("checkpoint")) is not None:
+            self._open_folder(folder, kind, arguments)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
-        if self._keeper:
-            self._keeper.close(failure)
+        self._runner = None
+        if self._checkpoints:
+            self._checkpoints.close(failure)
 
     @property
     def has_observed(self) -> bool:
         """Whether an earlier run of this job got past the `observe` of its first circuit."""
-        return self._keeper is not None and self._keeper.has_observed
+        return self._checkpoints is not None and self._checkpoints.has_observed
 
     def uniform(self) -> float:
         """The next classical draw, in [0, 1)."""
@@ -79,52 +82,38 @@ class Session:
     def below(self, limit: int) -> int:
         """The next classical draw, a whole number in [0, limit)."""
         words = limit.bit_length() // 53 + 1
-        return sum(int(self.uniform() * 2**53) << 53 * word for word in range(words)) * limit >> 53 * words
+        fraction = sum(int(self.uniform() * 2**53) << (53 * word) for word in range(words))
+        return (fraction * limit) >> (53 * words)
 
     def sampling_key(self) -> int:
         """For what is drawn from a state after its circuit has run."""
         return key_for(self.seed, _LATER_SAMPLES)
 
     def require_room(self, qubits: int, buffers: int = 1) -> None:
-        if not (self._keeper and self._keeper.knows(self._circuits)):
-            self._reserve(Needs(qubits, buffers))
+        """Lets a driver refuse a state that would not fit before it builds the circuit."""
+        if not (self._checkpoints and self._checkpoints.knows(self._circuits)):
+            self.method.require_width(qubits)
+            self.method.reserve(Needs(qubits, buffers))
 
     def sample(self, circuit: Circuit, shots: int) -> dict[str, int]:
-        return self.execute(circuit, whole_number("shots", shots, 1))[0]
+        """The counts of the job's next circuit."""
+        return dict(sorted(self.execute(circuit, Request(whole_number("shots", shots, 1))).counts.items()))
 
-    def execute(
-        self, circuit: Circuit, shots: int, observe: Callable[[Wavefunction], Any] | None = None
-    ) -> tuple[dict[str, int], Any]:
-        """The counts, and what `observe` makes of the state of shot 0 before the closing measurements."""
+    def execute(self, circuit: Circuit, request: Request) -> Findings:
+        """Runs the job's next circuit, unless a checkpoint has its findings."""
         if self.world.size > 1:
-            self.world.require_same("the circuit and its shots", (fingerprint(circuit), shots))
-        shots = whole_number("shots", shots, 0, MAX_SHOTS)
-        keeper = self._keeper
-        if not (keeper and (result := keeper.recall(self._circuits, shots, self._draws))):
-            if not (keeper and (program := keeper.program)):
-                self.require_room(circuit.num_qubits)
-                program = prepare(circuit, self.settings.channels, self.settings.method_type)
-            result = self._run(program, shots, observe)
+            self.world.require_same("the circuit and its shots", (fingerprint(circuit), request.shots))
+        whole_number("shots", request.shots, 0, MAX_SHOTS)
+        checkpoints = self._checkpoints
+        findings = checkpoints.recall(self._circuits, request.shots, self._draws) if checkpoints else None
+        if findings is None:
+            stored = checkpoints.program if checkpoints else None
+            findings = self._run(stored or self._prepare(circuit, request), request)
+        elif findings.random is None and (request.observables or request.observe):
+            findings.random = self._prepare(circuit, request).branches
         self._circuits += 1
-        return result
-
-    def _run(
-        self, program: Program, shots: int, observe: Callable[[Wavefunction], Any] | None
-    ) -> tuple[dict[str, int], Any]:
-        reserved = self._reserve(program.needs)
-        context = Context(
-            key=key_for(self.seed, CIRCUITS, self._circuits),
-            stats=self.stats,
-            new_state=lambda: self._method.new_state(program.needs, self._start),
-            spare_bytes=lambda: self._method.spare_bytes(reserved),
-            at_safe_point=self._at_safe_point,
-        )
-        self._qubits = max(self._qubits, program.qubits)
-        if keeper := self._keeper:
-            record = keeper.run(program, shots, context, observe)
-        else:
-            record = Runner(program, shots, context, observe).run()
-        return dict(sorted(record.counts.items())), record.observed
+        self._dropped_weight = max(self._dropped_weight, findings.dropped_weight)
+        return findings
 
     def report(self) -> dict[str, Any]:
         """The fields of a `Report`."""
@@ -135,31 +124,49 @@ class Session:
             "precision": self.settings.precision,
             "seed": self.seed,
             "seconds": self.world.broadcast(perf_counter() - self._started),
-            "stats": self._method.resources.busiest_stats(),
-            "resumed_at": self._keeper.resumed_at if self._keeper else None,
+            "stats": self.method.resources.busiest_stats(),
+            "resumed_at": self._checkpoints.resumed_at if self._checkpoints else None,
+            "dropped_weight": self._dropped_weight if self.method.drops_weight else None,
         }
 
-    def _open_folder(
-        self, folder: str | os.PathLike[str], kind: str, arguments: Mapping[str, Any], initial: InitialState | None
-    ) -> None:
+    def _prepare(self, circuit: Circuit, request: Request) -> Program:
+        use = Use(self._initial.qubits if self._initial else (), request.qubits_read, bool(request.shots))
+        return prepare(circuit, self.settings.noise, self.settings.method_type, use)
+
+    def _run(self, program: Program, request: Request) -> Findings:
+        method, initial, checkpoints = self.method, self._initial, self._checkpoints
+        reserved = method.reserve(program.needs)
+        start = widened(initial.read, initial.qubits, program.numbering.active) if initial else None
+        context = Context(
+            key=key_for(self.seed, CIRCUITS, self._circuits),
+            stats=self.stats,
+            new_state=lambda: method.new_state(program.needs, start),
+            spare_bytes=lambda: method.spare_bytes(reserved),
+            at_safe_point=self._at_safe_point,
+        )
+        self._qubits = max(self._qubits, program.numbering.total)
+        if checkpoints and request.observe:
+            request = replace(request, observe=checkpoints.guarded(request.observe))
+        self._runner = Runner(program, request, context)
+        findings = checkpoints.run(self._runner) if checkpoints else self._runner.run()
+        self._runner = None
+        return findings
+
+    def _open_folder(self, folder: str | os.PathLike[str], kind: str, arguments: Mapping[str, Any]) -> None:
         from distsim.checkpoint.contents import Job
         from distsim.checkpoint.manager import CheckpointManager
 
-        job = Job.of(kind, arguments, self.settings, initial is not None)
-        self._keeper = keeper = CheckpointManager(self._method, folder, self._started)
-        keeper.open(job, self.seed, self.settings.checkpoint_every, initial)
-        self.seed, self._qubits = keeper.job.options["seed"], keeper.account.qubits
-        self._started -= keeper.account.seconds
-        if keeper.job.has_initial_state and not initial:
-            self._start = keeper.initial.read
+        job = Job.of(kind, arguments, self.settings, self._initial)
+        self._checkpoints = checkpoints = CheckpointManager(self.method, folder, self._started)
+        checkpoints.open(job, self.seed, self.settings.checkpoint_every, self._initial)
+        self.seed, self._qubits = checkpoints.job.options["seed"], checkpoints.account.qubits
+        self._started -= checkpoints.account.seconds
+        stored = checkpoints.job.initial_qubits
+        if stored is not None and (self._initial is None or self._initial.qubits != stored):
+            self._initial = InitialState(stored, checkpoints.initial.read)
 
-    def _reserve(self, needs: Needs) -> int:
-        """The bytes that a rank will need, once it is clear that they fit."""
-        self._method.require_width(needs.qubits)
-        return self._method.reserve(needs)
-
-    def _at_safe_point(self, runner: Runner) -> None:
-        if self._progress:
-            self._progress(Progress(self._circuits, runner.share_done()))
-        if self._keeper:
-            self._keeper.at_safe_point()
+    def _at_safe_point(self) -> None:
+        if self._progress and self._runner:
+            self._progress(Progress(self._circuits, self._runner.share_done()))
+        if self._checkpoints:
+            self._checkpoints.at_safe_point()

@@ -19,32 +19,37 @@ from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes, Device, Store
 from distsim.methods.values import Values
-from distsim.operators.paulis import PauliTerm
+from distsim.operators.observable import Observable
 from distsim.planner.steps import HardwareProfile
 from distsim.report import Stats
 
 # The most that a rank spends on copies of the state where shots part. Branches past it are run again from the start.
 BRANCH_BUDGET = 2**30
 
-# Gives `count` amplitudes in index order from `start`. All ranks call it equally often, some for none.
+# Gives `count` amplitudes in index order from `start`, a multiple of `count`, which is a power of two. All ranks call
+# it equally often, some for none.
 Reader = Callable[[int, int], Amplitudes]
 # The hardware to plan for, given the bits of an index into a rank's array and the number of such arrays.
 ProfileFor = Callable[[int, int], HardwareProfile]
 
 
 class InitialState(NamedTuple):
-    """Amplitudes to start from."""
+    """Amplitudes to start from, over some of the user's `qubits` in ascending order. The others are 0."""
 
-    qubits: int
+    qubits: tuple[int, ...]
     read: Reader
 
 
 class Needs(NamedTuple):
-    """What a circuit asks of its state: `buffers` arrays on each rank, and up to `widest` qubits local at once."""
+    """What a circuit asks of its state: `buffers` arrays on each rank, and up to `widest` qubits local at once.
+
+    A mixed state also holds so many `classical` bits, which are numbered after its qubits.
+    """
 
     qubits: int
     buffers: int = 1
     widest: int = 0
+    classical: int = 0
 
 
 @dataclass(frozen=True)
@@ -130,6 +135,8 @@ class QuantumState(ABC):
     world: World
     # The probability that the method has treated as zero so far.
     dropped_weight: float = 0.0
+    # `apply` gets this many gates at a time, so that planning needs little memory and the first stage starts soon.
+    window_gates = 16_384
 
     @abstractmethod
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
@@ -152,8 +159,8 @@ class QuantumState(ABC):
         """The amplitudes at this rank's own choice of indices."""
 
     @abstractmethod
-    def expectation(self, terms: Sequence[PauliTerm]) -> float:
-        """⟨ψ|O|ψ⟩ for the sum O of the terms, with ψ as it is: not divided by its norm."""
+    def expectation(self, observable: Observable) -> float:
+        """⟨ψ|O|ψ⟩, with ψ as it is: not divided by its norm."""
 
     @abstractmethod
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
@@ -177,6 +184,10 @@ class QuantumState(ABC):
     def known_value(self, qubit: int) -> int | None:
         """The qubit's value, if that is known without a look at the amplitudes."""
         return None
+
+    def conditionals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
+        """The `marginals`, where each row may have any positive scale. That is all that sampling needs."""
+        return self.marginals(qubits, given, values)
 
     def weights(self, qubits: Sequence[int]) -> NDArray[np.float64]:
         """Σ|amplitude|² for each value of a few qubits."""

@@ -5,7 +5,8 @@ from qiskit.quantum_info import DensityMatrix, Kraus, Pauli
 
 import distsim
 from distsim import Circuit, InputError
-from distsim.noise.channels import Channel, parse_noise
+from distsim.noise.specs import parse_spec
+from distsim.noise.unravelling import RandomRotation
 from tests import reference
 
 ONE, X, Y, Z = (Pauli(letter).to_matrix() for letter in "IXYZ")
@@ -15,12 +16,12 @@ def pauli_channel(x, y, z):
     return Kraus([np.sqrt(p) * pauli for p, pauli in zip((1 - x - y - z, x, y, z), (ONE, X, Y, Z), strict=True)])
 
 
-# Averaged over axes, a turn by θ is each Pauli with probability sin²(θ/2) / 3; then θ is averaged over [0, 2.5].
-TURNED = 0.3 * (1 - np.sin(2.5) / 2.5) / 6
+# Averaged over axes, a rotation by θ is each Pauli with probability sin²(θ/2) / 3; then θ is averaged over [0, 2.5].
+ROTATED = 0.3 * (1 - np.sin(2.5) / 2.5) / 6
 CHANNELS = {
     "bitflip:0.1": pauli_channel(0.1, 0, 0),
     "depolarizing:0.2": pauli_channel(0.05, 0.05, 0.05),
-    "rotation:0.3:2.5": pauli_channel(TURNED, TURNED, TURNED),
+    "rotation:0.3:2.5": pauli_channel(ROTATED, ROTATED, ROTATED),
     "damping:0.25": Kraus([np.diag([1, np.sqrt(0.75)]), np.array([[0, 0.5], [0, 0]])]),
 }
 
@@ -60,9 +61,9 @@ def test_readout_flips_the_record_and_not_the_qubit():
     reference.assert_counts_follow(counts, {"11": 0.81, "10": 0.09, "01": 0.09, "00": 0.01})
 
 
-def test_shots_that_are_each_struck_differently_are_parted_by_halves(monkeypatch):
-    drawn, choices = [], Channel.choices
-    monkeypatch.setattr(Channel, "choices", lambda *given: drawn.append(len(given[2])) or choices(*given))
+def test_shots_that_are_each_hit_differently_are_parted_by_halves(monkeypatch):
+    drawn, choices = [], RandomRotation.choices
+    monkeypatch.setattr(RandomRotation, "choices", lambda *given: drawn.append(len(given[2])) or choices(*given))
     distsim.run(Circuit(1).x(0), 8000, noise="rotation:0.05", seed=1)
     assert sum(drawn) < 20 * 8000
 
@@ -73,7 +74,7 @@ def test_progress_only_rises():
     assert seen == sorted(seen) and seen[0] < 1 == seen[-1]
 
 
-def test_marks_say_where_noise_strikes():
+def test_marks_say_where_noise_acts():
     circuit = Circuit(2).x(0).x(0).x(0).noise([1])
     assert distsim.run(circuit, 9, noise="bitflip:1").counts == {"11": 9}
     assert distsim.run(circuit, 9).counts == {"01": 9}
@@ -103,6 +104,8 @@ def test_bad_specifications_are_quoted(spec):
 
 def test_angles_may_be_written_with_pi():
     spellings = ["pi/2", "π / 2", "0.5pi", "3*pi/6"]
-    assert [parse_noise(f"rotation:1:{angle}")[0].angle for angle in spellings] == pytest.approx([np.pi / 2] * 4)
+    assert [parse_spec(f"rotation:1:{angle}")[0].channel.parameters["angle"] for angle in spellings] == pytest.approx(
+        [np.pi / 2] * 4
+    )
     with pytest.raises(InputError, match="must be from 0 to 2"):
-        parse_noise("rotation:1:-pi")
+        parse_spec("rotation:1:-pi")

@@ -99,8 +99,8 @@ class _Table:
                 return ("measure",), (qubit, clbit), ()
             case Reset(qubit):
                 return ("reset",), (qubit,), ()
-            case Noise(qubits):
-                return ("noise",), tuple(qubits), ()
+            case Noise(qubits, channel):
+                return ("noise",) if channel is None else ("noise", channel), tuple(qubits), ()
             case Assign(clbits, value):
                 return ("assign", value), tuple(clbits), ()
             case If(condition, body, otherwise):
@@ -173,8 +173,8 @@ def _operation(kind: list[Any], integers: tuple[int, ...], reals: Any, table: li
             return Measure(*integers)
         case ["reset"]:
             return Reset(*integers)
-        case ["noise"]:
-            return Noise(integers)
+        case ["noise", *channel]:
+            return Noise(integers, *channel)
         case ["composite", name, label, unit]:
             qubits, rows = integers[1 : 1 + integers[0]], integers[1 + integers[0] :]
             return Composite(name, qubits, _block(rows, table), label, float(reals[0]), unit)

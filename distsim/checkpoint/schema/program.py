@@ -2,38 +2,64 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
-from distsim.circuit.operations import Measure
+from distsim.circuit.operations import Block, Measure, Noise, Operation, Repeat
+from distsim.circuit.transforms import rewritten
+from distsim.engine.idle import Numbering
 from distsim.engine.program import Program
+from distsim.methods.interface import Needs
 from distsim.noise.channels import Channel
+from distsim.noise.model import combined_noise
+from distsim.noise.readout import misreadings_in
+from distsim.noise.rules import ChannelRule
+from distsim.noise.stored import read_channel, store_channel
 
 
 def program_to_bytes(program: Program) -> bytes:
     return document.to_bytes(
         {
-            "qubits": program.qubits,
+            "qubits": program.numbering.total,
+            "active": program.numbering.active,
             "body": encode_operations(program.body),
-            "closing": [(measure.qubit, measure.clbit) for measure in program.closing],
+            "channels": list(map(store_channel, program.channels)),
+            "closing": [(measure.qubit, measure.clbit) for measure in program.terminal],
             "registers": program.registers,
             "gates": program.gates,
-            "widest": program.widest,
-            "buffers": program.buffers,
+            "widest": program.needs.widest,
+            "buffers": program.needs.buffers,
+            "classical": program.needs.classical,
             "branches": program.branches,
         }
     )
 
 
-def program_from_bytes(data: bytes, channels: tuple[Channel, ...]) -> Program:
-    stored = document.from_bytes(data)
+def program_from_bytes(data: bytes, noise: Any) -> Program:
+    """`noise` is the job's option, as it is stored."""
+    stored, rules = document.from_bytes(data), combined_noise(noise)[0].rules
+    body, active = decode_operations(stored["body"]), tuple(stored.get("active", range(stored["qubits"])))
+    if "channels" in stored:
+        channels = tuple(map(read_channel, stored["channels"]))
+    else:
+        channels = tuple(rule.channel for rule in rules if isinstance(rule, ChannelRule))
+        body = rewritten(body, lambda operation: _from_version_1(operation, channels))
     return Program(
-        qubits=stored["qubits"],
-        body=decode_operations(stored["body"]),
-        closing=tuple(Measure(qubit, clbit) for qubit, clbit in stored["closing"]),
+        numbering=Numbering(stored["qubits"], active),
+        body=body,
+        terminal=tuple(Measure(qubit, clbit) for qubit, clbit in stored["closing"]),
         registers=tuple(map(tuple, stored["registers"])),
         channels=channels,
+        misreadings=misreadings_in(rules),
+        needs=Needs(len(active), stored["buffers"], stored["widest"], stored.get("classical", 0)),
         gates=stored["gates"],
-        widest=stored["widest"],
-        buffers=stored["buffers"],
         branches=stored["branches"],
     )
+
+
+def _from_version_1(operation: Operation, channels: tuple[Channel, ...]) -> Block:
+    """There, one `noise` stood for every channel on each of its qubits. As one block, it keeps all places valid."""
+    if not isinstance(operation, Noise):
+        return (operation,)
+    return (Repeat(1, tuple(Noise((qubit,), index) for index in range(len(channels)) for qubit in operation.qubits)),)

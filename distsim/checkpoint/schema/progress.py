@@ -9,7 +9,9 @@ from distsim.checkpoint.contents import Account, JournalEntry, Running
 from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
 from distsim.circuit.operations import Reversible
-from distsim.engine.runner import Branch, Record
+from distsim.engine.branches import Branch
+from distsim.engine.findings import Averages, Findings
+from distsim.engine.runner import Record
 from distsim.methods.interface import Paused
 from distsim.report import Stats
 
@@ -23,6 +25,7 @@ def account_to_bytes(account: Account) -> bytes:
             "running": account.running and _store_running(account.running),
             "finished": account.finished,
             "qubits": account.qubits,
+            "active_qubits": account.active_qubits,
             "seconds": account.seconds,
             "stats": _store_stats(account.stats),
             "checkpoint_every": account.checkpoint_every,
@@ -37,6 +40,7 @@ def account_from_bytes(data: bytes) -> Account:
         running=stored["running"] and _read_running(stored["running"]),
         finished=stored["finished"],
         qubits=stored["qubits"],
+        active_qubits=stored.get("active_qubits", stored["qubits"]),
         seconds=stored["seconds"],
         stats=_read_stats(stored["stats"]),
         checkpoint_every=stored["checkpoint_every"],
@@ -45,11 +49,39 @@ def account_from_bytes(data: bytes) -> Account:
 
 def _store_entry(entry: JournalEntry) -> Stored:
     stored: Stored = {"shots": entry.shots, "draws": entry.draws}
-    return stored if entry.counts is None else stored | {"counts": entry.counts, "observed": entry.observed}
+    return stored | _store_findings(entry.findings) if entry.findings else stored
 
 
 def _read_entry(stored: Stored) -> JournalEntry:
-    return JournalEntry(stored["shots"], stored["draws"], stored.get("counts"), stored.get("observed"))
+    return JournalEntry(stored["shots"], stored["draws"], _read_findings(stored) if "counts" in stored else None)
+
+
+def _store_findings(findings: Findings) -> Stored:
+    averages = findings.averages
+    return {
+        "counts": findings.counts,
+        "observed": findings.observed,
+        "averages": {"shots": averages.shots, "means": averages.means, "squares": averages.squares},
+        "random": findings.random,
+        "dropped_weight": findings.dropped_weight,
+    }
+
+
+def _read_findings(stored: Stored) -> Findings:
+    averages = Averages()
+    if "averages" in stored:
+        found = stored["averages"]
+        averages = Averages(shots=found["shots"], means=found["means"], squares=found["squares"])
+    elif stored["observed"]:
+        # Version 1 kept the expectations of shot 0.
+        averages.add(stored["observed"]["expectations"], 1)
+    return Findings(
+        counts=Counter(stored["counts"]),
+        averages=averages,
+        observed=stored["observed"],
+        random=stored.get("random"),
+        dropped_weight=stored.get("dropped_weight", 0.0),
+    )
 
 
 def _store_stats(stats: Stats) -> Stored:
@@ -84,8 +116,8 @@ def _store_running(running: Running) -> Stored:
         "record": {
             "waiting": record.waiting,
             "current": record.current and _store_branch(record.current),
-            "counts": record.counts,
-            "observed": record.observed,
+            "first_shot_only": record.first_shot_only,
+            **_store_findings(record.findings),
         },
     }
 
@@ -97,8 +129,8 @@ def _read_running(stored: Stored) -> Running:
         record=Record(
             waiting=record["waiting"],
             current=record["current"] and _read_branch(record["current"]),
-            counts=Counter(record["counts"]),
-            observed=record["observed"],
+            findings=_read_findings(record),
+            first_shot_only=record.get("first_shot_only", True),
         ),
         paused=record["current"] and Paused(cast(list[Reversible], decode_operations(unfinished)), description),
         gates_left=gates_left,
@@ -111,17 +143,20 @@ def _store_branch(branch: Branch) -> Stored:
         "place": branch.place,
         "memory": branch.memory,
         "events": branch.events,
-        "strikes": branch.strikes,
         "gates_done": branch.gates_done,
     }
 
 
 def _read_branch(stored: Stored) -> Branch:
+    place = stored["place"]
+    if steps_done := stored.get("strikes"):
+        # Version 1 could stop inside a `noise` operation, which is now a block of single steps.
+        *outer, (index, iteration) = place
+        place = [*outer, (index + 1, iteration), (steps_done, 0)]
     return Branch(
         shots=stored["shots"],
-        place=stored["place"],
+        place=place,
         memory=stored["memory"],
         events=stored["events"],
-        strikes=stored["strikes"],
         gates_done=stored["gates_done"],
     )

@@ -21,7 +21,7 @@ from distsim.kernels.paths.legs import Leg, legs_of
 from distsim.kernels.store import Amplitudes, Indices, amplitude_type
 from distsim.methods.interface import Reader, Wavefunction
 from distsim.methods.statevector.slices import CHUNK
-from distsim.operators.paulis import PauliTerm
+from distsim.operators.observable import Observable
 from distsim.report import Stats
 
 # On each rank. Somewhat over 2²², so that 22 qubits' worth for each rank fits although the shares are uneven.
@@ -90,10 +90,10 @@ class PathSum(Wavefunction):
     def amplitudes(self, indices: Indices) -> Amplitudes:
         return self._look_up(indices).astype(self._dtype)
 
-    def expectation(self, terms: Sequence[PauliTerm]) -> float:
+    def expectation(self, observable: Observable) -> float:
         self._settle()
         total, flips = 0j, attrgetter("x")
-        for x, group in groupby(sorted(terms, key=flips), flips):
+        for x, group in groupby(sorted(observable.terms, key=flips), flips):
             products = self._amplitudes * (self._look_up(self._basis ^ x) if x else self._amplitudes).conj()
             for coefficient, _, z in group:
                 odd = np.bitwise_count(self._basis & z) & 1

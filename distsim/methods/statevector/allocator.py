@@ -43,7 +43,7 @@ class Allocator:
             own = device.profile(layout.capacity, buffers)
         profile = _least(world.allgather(own))
         on_host = device.host_amplitudes(layout.capacity, profile) * amplitude_type(profile.single).itemsize
-        require_memory(world, layout.qubits, self._resources.precision, buffers * on_host)
+        require_memory(world, layout.qubits, self._resources.precision, buffers * on_host, self._resources.threads)
         return profile
 
 

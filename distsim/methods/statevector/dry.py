@@ -12,6 +12,8 @@ from distsim.cluster.world import World
 from distsim.kernels.store import Digits, Indices, Multiplication, Store
 from distsim.methods.interface import Work
 from distsim.methods.statevector.slices import Action, Slice
+from distsim.methods.statevector.state import StateVector
+from distsim.operators.observable import Observable
 from distsim.planner.steps import Batch, HardwareProfile, Stage
 
 
@@ -92,3 +94,11 @@ class DrySlice(Slice):
         """How many amplitudes change rank depends on the factor, so this counts the most that can."""
         self.stats.bytes_sent += (np.dtype(np.int64).itemsize + self.store.dtype.itemsize) << self.store.bits
         self.stats.exchanges += 1
+
+
+class DryStateVector(StateVector):
+    """Looks like the maximally mixed state to the noise that asks."""
+
+    def expectation(self, observable: Observable) -> float:
+        self.weights(())
+        return sum(term.coefficient for term in observable.terms if not term.x | term.z)

@@ -10,7 +10,7 @@ from distsim.errors import InputError
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Method, Needs, ProfileFor, Reader, Resources, ShardReader, Work
 from distsim.methods.statevector.allocator import Allocator
-from distsim.methods.statevector.dry import DrySlice, DryStore, DryWorld
+from distsim.methods.statevector.dry import DrySlice, DryStateVector, DryStore, DryWorld
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.statevector.wide import reflects_directly
 from distsim.planner.cache import PlanCache
@@ -66,7 +66,7 @@ class StateVectorMethod(Method):
     def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[StateVector, Work]:
         layout = Layout.empty(needs.qubits, ranks, needs.widest)
         store = DryStore(layout.capacity, profile(layout.capacity, needs.buffers))
-        return StateVector(DrySlice(DryWorld(ranks), store, layout, stats), PlanCache()), store.work
+        return DryStateVector(DrySlice(DryWorld(ranks), store, layout, stats), PlanCache()), store.work
 
 
 def _bytes(buffers: int, layout: Layout, single: bool) -> int:

@@ -14,8 +14,7 @@ from distsim.kernels.cpu.store import multiplication_sources
 from distsim.kernels.store import Amplitudes, Indices, Multiplication, Store
 from distsim.methods.statevector.addressing import Addressing, addressing
 from distsim.planner.layout import Layout
-from distsim.planner.plan import SafePoint
-from distsim.planner.steps import Grow, Remap, Stage, Step
+from distsim.planner.steps import Grow, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
 
 # Amplitudes fetched at a time.

@@ -15,7 +15,7 @@ from distsim.methods.statevector.expectation import expectation
 from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
 from distsim.methods.statevector.wide import apply_wide
 from distsim.methods.values import Values, as_values
-from distsim.operators.paulis import PauliTerm
+from distsim.operators.observable import Observable
 from distsim.planner.cache import PlanCache
 from distsim.planner.nodes import Node
 from distsim.planner.restate import restate
@@ -110,8 +110,8 @@ class StateVector(QuantumState):
     def amplitudes(self, indices: Values) -> Amplitudes:
         return self.part.fetch(self.part.addressing.addresses(range(self.qubits), as_values(indices, self.qubits)))
 
-    def expectation(self, terms: Sequence[PauliTerm]) -> float:
-        return expectation(self.part, terms)
+    def expectation(self, observable: Observable) -> float:
+        return expectation(self.part, observable.terms)
 
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         part = self.part

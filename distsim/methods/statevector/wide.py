@@ -10,7 +10,8 @@ from distsim.bits import mask_of
 from distsim.circuit.operations import Diagonal, Multiply, Reflect, Reversible, Unitary
 from distsim.kernels.store import Multiplication
 from distsim.methods.statevector.slices import Action, Slice
-from distsim.planner.plan import make_allocated, make_local
+from distsim.planner.exchanges import make_allocated, make_local
+from distsim.planner.sizes import require_right_size
 
 # A reflection keeps one sum for each value of the qubits that it leaves alone.
 _MOST_BYSTANDERS = 16
@@ -22,6 +23,7 @@ def reflects_directly(reflect: Reflect, qubits: int) -> bool:
 
 
 def apply_wide(part: Slice, operation: Reversible) -> None:
+    require_right_size(operation)
     if isinstance(operation, Diagonal):
         sweep = _diagonal(part, operation)
     elif isinstance(operation, Unitary):

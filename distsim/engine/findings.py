@@ -1,0 +1,77 @@
+"""What is asked of a circuit, and what its shots have found."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from math import sqrt
+from typing import Any
+
+from distsim.engine.idle import UserView
+from distsim.operators.observable import Observable
+
+DEFAULT_SHOTS = 1024
+
+
+@dataclass(frozen=True)
+class Request:
+    """`shots` are sampled, and the `observables` are averaged over them. Both may be none.
+
+    `observe` is called once, on the state of shot 0 before the terminal measurements.
+    """
+
+    shots: int = 0
+    observables: Sequence[Observable] = ()
+    observe: Callable[[UserView], Any] | None = None
+
+    @property
+    def qubits_read(self) -> tuple[int, ...] | None:
+        """The qubits that it looks at beside the measured ones. None stands for all."""
+        if self.observe:
+            return None
+        return tuple({qubit for observable in self.observables for term in observable.terms for qubit in term.letters})
+
+    def trajectories(self, branches: bool) -> int:
+        """How many shots to follow, through a circuit in which they can or cannot part."""
+        return self.shots or (DEFAULT_SHOTS if self.observables and branches else 1)
+
+
+@dataclass
+class Averages:
+    """The mean of each observable over `shots` shots, and the sum of the squared distances from it."""
+
+    shots: int = 0
+    means: list[float] = field(default_factory=list)
+    squares: list[float] = field(default_factory=list)
+
+    def add(self, values: Sequence[float], shots: int) -> None:
+        """Counts so many shots with these values. This is Welford's update, which does not cancel digits."""
+        if not self.shots:
+            self.shots, self.means, self.squares = shots, list(values), [0.0] * len(values)
+            return
+        share = shots / (self.shots + shots)
+        for number, value in enumerate(values):
+            distance = value - self.means[number]
+            self.means[number] += share * distance
+            self.squares[number] += self.shots * share * distance**2
+        self.shots += shots
+
+    def standard_errors(self) -> list[float]:
+        """Of the means. It takes two shots or more."""
+        return [sqrt(squares / (self.shots - 1) / self.shots) for squares in self.squares]
+
+
+@dataclass
+class Findings:
+    """The results of the shots that have ended.
+
+    `random` says whether any of them met a random event before its end. A checkpoint of version 1 does not say, and
+    gives None. `dropped_weight` is the most that the method treated as zero in any one.
+    """
+
+    counts: Counter[str] = field(default_factory=Counter)
+    averages: Averages = field(default_factory=Averages)
+    observed: Any = None
+    random: bool | None = False
+    dropped_weight: float = 0.0

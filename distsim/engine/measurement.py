@@ -1,0 +1,44 @@
+"""A measurement or a reset before the end of a circuit: each shot draws an outcome, and the state collapses."""
+
+from __future__ import annotations
+
+from math import sqrt
+
+import numpy as np
+
+from distsim.circuit.classical import write_bits
+from distsim.circuit.operations import Gate, Measure, Reset
+from distsim.draws import key_for, uniforms
+from distsim.engine.idle import is_idle
+from distsim.engine.trajectory import Trajectory
+from distsim.noise.readout import misreadings_of
+
+# An outcome less likely than this is what rounding leaves of an impossible one, in either precision.
+_NEGLIGIBLE = 1e-11
+
+
+def measure(trajectory: Trajectory, operation: Measure | Reset) -> None:
+    state, shots, key, qubit = trajectory.state, trajectory.branch.shots, trajectory.event_key(), operation.qubit
+    known = 0 if is_idle(qubit) else state.known_value(qubit)
+    if known is None:
+        weights = state.weights([qubit])
+        outcomes = (uniforms(key, shots) < weights[1] / weights.sum()).astype(np.int64)
+        trajectory.met_chance |= bool(weights.min() > _NEGLIGIBLE * weights.sum())
+    else:
+        outcomes = np.full(len(shots), known)
+
+    records = outcomes
+    if isinstance(operation, Measure):
+        program = trajectory.program
+        for misreading in misreadings_of(program.numbering.of_user(qubit), program.misreadings):
+            records = misreading.applied(records, key_for(key, misreading.position), shots)
+            trajectory.met_chance = True
+
+    is_misread, outcome = divmod(trajectory.follow_one(2 * (records ^ outcomes) + outcomes), 2)
+    if known is None:
+        state.collapse(qubit, outcome, 1 / sqrt(weights[outcome]))
+    if isinstance(operation, Measure):
+        trajectory.cursor.memory = write_bits([operation.clbit], outcome ^ is_misread, trajectory.cursor.memory)
+    elif outcome:
+        trajectory.apply_at_once(Gate("x", (qubit,)))
+    trajectory.end_event()
