@@ -55,7 +55,7 @@ class Result(Report):
     one_trajectory: bool = False
 
 
-def load(path: Path, comm: Any = None, *, u_phase: str = "specification") -> Circuit:
+def load(path: Path, comm: Any = None, **reading: Any) -> Circuit:
     """Reads an OpenQASM 2 or 3 or QPY file on rank 0, and gives the circuit to every rank.
 
     `u_phase` is "specification" or "qiskit": the two disagree on the phase of OpenQASM 3's `U` under a control.
@@ -66,7 +66,7 @@ def load(path: Path, comm: Any = None, *, u_phase: str = "specification") -> Cir
     ...     load(path)
     <Circuit: 2 qubits, 0 classical bits, 1 gates>
     """
-    return get_world(comm).on_root(lambda: read_circuit(path, u_phase=u_phase))
+    return get_world(comm).on_root(lambda: read_circuit(path, **reading))
 
 
 def run(

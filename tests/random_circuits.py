@@ -128,3 +128,11 @@ def _wide(circuit, rng, order):
             modulus = int(rng.integers(2, 2**width + 1))
             factor = next(int(a) for a in rng.permutation(modulus) if gcd(a, modulus) == 1)
             circuit.multiply(factor, modulus, order[:width], order[width : width + rng.integers(2)])
+
+
+def all_active(qubits):
+    """A circuit with no idle qubit, so that its state has the full size."""
+    circuit = Circuit(qubits)
+    for qubit in range(qubits):
+        circuit.z(qubit)
+    return circuit

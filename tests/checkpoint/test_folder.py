@@ -11,6 +11,7 @@ import distsim
 from distsim import Circuit, InputError
 from distsim.checkpoint import folder as folders
 from tests.checkpoint.jobs import checkpoints, contents, ladder, stop
+from tests.random_circuits import all_active
 
 JOB = partial(distsim.run, circuit=ladder(), shots=50, seed=1)
 
@@ -126,7 +127,7 @@ def test_a_file_system_without_locks(tmp_path, monkeypatch):
 
 def test_a_job_that_was_refused_leaves_the_folder_free(tmp_path):
     with pytest.raises(InputError, match="50 qubits"):
-        distsim.run(Circuit(50), checkpoint=tmp_path)
+        distsim.run(all_active(50), checkpoint=tmp_path)
     assert JOB(checkpoint=tmp_path).resumed_at is None
 
 

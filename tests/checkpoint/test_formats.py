@@ -87,6 +87,9 @@ def test_new_files_can_be_read_from_the_specification_alone(tmp_path):
         assert (len(data), xxh3_64_hexdigest(data[: entry["checked"]])) == (entry["size"], entry["checksum"])
     with h5py.File(folder / "progress.h5") as file:
         stored = json.loads(file["json"][:].tobytes())["running"]["stored"]
+    with h5py.File(folder / "program.h5") as file:
+        active = json.loads(file["json"][:].tobytes())["active"]
+    stored = [active[qubit] for qubit in stored]
     factors = {17: [np.cos(0.5), np.sin(0.5)], 3: [np.cos(1), np.sin(1)]}
     assert sorted(stored) == [3, 17]
     expected = np.kron(factors[stored[1]], factors[stored[0]])

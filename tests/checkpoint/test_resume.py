@@ -40,6 +40,7 @@ def assert_same_run(found, expected):
     assert found.counts == expected.counts
     assert found.amplitudes == pytest.approx(expected.amplitudes, abs=1e-12)
     assert found.expectations == pytest.approx(expected.expectations, abs=1e-12)
+    assert found.standard_errors == pytest.approx(expected.standard_errors, abs=1e-12)
 
 
 @pytest.mark.parametrize(("qubits", "written", "read"), [(1, 3, 3), (5, 3, 9), (8, 4, 3), (11, 7, 9)])

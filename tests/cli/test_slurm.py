@@ -10,6 +10,7 @@ from distsim.cluster.sizes import parse_size
 from distsim.kernels.cpu.store import aligned_empty
 from tests.checkpoint.jobs import stop
 from tests.launch import launch
+from tests.random_circuits import all_active
 
 
 @pytest.fixture
@@ -72,7 +73,7 @@ def test_a_resumed_job_is_sized_by_its_checkpoint(cli, directives):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("distsim.methods.statevector.allocator.require_memory", lambda *_: None)
         patch.setattr("distsim.kernels.cpu.store.aligned_empty", lambda _, dtype: aligned_empty(1024, dtype))
-        stop(distsim.run, distsim.Circuit(40).h(0), precision="single", checkpoint="saved", after=1)
+        stop(distsim.run, all_active(40).h(0), precision="single", checkpoint="saved", after=1)
     found = directives("--mem=200G", "resume", "saved")
     assert found["--nodes"] == "64" and int(found["--signal"].removeprefix("USR1@")) > 600
     assert "raise it" in cli("slurm", "--mem=200G", "-t", 20, "--", "resume", "saved").stdout

@@ -58,11 +58,11 @@ def test_a_forecast_counts_a_lap_once():
     assert (many.gates - few.gates, many.sweeps - few.sweeps) == (2 * (10**12 - 2), 3 * (10**12 - 2))
 
 
-def test_a_tape_does_not_keep_a_state_in_memory():
+def test_a_recording_does_not_keep_a_state_in_memory():
     gc.disable()
     try:
         state = distsim.simulate(Circuit(5).h(0).swap(0, 1).reflect(range(5)).x(3).repeat(3))
-        store = weakref.ref(state._wavefunction.part.store)
+        store = weakref.ref(state._view.state.part.store)
         del state
         assert store() is None
     finally:

@@ -6,7 +6,7 @@ from distsim import Circuit, InputError
 from distsim.circuit.operations import Gate
 from distsim.methods.statevector import expectation
 from tests import reference
-from tests.random_circuits import random_circuit
+from tests.random_circuits import all_active, random_circuit
 
 
 def exact_expectation(vector, terms):
@@ -105,8 +105,9 @@ def test_each_sample_is_new_and_fixed_by_the_seed():
         (lambda state: distsim.run(Circuit(1), expect=None), "an observable is text"),
         (lambda state: distsim.run(Circuit(1), progress=True), "a function to call"),
         (lambda state: distsim.run(Circuit(1), 10**9), "at most 100,000,000"),
-        (lambda state: distsim.run(Circuit(45)), "45 qubits in double precision need 512 TiB"),
-        (lambda state: distsim.run(Circuit(10**9)), "the limit is 62"),
+        (lambda state: distsim.run(all_active(45)), "45 qubits in double precision need 512 TiB"),
+        (lambda state: distsim.run(all_active(63)), "the limit is 62"),
+        (lambda state: distsim.run(Circuit(10**9)), "the limit is 1,048,576"),
     ],
 )
 def test_bad_requests_are_named(call, message):
