@@ -1,6 +1,6 @@
-"""Circuits in and out: Qiskit, OpenQASM 2 and 3, and QPY.
+"""Circuits and observables in and out: OpenQASM 2 and 3, QPY, and Qiskit's objects.
 
-Qiskit and the OpenQASM 3 parser are slow to import, so each is imported only where its format turns up.
+Qiskit and the OpenQASM 3 parser are slow to import, so each is imported only where its format is met.
 """
 
 from __future__ import annotations
@@ -10,37 +10,65 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from distsim.circuit import Circuit
 from distsim.errors import InputError
+from distsim.formats.other_languages import advice_on_archive, advice_on_language
 from distsim.formats.source import VERSION, LineError, Source
-from distsim.formats.text import Path, file_name, printable, read_bytes
+from distsim.formats.text import Path, file_name, printable, read_bytes, read_text, with_plain_signs
+from distsim.operators.observable import Observable
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+# Whose matrix OpenQASM 3's U has. Braket's is Qiskit's.
+UPhase = Literal["specification", "qiskit"]
+
 _QPY_MARK = b"QISKIT"
 
 
-def read_circuit(path: Path) -> Circuit:
+def read_circuit(path: Path, u_phase: UPhase = "specification") -> Circuit:
     """The circuit in a file, or in standard input for `-`. The content tells the format."""
+    if u_phase not in ("specification", "qiskit"):
+        raise InputError(f"u_phase must be 'specification' or 'qiskit', not {u_phase!r}")
     content = read_bytes(path)
+    if advice := advice_on_archive(content):
+        raise InputError(f"{file_name(path)}: {advice}")
     if content.startswith(_QPY_MARK):
-        from distsim.formats.qpy import read_qpy
+        from distsim.formats.qiskit.qpy import read_qpy
 
-        try:
+        with _errors_naming(path), _collector_paused():
             return read_qpy(content)
-        except InputError as error:
-            raise InputError(f"{file_name(path)}: {printable(str(error))}") from None
     source = Source(path, content)
     try:
-        return _read_qasm(source)
+        return _read_qasm(source, u_phase)
     except InputError as error:
-        raise source.located(error) from None
+        advice = None if VERSION.match(source.code) else advice_on_language(source.code)
+        raise source.located(InputError(advice) if advice else error) from None
+
+
+def read_observable(path: Path) -> Observable:
+    """The observable in a text file: as `Observable` takes it, or as OpenFermion or Qiskit print one."""
+    text = with_plain_signs(read_text(path, "cp1252"))
+    with _errors_naming(path):
+        if not text.strip():
+            raise InputError("there is no observable in it")
+        return Observable(text)
+
+
+def from_qiskit(circuit: QuantumCircuit) -> Circuit:
+    """A Qiskit circuit as a `Circuit`. Its parameters are kept, in Qiskit's order.
+
+    >>> from qiskit.circuit.library import real_amplitudes
+    >>> from_qiskit(real_amplitudes(2, reps=1)).parameters[:2]
+    [Parameter('θ[0]'), Parameter('θ[1]')]
+    """
+    return as_circuit(circuit)
 
 
 def as_circuit(circuit: Circuit | QuantumCircuit) -> Circuit:
+    """The circuit itself, or Qiskit's converted."""
     if isinstance(circuit, Circuit):
         return circuit
     if "qiskit" not in sys.modules or not isinstance(circuit, sys.modules["qiskit"].QuantumCircuit):
@@ -48,24 +76,40 @@ def as_circuit(circuit: Circuit | QuantumCircuit) -> Circuit:
             f"expected a distsim.Circuit or a Qiskit QuantumCircuit, not {type(circuit).__name__}; "
             "distsim.load reads one from a file"
         )
-    from distsim.formats.qiskit_import import from_qiskit
+    from distsim.formats.qiskit.importer import Importer
 
     with _collector_paused():
-        return from_qiskit(circuit)
+        return Importer(circuit).convert()
 
 
 def to_qiskit(circuit: Circuit) -> QuantumCircuit:
-    """The circuit for Qiskit to draw, transpile or send to hardware."""
-    from distsim.formats.qiskit_export import Exporter
+    """The circuit for Qiskit to draw, transpile or send to hardware. Qiskit sorts its parameters by name.
+
+    >>> dict(to_qiskit(Circuit(2).h(0).cx(0, 1)).count_ops())
+    {'h': 1, 'cx': 1}
+    """
+    from distsim.formats.qiskit.exporter import Exporter
 
     return Exporter(as_circuit(circuit)).convert()
 
 
 def to_qasm3(circuit: Circuit | QuantumCircuit) -> str:
-    """The circuit as an OpenQASM 3 program on the gates of stdgates.inc."""
+    """The circuit as an OpenQASM 3 program on the gates of stdgates.inc, with an `input` for each parameter.
+
+    >>> to_qasm3(Circuit(2).h(0).cx(0, 1)).splitlines()[2:]
+    ['qubit[2] q;', 'h q[0];', 'cx q[0], q[1];']
+    """
     from distsim.formats.qasm3.writer import Writer
 
     return Writer(as_circuit(circuit)).program()
+
+
+@contextmanager
+def _errors_naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file_name(path)}: {printable(str(error))}") from None
 
 
 @contextmanager
@@ -80,21 +124,26 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _read_qasm(source: Source) -> Circuit:
+def _read_qasm(source: Source, u_phase: UPhase) -> Circuit:
     if not source.code.strip():
         raise InputError("there is no program in it")
-    if stated := VERSION.match(source.code):
-        version = stated[1]
-        if version not in ("2", "3"):
-            raise LineError(source.line_at(stated.end()), f"OpenQASM {version} is not supported, only 2 and 3")
+    if _version(source) == "2":
+        from distsim.formats.qasm2.reader import read_qasm2
+
+        circuit = read_qasm2(source)
     else:
-        newer = re.search(r"\b(?:qubit|bit|const|for|def|gphase)\b|@|=\s*measure\b", source.code)
-        version = "2" if not newer and re.search(r"\bqreg\b", source.code) else "3"
-    if version == "2":
-        from distsim.formats.qasm2 import read_qasm2 as read
-    else:
-        from distsim.formats.qasm3.program import read_qasm3 as read
-    circuit = read(source)
+        from distsim.formats.qasm3.program import read_qasm3
+
+        circuit = read_qasm3(source, specified_phases=u_phase == "specification")
     if circuit.num_qubits == 0:
         raise InputError("the program declares no qubits")
     return circuit
+
+
+def _version(source: Source) -> str:
+    if stated := VERSION.match(source.code):
+        if stated[1] not in ("2", "3"):
+            raise LineError(source.line_at(stated.end()), f"OpenQASM {stated[1]} is not supported, only 2 and 3")
+        return stated[1]
+    newer = re.search(r"\b(?:qubit|bit|const|for|def|gphase)\b|@|=\s*measure\b", source.code)
+    return "2" if not newer and re.search(r"\bqreg\b", source.code) else "3"

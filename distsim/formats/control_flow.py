@@ -25,6 +25,7 @@ def spare_bits(circuit: Circuit, count: int) -> tuple[int, ...]:
 
 
 def repeated(count: int, body: Block) -> Block:
+    """The body `count` times, stored once."""
     if count == 0 or not body:
         return ()
     if count == 1:
@@ -34,7 +35,7 @@ def repeated(count: int, body: Block) -> Block:
 
 
 def for_loop(circuit: Circuit, rounds: Sequence[Block], count: int = 1) -> Block:
-    """Each of the rounds in turn, `count` times over."""
+    """The rounds one after another, `count` times over."""
     if not any(map(jumps, rounds)):
         return repeated(count, tuple(operation for body in rounds for operation in body))
     skip, stop = spare_bits(circuit, 2)
@@ -43,6 +44,7 @@ def for_loop(circuit: Circuit, rounds: Sequence[Block], count: int = 1) -> Block
 
 
 def while_loop(circuit: Circuit, condition: Expression, body: Block) -> Block:
+    """The body for as long as the condition holds."""
     if not jumps(body):
         written = {each.clbit for each in walk(body) if isinstance(each, Measure)}
         written.update(*(each.clbits for each in walk(body) if isinstance(each, Assign)))

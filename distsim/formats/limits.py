@@ -6,6 +6,7 @@ from distsim.errors import InputError
 
 MAX_QUBITS = 4096
 MAX_CLBITS = 65_536
+MAX_PARAMETERS = 1_000_000
 # Once definitions are expanded; a loop that is stored once counts once.
 MAX_OPERATIONS = 10_000_000
 # Of gate definitions, blocks, subroutine calls and includes; well within Python's own limit on recursion.
@@ -15,6 +16,7 @@ MAX_ROUNDS = 1_000_000_000
 
 
 def require_at_most(count: int, limit: int, what: str) -> None:
+    """Refuses a `count` of `what` that is over the limit."""
     if count > limit:
         shown = f"{count:,}" if count < 10**24 else "over 10^24"
         raise InputError(f"too many {what}: {shown}, and the limit is {limit:,}")

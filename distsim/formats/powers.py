@@ -6,15 +6,15 @@ from math import isfinite, pi
 
 import numpy as np
 
+from distsim.circuit.binding import names_in
 from distsim.circuit.gates import GATES, Matrix
-from distsim.circuit.operations import Block, Gate, Qubits, Repeat, Unitary
-from distsim.circuit.transforms import inverted, moved
+from distsim.circuit.operations import Block, Diagonal, Gate, PauliRotation, Qubits, Repeat, Unitary
+from distsim.circuit.transforms import inverted, moved, pauli_rotation_gates
 from distsim.errors import InputError
 from distsim.formats.control_flow import repeated
 from distsim.formats.limits import require_at_most
-from distsim.formats.lowering import as_gates
 
-# Where a gate has to be turned into its matrix, which is then diagonalised: a few seconds at this size.
+# Where a gate has to be multiplied out into its matrix, which is then diagonalised: a few seconds at this size.
 MAX_SPECTRUM_QUBITS = 10
 # Rounding must not carry an eigenvalue of −1 across the cut, where its root would change sign.
 _CUT = -pi + 1e-9
@@ -26,6 +26,8 @@ def powered(block: Block, qubits: Qubits, exponent: float) -> Block:
         raise InputError(f"the power of a gate must be finite, not {exponent}")
     if exponent == int(exponent):
         return repeated(abs(int(exponent)), block if exponent > 0 else inverted(block))
+    if names := names_in(block):
+        raise InputError(f"a fractional power of a gate cannot be taken while its parameter {names[0]!r} has no value")
     require_at_most(len(qubits), MAX_SPECTRUM_QUBITS, "qubits in a fractional power of a gate")
     from scipy.linalg import schur
 
@@ -44,12 +46,20 @@ def _matrix(block: Block, width: int) -> Matrix:
     for operation in block:
         if isinstance(operation, Repeat):
             product = np.linalg.matrix_power(_matrix(operation.body, width), operation.count) @ product
-        elif isinstance(operation, (Gate, Unitary)):
-            factor = GATES[operation.name].matrix(operation.params) if isinstance(operation, Gate) else operation.matrix
+        elif isinstance(operation, PauliRotation):
+            product = _matrix(pauli_rotation_gates(operation), width) @ product
+        elif isinstance(operation, (Gate, Unitary, Diagonal)):
+            factor = _own_matrix(operation)
             axes = [width - 1 - qubit for qubit in operation.controls + operation.targets[::-1]]
-            values = tuple(~operation.negated >> place & 1 for place in range(len(operation.controls)))
+            values = tuple((~operation.negated >> place) & 1 for place in range(len(operation.controls)))
             rows = np.moveaxis(product.reshape((2,) * width + (-1,)), axes, range(len(axes)))[values]
             rows[...] = (factor @ rows.reshape(len(factor), -1)).reshape(rows.shape)
         else:
-            product = _matrix(as_gates(operation), width) @ product
+            raise InputError(f"only gates have powers, and this holds a '{type(operation).__name__.lower()}'")
     return product
+
+
+def _own_matrix(operation: Gate | Unitary | Diagonal) -> Matrix:
+    if isinstance(operation, Gate):
+        return GATES[operation.name].matrix(operation.params)
+    return operation.matrix if isinstance(operation, Unitary) else np.diag(operation.entries)

@@ -7,20 +7,21 @@ import re
 from bisect import bisect_right
 
 from distsim.errors import InputError
+from distsim.formats.dialects import tket
 from distsim.formats.limits import require_at_most, require_nesting
-from distsim.formats.text import MAX_FILE_BYTES, Path, decode, file_name, printable, read_bytes
+from distsim.formats.text import MAX_FILE_BYTES, Path, decode, file_name, printable, read_bytes, with_plain_signs
 
 MAX_INCLUDES = 1000
 # Python will not convert numbers much longer than this.
 MAX_WORD = 3000
 VERSION = re.compile(r"\A\s*OPENQASM\s+([0-9]++)[0-9.]*+\s*;")
 # The readers know these gates already.
-_LIBRARIES = ("qelib1.inc", "stdgates.inc")
+_LIBRARIES = ("qelib1.inc", "stdgates.inc", "braket_gates.inc", *tket.LIBRARIES)
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _OVERLONG_WORD = re.compile(rf'(?<![\w"])\w{{{MAX_WORD + 1}}}')
 _INCLUDE = re.compile(r"""\binclude\s*(["'])([^"'\n]*)\1\s*;""")
-# What word processors and web pages put in place of spaces, quotes and minus signs.
-_TYPOGRAPHY = str.maketrans("\f\v\xa0\u2009\u202f\u3000\u201c\u201d\u2212", '      ""-', "\u200b")
+_PLAIN_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+_OUTSIDE_STRINGS = re.compile(r'("[^"\n]*+")|[^"]++')
 
 
 class LineError(InputError):
@@ -32,10 +33,11 @@ class LineError(InputError):
 
 
 class Source:
-    """The `code` of a program and of all that it includes."""
+    """The `code` of a program and of all that it includes, and the names of the standard `libraries` among those."""
 
     def __init__(self, path: Path, content: bytes) -> None:
         self.name = file_name(path)
+        self.libraries: set[str] = set()
         self._pieces: list[str] = []
         # For each piece: the line of `code` where it starts, its file, and its first line there.
         self._origins: list[tuple[int, str, int]] = []
@@ -55,12 +57,14 @@ class Source:
         return _error(name, first + line - start, error)
 
     def line_at(self, offset: int) -> int:
+        """The line of `code` that holds this character."""
         return _line_at(self.code, offset)
 
     def _splice(self, path: str, content: bytes, parents: tuple[str, ...]) -> None:
         name = file_name(path)
         # Only comments and Greek letters leave ASCII, so no code page can change what a program means.
-        code = _without_comments(decode(content, name, "cp1252").translate(_TYPOGRAPHY), name)
+        code = _without_comments(decode(content, name, "cp1252").translate(_PLAIN_QUOTES), name)
+        code = _OUTSIDE_STRINGS.sub(lambda part: part[1] or with_plain_signs(part[0]), code)
         if overlong := _OVERLONG_WORD.search(code):
             raise _error(name, _line_at(code, overlong.start()), f"a name or number has over {MAX_WORD:,} characters")
         if parents:
@@ -70,8 +74,12 @@ class Source:
             self._add(code[done : include.start()], name, line)
             line += code.count("\n", done, include.end())
             done = include.end()
-            if include[2] not in _LIBRARIES:
-                included = os.path.join(os.path.dirname(path) or os.curdir, include[2])
+            included = os.path.join(os.path.dirname(path) or os.curdir, include[2])
+            base_name = re.split(r"[/\\]", include[2])[-1]
+            if base_name in _LIBRARIES:
+                self.libraries.add(base_name)
+            # A path to a standard library, such as ./qelib1.inc, is read only if the file is there.
+            if base_name not in _LIBRARIES or (base_name != include[2] and os.path.exists(included)):
                 ancestors = (*parents, os.path.realpath(path))
                 try:
                     content = self._read_included(included, ancestors)
@@ -109,6 +117,7 @@ def _without_comments(text: str, name: str) -> str:
 
 
 def line_breaks(match: re.Match[str]) -> str:
+    """A blank in place of the match, after which the lines keep their numbers."""
     return " " + "\n" * match[0].count("\n")
 
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
 import sys
+import zlib
 
 from distsim.errors import InputError
 
@@ -19,6 +22,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_GZIP_MARK = b"\x1f\x8b"
+# What word processors, PDFs and web pages put in place of spaces, minus signs, products and arrows.
+_PLAIN_SIGNS = str.maketrans(
+    {
+        **dict.fromkeys("\f\v\xa0\u2002\u2003\u2009\u202f\u3000", " "),
+        **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-"),
+        **dict.fromkeys("×·⋅∗", "*"),
+        "→": "->",
+        "\u200b": "",
+    }
+)
 
 
 def file_name(path: Path) -> str:
@@ -31,14 +45,42 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def with_plain_signs(text: str) -> str:
+    """`text` with typeset spaces and signs as a keyboard would give them."""
+    return text.translate(_PLAIN_SIGNS)
+
+
 def read_text(path: Path, fallback: str | None = None) -> str:
     """The text of a file, or of standard input for `-`, as `decode` gives it."""
     return decode(read_bytes(path), file_name(path), fallback)
 
 
 def read_bytes(path: Path) -> bytes:
+    """The content of a file, or of standard input for `-`; unpacked, if it is in gzip's format."""
+    content = _stored_bytes(path)
+    return _unpacked(content, path) if content.startswith(_GZIP_MARK) else content
+
+
+def _unpacked(content: bytes, path: Path) -> bytes:
+    """A small file may expand without end, so it is measured first, in pieces that are not kept."""
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
+            size = 0
+            while piece := file.read(2**20):
+                size += len(piece)
+                if size > MAX_FILE_BYTES:
+                    raise _too_large(path, " once it is unpacked")
+            file.seek(0)
+            return file.read(size)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot unpack {file_name(path)}: the gzip file is damaged or cut off ({error})") from None
+
+
+def _stored_bytes(path: Path) -> bytes:
     try:
         if os.fspath(path) == "-":
+            if sys.stdin is None:
+                raise InputError("cannot read standard input: it is closed")
             content = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
         else:
             with open(path, "rb") as file:
@@ -89,5 +131,5 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _too_large(path: Path) -> InputError:
-    return InputError(f"{file_name(path)} is too large: the limit is {MAX_FILE_BYTES // 2**20} MiB")
+def _too_large(path: Path, when: str = "") -> InputError:
+    return InputError(f"{file_name(path)} is too large{when}: the limit is {MAX_FILE_BYTES // 2**20} MiB")

@@ -61,8 +61,9 @@ def test_definitions_conditions_and_reset(read):
 
 def test_deep_definitions_within_the_limit_share_their_operations(read):
     circuit = read(HEAD + nested(20) + "qreg q[1]; g20 q;")
-    assert len(circuit.operations) == 2**20
-    assert len(set(map(id, circuit.operations))) == 1
+    [instruction] = circuit.operations
+    assert len(instruction.body) == 2**20
+    assert len(set(map(id, instruction.body))) == 1
 
 
 @pytest.mark.parametrize(
@@ -75,6 +76,12 @@ def test_deep_definitions_within_the_limit_share_their_operations(read):
         ("qreg q[2];\nrx(", 4, "end-of-file"),
         ("opaque magic a;\nqreg q[2];\nmagic q[0];", 5, "'magic' is opaque"),
         ("gate g(t) a { rx(1 / t) a; }\nqreg q[1];\ng(0) q;", 3, "by zero"),
+        ("qreg q[1]; creg c[1];\nc = d;", 4, "'d' is not a classical register"),
+        ("qreg q[1]; creg c[1];\nif(c[1]==1) x q;", 4, "index 1 is out of range"),
+        ("qreg q[1]; creg c[1];\nc = 1 +;", 4, "cannot read the classical expression"),
+        ("qreg q[1]; creg c[1];\nc = RNGnum();", 4, "external function 'RNGnum'"),
+        ("qreg q[1]; creg c[1];\nif(c[0]==1)\nx q;\nc\n= 1;\nFoo q;", 8, "'Foo' is not defined"),
+        ("qreg q[2];\nU1q(1, 2) q[0];", 4, "'U1q' is not defined"),
         ("qreg q[4000000000];", 3, "too many qubits: 4,000,000,000, and the limit is 4,096"),
         ("qreg q[1];\ncreg c[4000000000];", 4, "too many classical bits"),
         ("qreg q[1];\nh q[99999999999999999999999];", 4, "too large"),
@@ -94,3 +101,8 @@ def test_refusals_name_the_line(read, program, line, message):
 def test_an_infinite_angle_is_refused(read):
     with pytest.raises(InputError, match=r"program\.qasm: the angles of rx must be finite"):
         read(HEAD + "qreg q[1]; rx(1e999) q;")
+
+
+def test_an_opaque_standard_gate_does_not_shift_the_gates_after_it(read):
+    declarations = "opaque delay(t) a; opaque sx a; gate first a { id a; } gate second a { x a; }"
+    assert outcome(read(f"{HEAD}{declarations} qreg q[1]; creg c[1]; second q; measure q -> c;")) == "1"

@@ -5,12 +5,23 @@ from math import pi
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3, qpy
-from qiskit.circuit import AnnotatedOperation, Clbit, ControlModifier, Gate, InverseModifier, Parameter, PowerModifier
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, qpy
+from qiskit.circuit import (
+    AnnotatedOperation,
+    Clbit,
+    ControlledGate,
+    ControlModifier,
+    Gate,
+    Instruction,
+    InverseModifier,
+    Parameter,
+    PowerModifier,
+)
 from qiskit.circuit import library as lib
 from qiskit.circuit.classical import expr, types
 from qiskit.quantum_info import (
     Operator,
+    Pauli,
     SparseObservable,
     SparsePauliOp,
     Statevector,
@@ -22,11 +33,16 @@ from qiskit.synthesis import SuzukiTrotter
 
 from distsim import Circuit, InputError
 from distsim.circuit import operations as ours
+from distsim.circuit.transforms import flattened
 from distsim.formats import as_circuit
 from tests import reference
 from tests.formats.truth import aer_counts, assert_same_distribution, matrix, outcome
 
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::scipy.sparse.SparseEfficiencyWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::DeprecationWarning",
+    "ignore:the terms of a PauliEvolutionGate",
+    "ignore::scipy.sparse.SparseEfficiencyWarning",
+)
 
 
 def custom(name="custom", angle=0.4):
@@ -52,6 +68,16 @@ def library_gates():
     yield lib.CUGate(1, 2, 3, 4).control(1, ctrl_state=0, annotated=False)
     yield from (lib.C3XGate(), lib.C4XGate(ctrl_state=5), lib.MCXGate(3, ctrl_state=2), lib.MCPhaseGate(0.3, 3))
     yield lib.MCMTGate(lib.HGate(), 2, 2, ctrl_state=1)
+    yield from (lib.MCMTGate(lib.CUGate(0.1, 0.2, 0.3, 0), 1, targets) for targets in (1, 2))
+    yield from (lib.MCMTGate(lib.CRXGate(0.3), 2, 2), lib.MCMTGate(lib.UGate(1, 2, 3), 1, 2).inverse())
+    one, other = (random_unitary(2, seed=seed).data for seed in (1, 2))
+    yield from (lib.UCGate([one, other, other, other], up_to_diagonal=loosely) for loosely in (False, True))
+    yield lib.UCGate([one, other, one, other])
+    yield lib.PauliEvolutionGate(SparseObservable.from_list([("r-0X", 0.5)]), 0.7)
+    yield lib.PauliEvolutionGate(SparseObservable("l1"), 0.7)
+    yield lib.PauliEvolutionGate(SparsePauliOp(["IYIZ", "IXII"], [1, 2]), 0.7)
+    if hasattr(lib, "PauliProductRotationGate"):
+        yield lib.PauliProductRotationGate(Pauli("-XIYZ"), 0.3)
     yield from (lib.DiagonalGate(np.exp(1j * np.arange(8))), lib.PermutationGate([2, 0, 3, 1]), lib.QFTGate(3))
     yield from (
         lib.PauliGate("XYZ"),
@@ -113,7 +139,7 @@ def test_high_level_gates_stay_whole():
     circuit.append(lib.PermutationGate([1, 0, 2]), range(3))
     with circuit.for_loop(range(10**6)):
         circuit.h(0)
-    kinds = [type(operation) for operation in as_circuit(circuit).operations]
+    kinds = [type(operation) for operation in flattened(as_circuit(circuit).operations)]
     assert kinds == [ours.Gate, ours.Diagonal, ours.Unitary, ours.Gate, ours.Repeat]
 
 
@@ -132,6 +158,62 @@ def test_initialize(state):
     np.testing.assert_allclose(reference.statevector(as_circuit(circuit)), Statevector(circuit).data, atol=1e-12)
 
 
+@pytest.mark.parametrize(("size", "meaning", "value"), [(10, "exact exponential", 0.0243), (11, "product", -0.4161)])
+def test_an_evolution_with_two_meanings_says_which_it_has(size, meaning, value):
+    circuit = QuantumCircuit(size)
+    hamiltonian = SparsePauliOp.from_sparse_list([("X", [0], 1), ("Z", [0], 1)], size)
+    circuit.append(lib.PauliEvolutionGate(hamiltonian, 1.0), range(size))
+    with pytest.warns(UserWarning, match=f"it runs as (the|its) {meaning}"):
+        state = reference.statevector(as_circuit(circuit))
+    assert abs(state[0]) ** 2 - abs(state[1]) ** 2 == pytest.approx(value, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_commuting_terms_are_pauli_rotations_and_need_no_warning():
+    circuit = placed(lib.PauliEvolutionGate(SparsePauliOp(["XXYY", "YYXX", "ZZII"]), 0.3))
+    assert [type(each) for each in flattened(as_circuit(circuit).operations)][1:] == [ours.PauliRotation] * 3
+
+
+def test_an_mcmt_gate_drops_the_fourth_angle_as_in_qiskit():
+    with pytest.warns(UserWarning, match="fourth angle"):
+        test_gates_have_qiskits_matrix(lib.MCMTGate(lib.CUGate(0.1, 0.2, 0.3, 0.4), 1, 2))
+
+
+def test_a_weighted_sum_from_memory_and_from_files(read):
+    weights = [3, 1, 2]
+    circuit = QuantumCircuit(6)
+    circuit.h(range(3))
+    circuit.append(lib.WeightedSumGate(3, weights), range(6))
+    sums = {f"{np.dot(weights, [x & 1, x >> 1 & 1, x >> 2]):03b}{x:03b}": 1 / 8 for x in range(8)}
+    for converted in as_circuit(circuit), through_qpy(read, circuit), read(qasm2.dumps(circuit)):
+        assert reference.distribution(converted.measure_all()) == pytest.approx(sums)
+
+
+def test_a_multiplexer_from_qpy(read):
+    circuit = placed(lib.UCGate([random_unitary(2, seed=seed).data for seed in range(4)]))
+    original = lib.UCGate
+    with pytest.warns(UserWarning, match="up_to_diagonal"):
+        np.testing.assert_allclose(matrix(through_qpy(read, circuit)), Operator(circuit).data, atol=1e-9)
+    assert lib.UCGate is original
+    repetitive = placed(lib.UCGate([np.eye(2), lib.XGate().to_matrix()] * 2))
+    with pytest.warns(UserWarning), pytest.raises(InputError, match="decompose|multiplexer"):
+        through_qpy(read, repetitive)
+
+
+def test_ibms_named_measurements_and_resets(read):
+    circuit = QuantumCircuit(3, 4)
+    circuit.x([0, 1])
+    circuit.append(Gate("xslow", 1, []), [2])
+    circuit.append(Instruction("measure_2", 1, 1, []), [0], [0])
+    circuit.append(Instruction("reset_2", 1, 0, []), [1])
+    circuit.append(Instruction("measure_reset", 1, 1, []), [2], [2])
+    circuit.measure([1, 2], [1, 3])
+    program = """OPENQASM 3.0; bit[4] c; x $0; x $1; xslow $2; c[0] = measure_2 $0; reset_2 $1;
+        c[2] = measure_reset $2; c[1] = measure $1; c[3] = measure $2;"""
+    for converted in as_circuit(circuit), through_qpy(read, circuit), read(program):
+        assert outcome(converted) == "0101"
+
+
 def test_a_wide_evolution_runs_its_product_formula_and_says_so():
     terms = [("ZZ", [at, at + 1], 1) for at in range(10)] + [("X", [at], 0.5) for at in range(11)]
     circuit = placed(lib.PauliEvolutionGate(SparsePauliOp.from_sparse_list(terms, 11), synthesis=SuzukiTrotter(reps=2)))
@@ -145,7 +227,7 @@ def test_the_steps_of_an_evolution_share_one_matrix():
     circuit = QuantumCircuit(2)
     for time, qubits in (0.1, [0, 1]), (0.1, [1, 0]), (0.2, [0, 1]):
         circuit.append(lib.PauliEvolutionGate(hamiltonian, time), qubits)
-    first, second, _ = as_circuit(circuit).operations
+    first, second, _ = flattened(as_circuit(circuit).operations)
     assert first.matrix is second.matrix
     np.testing.assert_allclose(matrix(as_circuit(circuit)), Operator(circuit).data, atol=1e-9)
 
@@ -273,15 +355,19 @@ def test_gates_that_qpy_would_change_are_refused_until_decomposed(read, gate):
 
 
 def test_refusals(read):
-    unbound = QuantumCircuit(1)
-    unbound.rx(Parameter("theta"), 0)
+    overfull = Gate("overfull", 1, [])
+    overfull.definition = QuantumCircuit(2)
+    misplaced = QuantumCircuit(2)
+    misplaced._append(lib.UnitaryGate(np.eye(2)), misplaced.qubits, ())
     stray = QuantumCircuit(1)
     stray.break_loop()
     endless = QuantumCircuit(1)
     with endless.for_loop(range(10**6)), endless.for_loop(range(10**6)):
         endless.x(0)
     for circuit, message in [
-        (unbound, r"no value \('theta'\)"),
+        (placed(overfull), "is defined by a circuit on 2"),
+        (misplaced, "acts on 1 qubit.s., but is placed on 2"),
+        (placed(ControlledGate("odd", 2, [1, 2], base_gate=lib.RXGate(1))), "rx takes 1 qubit.s. and 1 angle"),
         (placed(Gate("mystery", 1, [])), "'mystery' has neither a definition nor a matrix"),
         (placed(lib.UnitaryGate([[1, 1], [0, 1]], check_input=False)), "not unitary"),
         (placed(lib.RXGate(float("nan"))), "must be finite"),

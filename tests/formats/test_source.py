@@ -1,11 +1,13 @@
 """What holds for both versions of OpenQASM: encodings, includes and telling the format."""
 
+import gzip
 import io
+import tracemalloc
 
 import pytest
 
 from distsim import InputError
-from distsim.formats import read_circuit
+from distsim.formats import read_circuit, text
 from tests.formats.truth import outcome
 
 PROGRAMS = [
@@ -76,10 +78,46 @@ def test_includes_that_multiply_are_refused(read, tmp_path):
         ("OPENQASM 2.0;", "no qubits"),
         ("\nOPENQASM 4.0;", "line 2: OpenQASM 4 is not supported"),
         ("<!DOCTYPE html>\n<html>", "line 1: syntax error"),
-        ("from qiskit import QuantumCircuit\n", "line 1: syntax error"),
+        ("from qiskit import QuantumCircuit\n", "looks like Python"),
+        ("2\n0 h 0\n0 h 1\n1 cz 0 1\n2 x_1_2 0\n", "looks like qsim's format.*Cirq"),
+        ("# a Bell pair\nH 0\nCX 0 1\nM 0 1\n", "looks like Stim's format, .*to_qasm"),
+        ("R 0 1\nTICK\nCNOT 0 1\nMR 1\nDETECTOR(0, 0) rec[-1]\n", "looks like Stim's format, "),
+        ("DECLARE ro BIT[2]\nH 0\nCNOT 0 1\nMEASURE 0 ro[0]\n", "looks like Quil.*circuit_from_quil"),
+        ("RX(pi/2) 0\nCZ 0 1\n", "looks like Quil"),
+        ("H 0\nCNOT 0 1\n", "looks like Stim's format or Quil"),
+        ('{\n  "cirq_type": "Circuit",\n  "moments": []}', "looks like Cirq's JSON"),
+        (b"\xfd7zXZ\x00\x00", "packed with xz"),
+        (gzip.compress(b"qubit q; x q;")[:-3], "damaged or cut off"),
         ("qubit q; \x1b[2J", r"line 1: .*\\x1b"),
     ],
 )
 def test_what_is_no_program(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("version", ["2.0", "3.0"])
+@pytest.mark.parametrize("library", ["./qelib1.inc", "../lib/stdgates.inc", "include\\qelib1.inc"])
+def test_typeset_signs_and_paths_to_the_standard_libraries(read, version, library):
+    gates = "rx(π) q[0]; rx(2×π/4) q[1]; rx(–π/4 − π/4) q[1]; measure q → c;"
+    assert outcome(read(f"OPENQASM {version}; include “{library}”; qreg q[2]; creg c[2]; {gates}")) == "01"
+
+
+def test_the_name_of_an_included_file_keeps_its_dash(read, tmp_path):
+    (tmp_path / "a–b.inc.gz").write_bytes(gzip.compress(b"gate flip a { x a; }"))
+    assert outcome(read('OPENQASM 2.0; include "a–b.inc.gz"; qreg q[1]; flip q;').measure_all()) == "1"
+
+
+def test_gzip_in_several_members(read):
+    assert outcome(read(gzip.compress(b"qubit[2] q;\n") + gzip.compress(b"x q[1];\n")).measure_all()) == "10"
+
+
+def test_gzip_is_measured_before_it_is_kept():
+    packed = gzip.compress(b" " * 2**24, 9) * 17
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="too large once it is unpacked: the limit is 256 MiB"):
+            text._unpacked(packed, "packed.gz")
+        assert tracemalloc.get_traced_memory()[1] < 2**23
+    finally:
+        tracemalloc.stop()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 from openqasm3 import ast
@@ -9,9 +10,11 @@ from openqasm3 import ast
 from distsim.circuit import Circuit
 from distsim.circuit.classical import Bits, write_bits
 from distsim.circuit.operations import Assign, Measure
+from distsim.circuit.parameters import Parameter
 from distsim.errors import InputError, whole_number
 from distsim.formats.control_flow import spare_bits
-from distsim.formats.limits import MAX_CLBITS, MAX_QUBITS, require_at_most
+from distsim.formats.dialects import ibm
+from distsim.formats.limits import MAX_CLBITS, MAX_PARAMETERS, MAX_QUBITS, require_at_most
 from distsim.formats.qasm3.expressions import name_and_indices
 from distsim.formats.qasm3.gates import GateCalls
 from distsim.formats.qasm3.values import (
@@ -26,14 +29,20 @@ from distsim.formats.qasm3.values import (
     measured,
 )
 
+# `measure q`, and IBM's `measure_2 q`, which older releases of the parser do not know.
+MEASUREMENTS = (ast.QuantumMeasurement, getattr(ast, "QuantumCallExpression", ast.QuantumMeasurement))
+
 
 class Declarations(GateCalls):
+    """Keeps the circuit's qubits, classical bits and parameters."""
+
     def __init__(self) -> None:
         super().__init__()
         self.circuit = Circuit(0)
         # 0 for what runs exactly once; see `Variable.region`.
         self.region = 0
         self._outputs: dict[str, tuple[int, ...]] = {}
+        self._inputs: list[str] = []
         self._unkept: list[int] = []
         self._measured: set[int] = set()
 
@@ -42,7 +51,7 @@ class Declarations(GateCalls):
         registers = self._outputs or self.circuit.registers
         results = tuple(self._unkept or sorted(self._measured))
         self.circuit.registers = registers or ({"meas": results} if results else {})
-        self.circuit.operations = self.out
+        self.circuit.operations, self.circuit.declared_parameters = self.out, tuple(self._inputs)
         return self.circuit
 
     def bind(self, name: str, meaning: Variable | Operand) -> None:
@@ -63,14 +72,17 @@ class Declarations(GateCalls):
     def declare(self, node: ast.ClassicalDeclaration | ast.ConstantDeclaration | ast.IODeclaration) -> None:
         name, of = node.identifier.name, self.type(node.type)
         if isinstance(node, ast.IODeclaration) and node.io_identifier.name == "input":
-            raise InputError(f"the input {name!r} has no value; declare it as a const with one")
+            self.bind(name, Variable(of, self._input(name, of), self.region, constant=True))
+            return
         variable = Variable(of, _zero(of), self.region)
         if isinstance(node, ast.IODeclaration) and of.kind in WHOLE_KINDS:
             self._outputs[name] = self.stored(name, variable)
+        elif isinstance(node, ast.IODeclaration):
+            warnings.warn(f"the output {name!r} is not reported: counts hold only bits and whole numbers", stacklevel=1)
         elif isinstance(node, ast.ClassicalDeclaration) and of.kind == "bit" and self.scope.maps[0] is self.globals:
             self.circuit.registers[name] = self.stored(name, variable)
         start = getattr(node, "init_expression", None)
-        if isinstance(start, ast.QuantumMeasurement):
+        if isinstance(start, MEASUREMENTS):
             self.measure(start, self.stored(name, variable))
         elif start is not None and of.kind != "duration":
             _require_room(name, of, start)
@@ -79,6 +91,19 @@ class Declarations(GateCalls):
         if variable.constant and variable.clbits is not None:
             raise InputError(f"the constant {name!r} cannot depend on a measurement")
         self.bind(name, variable)
+
+    def _input(self, name: str, of: Type) -> Value:
+        """A parameter; or for an array, a parameter for each element, named as in `theta[3]`."""
+        if of.element is not None:
+            return [self._input(f"{name}[{index}]", of.element) for index in range(of.width or 0)]
+        if of.kind not in ("float", "angle"):
+            raise InputError(
+                f"the input {name!r} is of type {of.kind}, and only a float or an angle can be a parameter; "
+                "declare it as a const with a value"
+            )
+        self._inputs.append(name)
+        require_at_most(len(self._inputs), MAX_PARAMETERS, "inputs")
+        return Parameter(name)
 
     def alias(self, node: ast.AliasStatement) -> None:
         first: Any = node.value
@@ -115,19 +140,25 @@ class Declarations(GateCalls):
             self.emit(Assign(self.clbits(node.lvalue), expression(value)))
 
     def measure_statement(self, node: ast.QuantumMeasurementStatement) -> None:
-        if not isinstance(node.measure, ast.QuantumMeasurement):
-            raise InputError("only a measurement can be assigned this way")
         result = self.measure(node.measure, None if node.target is None else self.clbits(node.target))
         if node.target is None:
             self._unkept += result.clbits
 
-    def measure(self, node: ast.QuantumMeasurement, clbits: tuple[int, ...] | None) -> Bits:
-        qubits = self.operand(node.qubit).qubits
+    def measure(self, node: Any, clbits: tuple[int, ...] | None) -> Bits:
+        """Carries out one of `MEASUREMENTS`, into spare bits if it is given none."""
+        if isinstance(node, ast.QuantumMeasurement):
+            name, operand = "", node.qubit
+        elif node.name.name.startswith("measure_") and len(node.qubits) == 1 and not node.arguments:
+            name, operand = node.name.name, node.qubits[0]
+        else:
+            raise InputError(f"{node.name.name!r} is not a measurement, so it has no result to assign")
+        qubits = self.operand(operand).qubits
         if clbits is None:
             clbits = spare_bits(self.circuit, len(qubits))
         if len(clbits) != len(qubits):
             raise InputError(f"{len(qubits)} qubit(s) cannot be measured into {len(clbits)} bit(s)")
-        self.emit(*map(Measure, qubits, clbits))
+        for qubit, clbit in zip(qubits, clbits, strict=True):
+            self.emit(*(ibm.measure_or_reset(name, qubit, (clbit,)) if name else [Measure(qubit, clbit)]))
         self._measured.update(clbits)
         return Bits(clbits)
 

@@ -24,6 +24,7 @@ from distsim.formats.qasm3.values import (
     combine,
     converted,
     equal,
+    function_value,
     known,
     measured,
     whole,
@@ -221,7 +222,7 @@ class Expressions(ABC):
             case "popcount", [int(number)] if number >= 0:
                 return number.bit_count()
             case _, [argument] if name in FUNCTIONS:
-                return FUNCTIONS[name](known(argument, f"an argument of {name}"))
+                return function_value(name, argument)
         raise InputError(f"there is no subroutine or function {name!r} that takes these arguments")
 
     def _size(self, node: Any, least: int = 1) -> int:
@@ -238,6 +239,7 @@ class Expressions(ABC):
         if symbol in ("&&", "||"):
             if measured(left):
                 return combine(symbol, left, self.without_effects(node.rhs))
+            left = known(left, "a condition")
             return bool(left) if bool(left) == (symbol == "||") else combine("!=", self.value(node.rhs), 0)
         right = self.value(node.rhs, real and symbol in ("+", "-", "*", "/", "**"))
         if symbol in ("==", "!="):

@@ -17,6 +17,7 @@ from distsim.formats import control_flow
 from distsim.formats.limits import MAX_OPERATIONS, MAX_ROUNDS, require_at_most, require_operations
 from distsim.formats.qasm3.declarations import Declarations
 from distsim.formats.qasm3.expressions import inclusive, name_and_indices
+from distsim.formats.qasm3.output import require_statements
 from distsim.formats.qasm3.syntax import walk
 from distsim.formats.qasm3.values import (
     WHOLE_KINDS,
@@ -31,6 +32,8 @@ from distsim.formats.qasm3.values import (
 
 # The length of a while loop cannot be foreseen, so this is what a few seconds of reading reach.
 MAX_UNROLLED_WHILE = 100_000
+# Likewise for the statements in a loop that may end early: a while loop, or one with a break, return or end.
+MAX_UNFORESEEN_STATEMENTS = 500_000
 
 _LOOPS = (ast.ForInLoop, ast.WhileLoop)
 JUMPS = (ast.BreakStatement, ast.ContinueStatement)
@@ -56,10 +59,23 @@ class _Loop:
     region: int
     # How often its body will be read, with the loops around it.
     unrolled: int
+    # The count of statements when the outermost loop began, and when the outermost that may end early did.
+    first_step: int
+    first_unforeseen_step: int | None
     round_starts: list[int] = field(default_factory=list)
 
 
+def _may_end_early(node: ast.ForInLoop | ast.WhileLoop) -> bool:
+    return (
+        isinstance(node, ast.WhileLoop)
+        or any(isinstance(each, EXITS) for each in walk(node.block))
+        or any(isinstance(each, ast.BreakStatement) for each in walk(node.block, _LOOPS))
+    )
+
+
 class Loops(Declarations):
+    """Stores a loop once where its rounds are alike, and otherwise unrolls it."""
+
     def __init__(self) -> None:
         super().__init__()
         self._loop: _Loop | None = None
@@ -109,7 +125,11 @@ class Loops(Declarations):
     @contextmanager
     def _looping(self, node: ast.ForInLoop | ast.WhileLoop, rounds: int = 1) -> Iterator[_Loop]:
         outer = self._loop
-        loop = self._loop = _Loop(node, self.region, rounds * (outer.unrolled if outer else 1))
+        loop = self._loop = _Loop(node, self.region, rounds, self.steps, self.steps if _may_end_early(node) else None)
+        if outer:
+            loop.unrolled, loop.first_step = rounds * outer.unrolled, outer.first_step
+            if outer.first_unforeseen_step is not None:
+                loop.first_unforeseen_step = outer.first_unforeseen_step
         require_at_most(loop.unrolled, MAX_OPERATIONS, "rounds of loops that must be unrolled")
         try:
             with suppress(_Break):
@@ -125,6 +145,9 @@ class Loops(Declarations):
 
     def _round(self, loop: _Loop, names: dict[str, Variable | Operand] | None = None) -> None:
         self.count_step()
+        if loop.first_unforeseen_step is not None:
+            steps = self.steps - loop.first_unforeseen_step
+            require_at_most(steps, MAX_UNFORESEEN_STATEMENTS, "statements to unroll in a loop that may end early")
         loop.round_starts.append(len(self.out))
         with suppress(_Continue):
             self.run_block(loop.node.block, names)
@@ -141,11 +164,13 @@ class Loops(Declarations):
                 self.emit(*control_flow.for_loop(self.circuit, [self.deferred(node.block)], rounds))
             return
         steady = not any(isinstance(each, _UNSTEADY) for each in walk(node.block))
-        before = self.emitted
+        before, steps_before = self.emitted, self.steps
         with self._looping(node, rounds) as loop:
             for done, value in enumerate(values):
                 if steady and self.emitted - before > _ENOUGH_TO_FORESEE:
                     require_operations((self.emitted - before) * rounds // done)
+                if loop.first_unforeseen_step is None and self.steps - steps_before > _ENOUGH_TO_FORESEE:
+                    require_statements(loop.first_step + (self.steps - steps_before) * loop.unrolled // done)
                 variable = Variable(of, 0, self.region)
                 loop.round_starts.append(len(self.out))
                 self.write(name, variable, value)

@@ -14,9 +14,12 @@ from distsim.circuit import Circuit
 from distsim.circuit.operations import If, Reset
 from distsim.errors import InputError
 from distsim.formats import control_flow
+from distsim.formats.dialects import ibm
 from distsim.formats.limits import MAX_NESTING, require_at_most
+from distsim.formats.qasm3.declarations import MEASUREMENTS
 from distsim.formats.qasm3.expressions import unsupported
-from distsim.formats.qasm3.loops import EXITS, JUMPS, Loops
+from distsim.formats.qasm3.loops import EXITS, JUMPS
+from distsim.formats.qasm3.pragmas import Pragmas
 from distsim.formats.qasm3.syntax import PlainLine, line_of, parse
 from distsim.formats.qasm3.values import (
     WHOLE_KINDS,
@@ -32,11 +35,14 @@ from distsim.formats.source import LineError, Source
 
 # Recursion cannot be foreseen, so this is what a few seconds of reading reach.
 MAX_CALLS = 100_000
+# Without these a program cannot tell the phase of a gate, and its amplitudes are those that Qiskit gives.
+_MINDS_PHASES = re.compile(r"\bgphase\b|\b(?:ctrl|negctrl|pow)\s*+(?:@|\()")
 
 
-def read_qasm3(source: Source) -> Circuit:
+def read_qasm3(source: Source, specified_phases: bool) -> Circuit:
+    """The circuit of an OpenQASM 3 program, with the specification's phase for U or else with Qiskit's."""
     program = Program()
-    program.minds_phases = re.search(r"\bgphase\b|\b(?:ctrl|negctrl|pow)\s*+(?:@|\()", source.code) is not None
+    program.specified_phases = specified_phases and _MINDS_PHASES.search(source.code) is not None
     try:
         statements = parse(source.code)
         physical = max(map(int, re.findall(r"\$([0-9]++)", source.code)), default=-1) + 1
@@ -58,15 +64,9 @@ class _End(Exception):
     pass
 
 
-def _pragma(node: ast.Pragma) -> None:
-    """Pragmas are advice, but for two with which Amazon Braket changes the state."""
-    if acting := re.match(r"\s*braket\s+(unitary|noise)\b", node.command):
-        raise InputError(
-            f"the pragma 'braket {acting[1]}' is not supported, and leaving it out would change the result"
-        )
+class Program(Pragmas):
+    """Hands each statement to the method that carries it out."""
 
-
-class Program(Loops):
     def __init__(self) -> None:
         super().__init__()
         self._calls = 0
@@ -78,7 +78,7 @@ class Program(Loops):
             ast.QuantumMeasurementStatement: self.measure_statement,
             ast.QuantumReset: lambda node: self.emit(*map(Reset, self.operand(node.qubits).qubits)),
             ast.QuantumBarrier: self._idle,
-            ast.DelayInstruction: self._idle,
+            ast.DelayInstruction: self._delay,
             # Older releases of the parser have no `nop`.
             getattr(ast, "QuantumNop", ast.QuantumBarrier): self._idle,
             ast.QubitDeclaration: self.declare_qubits,
@@ -95,7 +95,7 @@ class Program(Loops):
             ast.SwitchStatement: self._switch,
             ast.ForInLoop: self.run_for,
             ast.WhileLoop: self.run_while,
-            ast.Pragma: _pragma,
+            ast.Pragma: self.pragma,
             **dict.fromkeys(JUMPS, self.jump),
             **dict.fromkeys(EXITS, self._exit),
         }
@@ -107,6 +107,8 @@ class Program(Loops):
                 node = statement.statement() if isinstance(statement, PlainLine) else statement
                 if type(node) not in self._handlers:
                     raise unsupported(node)
+                for annotation in getattr(node, "annotations", ()):
+                    self.pass_over(f"the annotation @{annotation.keyword}")
                 self._handlers[type(node)](node)
             except LineError:
                 raise
@@ -163,13 +165,19 @@ class Program(Loops):
         for each in node.qubits if hasattr(node, "qubits") else node.operands:
             self.operand(each)
 
+    def _delay(self, node: ast.DelayInstruction) -> None:
+        """Only a length that is written out is kept, for a noise model; others depend on a device's schedule."""
+        qubits = tuple(qubit for each in node.qubits for qubit in self.operand(each).qubits)
+        if isinstance(node.duration, ast.DurationLiteral) and not self.inside_gate:
+            self.emit(*ibm.delay(float(node.duration.value), node.duration.unit.name, qubits))
+
     def _exit(self, node: ast.ReturnStatement | ast.EndStatement) -> None:
         ends = isinstance(node, ast.EndStatement)
         if self.region != (0 if ends else self._caller_region):
             raise InputError(f"{'an end' if ends else 'a return'} that depends on a measurement is not supported")
         if isinstance(node, ast.EndStatement):
             raise _End
-        if isinstance(node.expression, ast.QuantumMeasurement):
+        if isinstance(node.expression, MEASUREMENTS):
             raise _Return(self.measure(node.expression, None))
         raise _Return(node.expression and self.value(node.expression))
 

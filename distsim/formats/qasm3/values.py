@@ -1,7 +1,7 @@
 """The types, variables and arithmetic of OpenQASM 3.
 
-A value is a Python number (or a list of them) where it is known while reading, and `Bits` or `Apply` where it
-depends on a measurement.
+A value is a Python number (or a list of them) where it is known while reading, `Bits` or `Apply` where it depends on a
+measurement, and a `ParameterExpression` where it depends on an `input`.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from typing import Any
 
 from distsim.circuit.classical import OPERATORS, Apply, Bits, Expression, equals
 from distsim.circuit.operations import Qubits
+from distsim.circuit.parameters import ParameterExpression, apply_function
 from distsim.errors import InputError
 from distsim.formats.limits import MAX_CLBITS, require_at_most
 
@@ -41,6 +42,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "real": lambda value: value.real,
     "sqrt": _either(math.sqrt, cmath.sqrt),
 }
+_OTHER_NAMES = {"ln": "log", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+_ON_INPUTS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
 
 
 @dataclass(frozen=True)
@@ -90,11 +93,26 @@ def measured(value: Value) -> bool:
 
 
 def known(value: Value, what: str) -> Value:
+    """The value, if it is known while reading."""
+    if isinstance(value, ParameterExpression):
+        raise InputError(f"{what} cannot depend on an input, as this does ({value}); only angles can")
+    return known_angle(value, what)
+
+
+def known_angle(value: Value, what: str) -> Value:
+    """The value, if it is known while reading or once the inputs have their values."""
     if measured(value):
         raise InputError(f"{what} that depends on a measurement, or on a global bit that is no const, is not supported")
     if value is None:
         raise InputError(f"{what} must be a number")
     return value
+
+
+def function_value(name: str, argument: Value) -> Value:
+    """One of `FUNCTIONS`."""
+    if isinstance(argument, ParameterExpression) and name not in ("floor", "ceiling", "real", "imag"):
+        return apply_function(_OTHER_NAMES.get(name, name), argument)
+    return FUNCTIONS[name](known(argument, f"an argument of {name}"))
 
 
 def whole(value: Value, what: str) -> int:
@@ -115,7 +133,7 @@ def expression(value: Value) -> Expression:
 
 def signed(pattern: Value, width: int) -> Value:
     """The two's complement reading of an unsigned pattern."""
-    sign = 1 << width - 1
+    sign = 1 << (width - 1)
     return combine("-", combine("^", pattern, sign), sign)
 
 
@@ -123,7 +141,7 @@ def equal(left: Value, right: Value) -> Value:
     """`left == right`. The specification's examples write `int[2](c) == 3`, which only a bit pattern can satisfy."""
     match left:
         case Apply("-", (Apply("^", (Bits(clbits), int(sign))), offset)) if isinstance(right, int):
-            if sign == offset == 1 << len(clbits) - 1 and -sign <= right < 2 * sign:
+            if sign == offset == 1 << (len(clbits) - 1) and -sign <= right < 2 * sign:
                 return equals(clbits, right % (2 * sign))
     return combine("==", left, right)
 
@@ -134,6 +152,10 @@ def combine(symbol: str, left: Value, right: Value, real: bool = False) -> Value
         if symbol not in OPERATORS:
             raise InputError(f"{symbol} on a value that depends on a measurement is not supported")
         return Apply(symbol, (expression(left), expression(right)))
+    if isinstance(left, ParameterExpression) or isinstance(right, ParameterExpression):
+        if symbol not in _ON_INPUTS:
+            raise InputError(f"{symbol} on a value that depends on an input is not supported; inputs are for angles")
+        return _ON_INPUTS[symbol](left, right)
     if not (isinstance(left, (int, float, complex)) and isinstance(right, (int, float, complex))):
         raise InputError(f"{symbol} needs a number on each side")
     integers = isinstance(left, int) and isinstance(right, int)
@@ -154,7 +176,7 @@ def combine(symbol: str, left: Value, right: Value, real: bool = False) -> Value
 
 
 def cast(value: Value, of: Type | None, to: Type) -> Value:
-    """As `converted`, but the bits of an angle are its share of a full turn."""
+    """As `converted`, but the bits of an angle are its share of 2π."""
     if of and {of.kind, to.kind} == {"angle", "bit"}:
         if of.bits != to.bits:
             raise InputError(f"a cast between an angle and bits needs one width, not {of.bits} and {to.bits}")
@@ -173,6 +195,8 @@ def converted(value: Value, to: Type) -> Value:
         return [converted(item, to.element) for item in value]
     if value is None or isinstance(value, list):
         raise InputError(f"expected a value of type {to.kind}")
+    if isinstance(value, ParameterExpression):
+        return value if to.kind in ("float", "angle") else known(value, f"a value of type {to.kind}")
     if to.kind == "bool":
         return combine("!=", value, 0)
     if to.kind in WHOLE_KINDS:

@@ -8,11 +8,26 @@ from itertools import groupby
 
 from distsim.circuit import Circuit
 from distsim.circuit.classical import Apply, Bits, Expression
-from distsim.circuit.operations import Assign, Gate, If, Measure, Noise, Operation, Repeat, Reset, While
-from distsim.formats.lowering import CONTROLLED_NAMES, as_gates, disjoint_registers, unused_name
+from distsim.circuit.operations import (
+    Assign,
+    Composite,
+    Gate,
+    If,
+    Kraus,
+    Measure,
+    Noise,
+    Operation,
+    Repeat,
+    Reset,
+    While,
+)
+from distsim.circuit.parameters import Angle, Call, ParameterExpression
+from distsim.errors import InputError
 from distsim.formats.qasm3.gates import STANDARD_GATES
 from distsim.formats.qasm3.syntax import KEYWORDS
 from distsim.formats.qasm3.values import CONSTANTS, DEFAULT_WIDTH, FUNCTIONS
+from distsim.formats.qiskit.lowering import CONTROLLED_NAMES, as_gates
+from distsim.formats.registers import disjoint_registers, unused_name
 
 # U, u2 and u3 are left out, since readers disagree on their phases.
 _SPELLINGS = {
@@ -20,10 +35,13 @@ _SPELLINGS = {
     "sxdg": "inv @ sx",
 }
 _CONTROLLED = ("cx", "cy", "cz", "ch", "cp", "crx", "cry", "crz", "cswap", "ccx")
+_OPERATORS = {"mul": " * ", "div": " / ", "pow": " ** "}
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 
 
 class Writer:
+    """Writes one circuit."""
+
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
         taken = {*KEYWORDS, *STANDARD_GATES, *CONSTANTS, *FUNCTIONS, "true", "false", "pragma", "q", "_", "value"}
@@ -31,10 +49,15 @@ class Writer:
         for name, clbits in disjoint_registers(circuit).items():
             self._registers[clbits] = unused_name(re.sub(r"\W|^(?=\d)|^$", "_", name, flags=re.ASCII), taken)
             taken.add(self._registers[clbits])
+        self._inputs: dict[str, str] = {}
+        for parameter in circuit.parameters:
+            self._inputs[parameter.name] = unused_name(_identifier(parameter.name), taken)
+            taken.add(self._inputs[parameter.name])
         self._bits = {bit: f"{name}[{at}]" for bits, name in self._registers.items() for at, bit in enumerate(bits)}
 
     def program(self) -> str:
         lines = ["OPENQASM 3.0;", 'include "stdgates.inc";']
+        lines += [f"input float[64] {name};" for name in self._inputs.values()]
         lines += [f"qubit[{self._circuit.num_qubits}] q;"] * bool(self._circuit.num_qubits)
         lines += [f"bit[{len(clbits)}] {name};" for clbits, name in self._registers.items()]
         return "\n".join([*lines, *self._lines(self._circuit.operations), ""])
@@ -43,15 +66,15 @@ class Writer:
         for operation in operations:
             match operation:
                 case Gate("global_phase", _, (angle,), ()):
-                    yield f"gphase({float(angle)!r});"
+                    yield f"gphase({self._angle(angle)});"
                 case Gate() if operation.name in _SPELLINGS:
-                    yield _gate_call(operation)
+                    yield _gate_call(operation, [self._angle(angle) for angle in operation.params])
                 case Measure(qubit, clbit):
                     yield f"{self._bits[clbit]} = measure q[{qubit}];"
                 case Reset(qubit):
                     yield f"reset q[{qubit}];"
                 case Assign(clbits, int(value)):
-                    yield from (f"{self._bits[clbit]} = {value >> at & 1};" for at, clbit in enumerate(clbits))
+                    yield from (f"{self._bits[clbit]} = {(value >> at) & 1};" for at, clbit in enumerate(clbits))
                 case Assign(clbits, value):
                     yield "{"
                     yield f"  uint[{len(clbits)}] value = {self._number(value)};"
@@ -64,10 +87,34 @@ class Writer:
                     yield from self._braced(f"while ({self._truth(condition)})", body)
                 case Repeat(count, body):
                     yield from self._braced(f"for int _ in [1:{count}]", body) if count else ()
+                case Composite("delay", (qubit,), ()):
+                    length = int(operation.duration) if operation.unit == "dt" else operation.duration
+                    yield f"delay[{length!r}{operation.unit}] q[{qubit}];"
+                case Composite():
+                    yield from self._lines(operation.body)
+                case Kraus():
+                    raise InputError("OpenQASM 3 has no way to write a Kraus channel; to_qiskit can hold one")
                 case Noise():
                     pass
                 case _:
                     yield from self._lines(as_gates(operation))
+
+    def _angle(self, angle: Angle) -> str:
+        if not isinstance(angle, ParameterExpression):
+            return repr(float(angle))
+        parts = [f"{size!r}*" * (size != 1) + self._term(term) for term, size in angle.terms.items()]
+        parts += [repr(angle.constant)] * bool(angle.constant)
+        return " + ".join(parts) if len(parts) < 8 else _sum(parts)
+
+    def _term(self, term: str | Call) -> str:
+        if isinstance(term, str):
+            return self._inputs[term]
+        if term.function == "sign":
+            raise InputError(f"OpenQASM 3 has no function for the angle {term}; bind its parameters first")
+        arguments = [f"({self._angle(argument)})" for argument in term.arguments]
+        if term.function in _OPERATORS:
+            return f"({_OPERATORS[term.function].join(arguments)})"
+        return term.function + arguments[0]
 
     def _braced(self, head: str, body: Iterable[Operation]) -> Iterator[str]:
         yield f"{head} {{"
@@ -103,16 +150,22 @@ class Writer:
         return str(int(expression)) if expression >= 0 else f"({expression})"
 
 
-def _gate_call(gate: Gate) -> str:
+def _identifier(name: str) -> str:
+    """θ[3] becomes θ_3."""
+    kept = "".join(letter if letter.isalpha() or letter in "0123456789" else "_" for letter in name.removesuffix("]"))
+    return kept if kept and not kept[0].isdigit() else f"_{kept}"
+
+
+def _gate_call(gate: Gate, angles: list[str]) -> str:
     name = CONTROLLED_NAMES.get((gate.name, len(gate.controls)))
     if gate.negated or name not in _CONTROLLED:
         name = ""
-        for negated, run in groupby(gate.negated >> at & 1 for at in range(len(gate.controls))):
+        for negated, run in groupby((gate.negated >> at) & 1 for at in range(len(gate.controls))):
             count = len(list(run))
             name += "neg" * negated + ("ctrl @ " if count == 1 else f"ctrl({count}) @ ")
         name += _SPELLINGS[gate.name]
-    angles = f"({float(gate.params[0])!r})" if gate.params else ""
-    return f"{name}{angles} {', '.join(f'q[{qubit}]' for qubit in gate.controls + gate.targets)};"
+    arguments = f"({angles[0]})" if angles else ""
+    return f"{name}{arguments} {', '.join(f'q[{qubit}]' for qubit in gate.controls + gate.targets)};"
 
 
 def _sum(terms: list[str]) -> str:

@@ -5,13 +5,18 @@ from __future__ import annotations
 import io
 import re
 import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from qiskit import qpy
+from qiskit.circuit import Gate, library
 
 from distsim.circuit import Circuit
 from distsim.errors import InputError
 from distsim.formats.limits import MAX_CLBITS, MAX_QUBITS, require_at_most
-from distsim.formats.qiskit_import import from_qiskit
+from distsim.formats.qiskit.importer import Importer
 
 # From the type of the global phase on: its size, the counts of bits, and the size of the metadata.
 _CIRCUIT_HEADER = re.compile(rb"[fiepv](?=.{10}\0{4}(?!\0{4}).{4}\0\0)", re.DOTALL)
@@ -20,14 +25,49 @@ _LOSSY = re.compile(rb"(QuadraticFormGate)|StatePreparation[^\0]{0,200}? Dg")
 _METADATA = re.compile(rb'null|\{\}|\{"[ -~]*\}')
 
 
+class _Multiplexer(Gate):  # type: ignore[misc]
+    def __init__(self, *matrices: Any, label: str | None = None) -> None:
+        warnings.warn(
+            "QPY does not record whether a UCGate was made with up_to_diagonal=True; it runs as the exact multiplexer",
+            stacklevel=1,
+        )
+        super().__init__("multiplexer", len(matrices).bit_length(), list(matrices), label)
+
+    def validate_parameter(self, parameter: Any) -> Any:
+        return parameter
+
+
+class _WeightedSum(Gate):  # type: ignore[misc]
+    def __init__(self, *weights: float, label: str | None = None) -> None:
+        sum_qubits = max(int(sum(weights)), 1).bit_length()
+        super().__init__("WeightedSum", len(weights) + sum_qubits, list(weights), label)
+
+
+# Qiskit rebuilds a library gate by calling its class with the stored parameters one by one, which these do not take.
+_STAND_INS = {"UCGate": _Multiplexer, "WeightedSumGate": _WeightedSum}
+
+
+@contextmanager
+def _with_stand_ins(content: bytes) -> Iterator[None]:
+    """The loader looks each class up in Qiskit's library, and has no other way to be given one."""
+    originals = {name: getattr(library, name) for name in _STAND_INS if name.encode() in content}
+    vars(library).update({name: _STAND_INS[name] for name in originals})
+    try:
+        yield
+    finally:
+        vars(library).update(originals)
+
+
 def read_qpy(content: bytes) -> Circuit:
+    """The one circuit of a QPY file."""
     try:
         _check_headers(content)
         if lossy := _LOSSY.search(content):
             gate = "a QuadraticFormGate" if lossy[1] else "an inverted StatePreparation"
             raise InputError(f"Qiskit reads {gate} back as a different gate; decompose the circuit before saving it")
-        [circuit] = qpy.load(io.BytesIO(content))
-        return from_qiskit(circuit)
+        with _with_stand_ins(content):
+            [circuit] = qpy.load(io.BytesIO(content))
+        return Importer(circuit).convert()
     except InputError:
         raise
     except BaseException as error:

@@ -1,40 +1,33 @@
-"""Circuits in simpler terms, for languages that lack some of ours."""
+"""Operations in simpler terms, for export to languages that lack some of ours."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import library
 
-from distsim.circuit import Circuit
 from distsim.circuit.gates import ALIASES
-from distsim.circuit.operations import Block, Diagonal, Gate, Multiply, Operation, Qubits, Reflect, Unitary
-from distsim.circuit.transforms import moved, reflection_gates, with_controls
+from distsim.circuit.operations import (
+    Block,
+    Diagonal,
+    Gate,
+    Multiply,
+    Operation,
+    PauliRotation,
+    Qubits,
+    Reflect,
+    Unitary,
+)
+from distsim.circuit.transforms import flattened, moved, pauli_rotation_gates, reflection_gates, with_controls
 from distsim.formats.limits import require_operations
+from distsim.formats.qiskit.angles import AngleWriter
+from distsim.formats.qiskit.importer import Importer
 
 # Qiskit's name for a gate of the table under so many controls.
 CONTROLLED_NAMES = {meaning: name for name, meaning in ALIASES.items() if name not in ("u1", "u3", "cu1", "cu3")}
-
-
-def disjoint_registers(circuit: Circuit) -> dict[str, tuple[int, ...]]:
-    """Registers that hold each classical bit once: the circuit's own, and `work` for any bits left over."""
-    registers: dict[str, tuple[int, ...]] = {}
-    left = set(range(circuit.num_clbits))
-    for name, clbits in circuit.registers.items():
-        if clbits and left.issuperset(clbits):
-            registers[name] = clbits
-            left.difference_update(clbits)
-    if left:
-        registers[unused_name("work", registers)] = tuple(sorted(left))
-    return registers
-
-
-def unused_name(name: str, taken: Container[str]) -> str:
-    while name in taken:
-        name += "_"
-    return name
 
 
 def as_gates(operation: Operation) -> Block:
@@ -43,6 +36,8 @@ def as_gates(operation: Operation) -> Block:
     match operation:
         case Reflect():
             return reflection_gates(operation)
+        case PauliRotation():
+            return pauli_rotation_gates(operation)
         case Multiply():
             require_operations(2 * operation.modulus * len(operation.targets))
             body = tuple(_multiplication(operation))
@@ -67,36 +62,32 @@ def as_gates(operation: Operation) -> Block:
     return with_controls(body, operation.controls, operation.negated)
 
 
-def qiskit_gate(operation: Gate | Unitary) -> Any:
+def qiskit_gate(operation: Gate | Unitary, angles: AngleWriter) -> Any:
     """Qiskit's gate for what the operation does to its targets."""
-    from qiskit.circuit import library
-
     if isinstance(operation, Gate):
-        return standard_gate(operation.name, operation.params)
+        return standard_gate(operation.name, map(angles.angle, operation.params))
     # The nearest unitary matrix, since Qiskit's tolerance is tighter than ours.
     left, _, right = np.linalg.svd(operation.matrix)
     return library.UnitaryGate(left @ right)
 
 
-def standard_gate(name: str, params: tuple[float, ...], **options: int) -> Any:
+def standard_gate(name: str, params: Iterable[Any], **options: int) -> Any:
+    """Qiskit's standard gate of that name."""
     return _classes()[name](*params, **options)
 
 
 @cache
 def _classes() -> dict[str, Any]:
-    from qiskit.circuit.library import get_standard_gate_name_mapping
-
-    return {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
+    return {name: gate.base_class for name, gate in library.get_standard_gate_name_mapping().items()}
 
 
 def _defined_by_qiskit(operation: Gate | Unitary) -> Block:
-    from distsim.formats.qiskit_import import from_qiskit
-
-    return moved(from_qiskit(qiskit_gate(operation).definition).operations, operation.targets)
+    definition = qiskit_gate(operation, AngleWriter()).definition
+    return moved(flattened(Importer(definition).convert().operations), operation.targets)
 
 
 def _multiplication(multiply: Multiply) -> Iterator[Gate]:
-    """Each cycle of the permutation, as exchanges of its first value with the others in turn."""
+    """Each cycle of the permutation, as exchanges of its first value with each of the others."""
     seen = bytearray(multiply.modulus)
     for first in range(multiply.modulus):
         value = first
@@ -109,9 +100,9 @@ def _multiplication(multiply: Multiply) -> Iterator[Gate]:
 
 def _exchange(first: int, second: int, qubits: Qubits) -> list[Gate]:
     """Exchanges two basis states: CNOTs leave them one bit apart, and that bit flips where all others match."""
-    pivot, *others = (place for place in range(len(qubits)) if (first ^ second) >> place & 1)
+    pivot, *others = (place for place in range(len(qubits)) if ((first ^ second) >> place) & 1)
     align = [Gate("x", (qubits[place],), (), (qubits[pivot],)) for place in others]
-    unmoved = second if first >> pivot & 1 else first
+    unmoved = second if (first >> pivot) & 1 else first
     controls = [place for place in range(len(qubits)) if place != pivot]
-    negated = sum((~unmoved >> place & 1) << at for at, place in enumerate(controls))
+    negated = sum(((~unmoved >> place) & 1) << at for at, place in enumerate(controls))
     return [*align, Gate("x", (qubits[pivot],), (), tuple(qubits[place] for place in controls), negated), *align]

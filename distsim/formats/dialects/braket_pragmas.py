@@ -1,0 +1,148 @@
+"""Amazon Braket's pragmas: matrices, noise, and requests for results.
+
+In Braket's matrices the first qubit is the most significant, so each list of targets is reversed here.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import warnings
+from collections.abc import Callable
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from distsim.circuit.checks import checked_kraus, checked_unitary
+from distsim.circuit.gates import GATES, Matrix
+from distsim.circuit.operations import Block, Gate, Kraus, Qubits, Unitary
+from distsim.errors import InputError
+
+_PRAGMA = re.compile(r"braket\s++(?:(noise|result)\s++)?+(\w++)\s*+(.*)")
+_ARGUMENTS_AND_TARGETS = re.compile(r"\((.*)\)([^()]*+)")
+_FACTOR = re.compile(r"\s*+([ixyzh])\s*+(?:\(([^()]*+)\)|all)\s*+")
+_PAULIS = {"I": np.eye(2), **{name.upper(): GATES[name].matrix(()) for name in "xyz"}}
+# The gates that take each observable's eigenvectors to the basis states.
+_TO_Z_BASIS: dict[str, tuple[tuple[str, tuple[float, ...]], ...]] = {
+    "x": (("h", ()),),
+    "y": (("sdg", ()), ("h", ())),
+    "z": (),
+    "h": (("ry", (-np.pi / 4,)),),
+}
+# Results that are read off the final state, and how to ask for each here.
+_OF_THE_STATE = {"state_vector": "--save-state", "amplitude": "--amplitudes", "density_matrix": "State.density_matrix"}
+
+
+def _pauli_channel(**probabilities: float) -> list[Any]:
+    """Each Pauli string with its probability, and otherwise nothing."""
+    width = len(next(iter(probabilities)))
+    weights = {"I" * width: max(1 - sum(probabilities.values()), 0), **probabilities}
+    matrices = {name: np.kron(_PAULIS[name[0]], _PAULIS[name[1]]) if width == 2 else _PAULIS[name] for name in weights}
+    return [sqrt(weight) * matrices[name] for name, weight in weights.items()]
+
+
+def _damping(gamma: float, cold: float = 1.0) -> list[Any]:
+    """Amplitude damping: toward |0⟩ with the probability `cold`, and otherwise toward |1⟩."""
+    down = np.array([[[1, 0], [0, sqrt(1 - gamma)]], [[0, sqrt(gamma)], [0, 0]]])
+    return [*(sqrt(cold) * down), *(sqrt(1 - cold) * down[:, ::-1, ::-1])]
+
+
+_PAIRS = [first + second for first in "IXYZ" for second in "IXYZ"][1:]
+_CHANNELS: dict[str, Callable[..., list[Any]]] = {
+    "bit_flip": lambda p: _pauli_channel(X=p),
+    "phase_flip": lambda p: _pauli_channel(Z=p),
+    "pauli_channel": lambda x, y, z: _pauli_channel(X=x, Y=y, Z=z),
+    "depolarizing": lambda p: _pauli_channel(X=p / 3, Y=p / 3, Z=p / 3),
+    "two_qubit_depolarizing": lambda p: _pauli_channel(**dict.fromkeys(_PAIRS, p / 15)),
+    "two_qubit_dephasing": lambda p: _pauli_channel(IZ=p / 3, ZI=p / 3, ZZ=p / 3),
+    "amplitude_damping": lambda gamma: _damping(gamma),
+    "generalized_amplitude_damping": _damping,
+    "phase_damping": lambda gamma: [np.diag([1, sqrt(1 - gamma)]), np.diag([0, sqrt(gamma)])],
+}
+
+
+class BraketPragmas:
+    """The pragmas of one program. `qubits_of` gives the qubits that a list of operands names, or all for "all"."""
+
+    def __init__(self, qubits_of: Callable[[str], Qubits]) -> None:
+        self._qubits_of = qubits_of
+        # The qubits that results ask to have measured at the end, and the basis of each.
+        self.bases: dict[int, str] = {}
+
+    def read(self, command: str) -> Block:
+        """The operations of a pragma, at its place in the program."""
+        parts = _PRAGMA.fullmatch(command.strip())
+        group, name, rest = parts.groups() if parts else (None, None, "")
+        if group == "result":
+            self._result(name or "", rest)
+            return ()
+        if (group, name) == (None, "verbatim"):
+            return ()
+        found = _ARGUMENTS_AND_TARGETS.fullmatch(rest)
+        if found and (group, name) == (None, "unitary"):
+            targets = self._qubits_of(found[2])[::-1]
+            return (Unitary(checked_unitary(_numbers(found[1])[0], len(targets)), targets),)
+        if found and group == "noise" and (name == "kraus" or name in _CHANNELS):
+            targets = self._qubits_of(found[2])[::-1]
+            return (Kraus(checked_kraus(_operators(name, found[1]), len(targets), f"the noise {name}"), targets),)
+        raise InputError(
+            f"the pragma '{command.strip()[:60]}' is not supported, and leaving it out may change the result"
+        )
+
+    def basis_changes(self) -> Block:
+        """The gates that come before the measurements of `bases`."""
+        return tuple(
+            Gate(name, (qubit,), angles) for qubit, basis in self.bases.items() for name, angles in _TO_Z_BASIS[basis]
+        )
+
+    def _result(self, name: str, rest: str) -> None:
+        pragma = f"the pragma 'braket result {name}'"
+        factors = [_FACTOR.fullmatch(factor) for factor in rest.split("@")]
+        if name in _OF_THE_STATE:
+            warnings.warn(f"{pragma} does not choose what is reported: use {_OF_THE_STATE[name]}", stacklevel=1)
+        elif name == "probability":
+            self._measure(rest or "all", "z")
+        elif name == "sample" and all(factors):
+            for factor in filter(None, factors):
+                self._measure(factor[2] or "all", factor[1])
+            if self.basis_changes():
+                warnings.warn(
+                    f"{pragma} adds a change of basis to the circuit: a 0 in the counts is the eigenvalue +1, and "
+                    "amplitudes and expectations are those after the change",
+                    stacklevel=1,
+                )
+        else:
+            raise InputError(
+                f"{pragma} is not supported{' for this observable' * (name == 'sample')}. Remove it, and ask for the "
+                'mean of an observable with --expect, as in --expect "X0 Z1"'
+            )
+
+    def _measure(self, operands: str, basis: str) -> None:
+        for qubit in self._qubits_of(operands):
+            if basis != "i" and self.bases.setdefault(qubit, basis) != basis:
+                raise InputError(f"the results ask for qubit {qubit} in two bases, {self.bases[qubit]} and {basis}")
+
+
+def _operators(name: str, arguments: str) -> Any:
+    numbers = _numbers(arguments)
+    if name == "kraus":
+        return numbers
+    if numbers.ndim != 1 or not all(not value.imag and 0 <= value.real <= 1 for value in numbers):
+        raise InputError(f"the noise {name} takes probabilities from 0 to 1, not {arguments}")
+    try:
+        return [operator for operator in _CHANNELS[name](*numbers.real.tolist()) if operator.any()]
+    except TypeError:
+        raise InputError(f"the noise {name} does not take {len(numbers)} number(s)") from None
+
+
+def _numbers(arguments: str) -> Matrix:
+    """Numbers like `0.5 - 1im`, or matrices of them, between commas."""
+    plain = "".join(arguments.split()).replace("im", "j").replace("+-", "-").replace("--", "+")
+    try:
+        words = np.array(json.loads("[" + re.sub(r"[^][,]++", r'"\g<0>"', plain) + "]"), ndmin=1)
+        if words.size:
+            return words.astype(np.complex128)
+    except (ValueError, RecursionError):
+        pass
+    raise InputError(f"cannot read the numbers of this pragma: {arguments[:60]!r}")

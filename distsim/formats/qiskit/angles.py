@@ -1,0 +1,122 @@
+"""Angles between Qiskit and distsim: numbers, parameters and expressions in them."""
+
+from __future__ import annotations
+
+import operator
+import re
+from collections.abc import Callable, Iterable, Sequence
+from math import isfinite
+from typing import Any
+
+from qiskit import circuit as qk
+
+from distsim.circuit.checks import checked_angles
+from distsim.circuit.parameters import Angle, Call, Parameter, ParameterExpression, apply_function
+from distsim.errors import InputError
+from distsim.formats.limits import MAX_PARAMETERS
+
+# Qiskit's steps of an expression. With an R in front, as in RSUB, a step takes its two values the other way round.
+_BINARY_STEPS: dict[str, Callable[[Angle, Angle], Angle]] = {
+    "ADD": operator.add,
+    "SUB": operator.sub,
+    "MUL": operator.mul,
+    "DIV": operator.truediv,
+    "POW": lambda base, exponent: apply_function("pow", base, exponent),
+}
+_UNARY_STEPS = {
+    **{name.upper(): name for name in ("sin", "cos", "tan", "exp", "log", "abs", "sign")},
+    **{f"A{name.upper()}": f"arc{name}" for name in ("sin", "cos", "tan")},
+}
+_VECTOR_ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,8})\]")
+
+
+class NeedsValuesError(InputError):
+    """A part of a circuit that cannot be converted until its parameters have values."""
+
+
+class AngleReader:
+    """Converts the angles of one circuit. Any parameter but those `named` is left over in a definition, unbound."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.named = {name: Parameter(name) for name in names}
+
+    def angles(self, gate_name: str, values: Sequence[Any]) -> tuple[Any, ...]:
+        angles = tuple([value if type(value) is float else self._angle(gate_name, value) for value in values])
+        for angle in angles:
+            if type(angle) is float and not isfinite(angle):
+                checked_angles(gate_name, angles, len(angles))
+        return angles
+
+    def _angle(self, gate_name: str, value: Any) -> Angle:
+        if isinstance(value, qk.Parameter):
+            if value.name not in self.named:
+                raise NeedsValuesError(f"{gate_name} has the parameter {value.name!r}, which the circuit does not list")
+            return self.named[value.name]
+        if isinstance(value, qk.ParameterExpression) and value.parameters:
+            return self._expression(gate_name, value)
+        try:
+            number = complex(value)
+        except (TypeError, ValueError, RuntimeError):
+            number = 1j
+        if number.imag:
+            raise NeedsValuesError(f"the angles of {gate_name} must be real numbers, not {value}")
+        return number.real
+
+    def _expression(self, gate_name: str, expression: qk.ParameterExpression) -> Angle:
+        """Runs the steps for a stack machine in which Qiskit saves an expression: it has no public tree."""
+        stack: list[Angle] = []
+        for step in expression._qpy_replay:
+            name = getattr(step.op, "name", None) or str(step.op).rpartition(".")[2]
+            if name not in _UNARY_STEPS and name.removeprefix("R") not in _BINARY_STEPS and name != "CONJ":
+                raise NeedsValuesError(f"the angle {expression} of {gate_name} cannot be kept; bind its parameters")
+            stack += [self._angle(gate_name, value) for value in (step.lhs, step.rhs) if value is not None]
+            if name in _UNARY_STEPS:
+                stack.append(apply_function(_UNARY_STEPS[name], stack.pop()))
+            elif name != "CONJ":
+                right, left = stack.pop(), stack.pop()
+                if name not in _BINARY_STEPS:
+                    name, left, right = name.removeprefix("R"), right, left
+                stack.append(_BINARY_STEPS[name](left, right))
+        return stack.pop() if stack else self._angle(gate_name, next(iter(expression.parameters)))
+
+
+class AngleWriter:
+    """Makes Qiskit's angles, with one Qiskit `Parameter` for each name."""
+
+    def __init__(self) -> None:
+        self._named: dict[str, qk.Parameter] = {}
+        self._vectors: dict[str, qk.ParameterVector] = {}
+
+    def angle(self, angle: Angle) -> Any:
+        if not isinstance(angle, ParameterExpression):
+            return angle
+        parts = [self._term(term) if size == 1 else size * self._term(term) for term, size in angle.terms.items()]
+        total = sum(parts[1:], parts[0])
+        return total + angle.constant if angle.constant else total
+
+    def _term(self, term: str | Call) -> Any:
+        if isinstance(term, str):
+            if term not in self._named:
+                self._named[term] = self._parameter(term)
+            return self._named[term]
+        arguments = [self.angle(argument) for argument in term.arguments]
+        match term.function:
+            case "mul":
+                return arguments[0] * arguments[1]
+            case "div":
+                return arguments[0] / arguments[1]
+            case "pow":
+                return arguments[0] ** arguments[1]
+            case "sqrt":
+                return arguments[0] ** 0.5
+        return getattr(arguments[0], term.function)()
+
+    def _parameter(self, name: str) -> qk.Parameter:
+        """Qiskit sorts θ[10] after θ[9] only if they are the elements of a vector."""
+        element = _VECTOR_ELEMENT.fullmatch(name)
+        if element is None or int(element[2]) >= MAX_PARAMETERS:
+            return qk.Parameter(name)
+        vector, index = self._vectors.setdefault(element[1], qk.ParameterVector(element[1])), int(element[2])
+        if len(vector) <= index:
+            vector.resize(index + 1)
+        return vector[index]
