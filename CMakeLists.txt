@@ -20,7 +20,8 @@ if(DISTSIM_WARNINGS_AS_ERRORS)
   add_compile_options(-Werror)
 endif()
 if(DISTSIM_SANITISE)
-  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
+  # Unoptimised: unrolling the instrumented tile loops takes minutes.
+  add_compile_options(-O0 -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -g1)
   add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=address,undefined)
 endif()
@@ -38,7 +39,7 @@ function(add_instruction_set name symbol vector_bytes)
   target_include_directories(tiles_${name} PRIVATE distsim/kernels)
   target_compile_definitions(tiles_${name} PRIVATE
     DISTSIM_SET=${symbol} DISTSIM_SET_NAME="${name}" DISTSIM_VECTOR_BYTES=${vector_bytes})
-  target_compile_options(tiles_${name} PRIVATE -O2 -ffp-contract=fast ${ARGN})
+  target_compile_options(tiles_${name} PRIVATE $<$<NOT:$<BOOL:${DISTSIM_SANITISE}>>:-O2> -ffp-contract=fast ${ARGN})
   target_link_libraries(_core PRIVATE tiles_${name})
 endfunction()
 

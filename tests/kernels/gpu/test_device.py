@@ -12,6 +12,7 @@ from distsim.kernels.gpu.device import GpuDevice, describe
 from distsim.kernels.gpu.resident import CHUNK_BYTES
 from tests.engine.test_against_reference import assert_state_matches, case
 from tests.launch import distsim_json, launch_distsim
+from tests.random_circuits import all_active
 
 BELL = Circuit(2).h(0).cx(0, 1)
 
@@ -75,7 +76,7 @@ def test_too_little_device_memory(shim):
     shim()
     for attempt in distsim.run, forecast:
         with pytest.raises(InputError, match="at least 256 bytes, not 8. Give it a unit"):
-            attempt(Circuit(9).h(0), device="gpu", device_memory=8)
+            attempt(all_active(9).h(0), device="gpu", device_memory=8)
 
 
 @pytest.mark.mpi(ranks=(4,))
@@ -137,7 +138,7 @@ def test_a_bad_word_on_cuda_awareness(monkeypatch):
 def test_the_limit_holds_with_branches_and_second_buffers(limit, shim, monkeypatch):
     """Tables are kept off the device, so that all that is there is amplitudes."""
     monkeypatch.setattr("distsim.kernels.gpu.driver.MOST_TABLE_BYTES", 0)
-    machine, circuit = shim(), Circuit(12, 3)
+    machine, circuit = shim(), Circuit(12, 3).append(all_active(12))
     for clbit in range(3):
         circuit.h(clbit).h(11).multiply(3, 7, [4, 5, 6], [11]).measure(clbit, clbit).h(clbit)
     assert len(distsim.run(circuit, 60, seed=1, device="gpu", device_memory=limit).counts) == 8
