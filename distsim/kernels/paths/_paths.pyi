@@ -1,21 +1,60 @@
 from collections.abc import Sequence
 from enum import Enum
 
-from distsim.circuit.gates import Matrix
-from distsim.kernels.store import Indices
+import numpy as np
+from numpy.typing import NDArray
 
 CANCELLED: float
+BUNDLE_PATHS: int
 
 class Kind(Enum):
     PHASE = 0
-    MOVE = 1
-    MULTIPLY = 2
-    FORK = 3
+    FLIP = 1
+    SWAP = 2
+    PERMUTE = 3
+    MULTIPLY = 4
+    MATRIX = 5
 
-class Step:
+class Action:
     def __init__(
-        self, kind: Kind, ones: int, zeros: int, targets: Sequence[int], numbers: Matrix, integers: Sequence[int], /
+        self, kind: Kind, targets: int, numbers: NDArray[np.complex128], integers: Sequence[int], /
     ) -> None: ...
 
-def follow(rows: Indices, steps: Sequence[Step], apart: int, limit: int, threads: int, /) -> Indices | None: ...
-def read_register(rows: Indices, qubits: Sequence[int], values: Indices, /) -> None: ...
+class Steps:
+    def __init__(self, qubits: int, /) -> None: ...
+    def __len__(self) -> int: ...
+    def add(self, action: Action, targets: Sequence[int], controls: Sequence[int], negated: int, /) -> None: ...
+    def first_changes(self, start: int, end: int, /) -> list[tuple[int, int]]: ...
+    def first_meeting(self, start: int, end: int, pairs: Sequence[int], /) -> int: ...
+    def leanest_end(self, start: int, end: int, pairs: Sequence[int], /) -> int: ...
+
+class Outcome:
+    ages: dict[int, int]
+    key_bits: list[int]
+    wanted_forks: list[int]
+    overlapping: bool
+    dropped_weight: float
+
+class Segment:
+    def __init__(
+        self,
+        rows: NDArray[np.uint64],
+        pairs: Sequence[int],
+        ages: Sequence[int],
+        overlapping: bool,
+        steps: Steps,
+        start: int,
+        forks: Sequence[int],
+        changed: Sequence[int] | None,
+        merging_bytes_per_path: float,
+        most_bytes: float,
+        instruction_set: str,
+        threads: int,
+    ) -> None: ...
+    def run(self, end: int, /) -> int | None: ...
+    def outcome(self) -> Outcome: ...
+    def count(self) -> int: ...
+    def write(self, pairs: Sequence[int], rows: NDArray[np.uint64]) -> None: ...
+
+def find_shares(rows: NDArray[np.uint64], mask: Sequence[int], shares: int, found: NDArray[np.int64]) -> None: ...
+def read_bits(rows: NDArray[np.uint64], positions: Sequence[int], values: NDArray[np.uint64]) -> None: ...

@@ -1,161 +1,157 @@
-// What one gate does to a list of paths, in which no basis state occurs twice.
+// A list of gates as the kernel runs them, one step for each, and what can be told of them without any paths.
 #pragma once
 
-#include <cmath>
-#include <cstdint>
+#include <algorithm>
+#include <memory>
 #include <utility>
-#include <vector>
 
-#include "arithmetic.h"
-#include "cpu/src/bits.hpp"
+#include "qubits.hpp"
 
-namespace distsim {
+namespace distsim::paths {
 
-using Number = Complex<double>;
-
-struct Path {
-  u64 basis;
-  Number amplitude;
-};
-using Paths = std::vector<Path>;
-
-// A sum this much smaller than its terms is what rounding leaves of zero: 64 units in the last place.
-constexpr double kCancelled = 0x1p-46;
-
-// Some qubits as a number, the first least significant. Neighbours move together, since registers mostly are runs.
-class Register {
- public:
-  explicit Register(const std::vector<int>& qubits) {
-    for (int place = 0; place < int(qubits.size()); ++place) {
-      if (!place || qubits[place] != qubits[place - 1] + 1) runs_.push_back({qubits[place], place, 0});
-      runs_.back().ones = runs_.back().ones << 1 | 1;
-      mask_ |= u64{1} << qubits[place];
-    }
-  }
-
-  u64 mask() const { return mask_; }
-
-  u64 read(u64 basis) const {
-    u64 value = 0;
-    for (const Run& run : runs_) value |= (basis >> run.qubit & run.ones) << run.place;
-    return value;
-  }
-
-  u64 write(u64 basis, u64 value) const {
-    basis &= ~mask_;
-    for (const Run& run : runs_) basis |= (value >> run.place & run.ones) << run.qubit;
-    return basis;
-  }
-
- private:
-  struct Run {
-    int qubit, place;
-    u64 ones;
-  };
-  std::vector<Run> runs_;
-  u64 mask_ = 0;
-};
-
-// It acts on the value v of its targets, where its condition holds.
-struct Step {
+// What a gate does to the value v of its targets, the first of which is least significant.
+struct Action {
   enum Kind {
-    kPhase,     // Multiplies by numbers[v].
-    kMove,      // The same, and v becomes integers[v].
-    kMultiply,  // v becomes v · integers[0] mod integers[1], if it is less than that modulus.
-    kFork,      // v becomes every w, times numbers[v · 2^targets + w].
+    // These first multiply by numbers[v]. Then:
+    kPhase,    // nothing more;
+    kFlip,     // the one target flips;
+    kSwap,     // the two targets trade places;
+    kPermute,  // v becomes integers[v].
+    // v becomes factor · v mod N, if v < N. `integers` holds N and then factor · 2^i mod N for each target i.
+    kMultiply,
+    // v becomes every w, times numbers[v · 2^targets + w].
+    kMatrix,
   };
   Kind kind;
-  Condition condition;
-  Register targets;
+  size_t targets;
   std::vector<Number> numbers;
   std::vector<u64> integers;
+
+  Action(Kind kind, size_t targets, std::vector<Number> given_numbers, std::vector<u64> given_integers)
+      : kind(kind), targets(targets), numbers(std::move(given_numbers)), integers(std::move(given_integers)) {
+    if (kind == kMultiply) {
+      require(integers.size() == (targets + 1) * multiplier_words(), "a multiplication needs a number for each target");
+      require(*std::max_element(integers.begin(), integers.begin() + multiplier_words()) > 0, "the modulus is 0");
+      return;
+    }
+    require(targets < 32, "a table is too wide");
+    const size_t values = size_t{1} << targets;
+    require(numbers.size() == (kind == kMatrix ? values * values : values), "the numbers do not fit the targets");
+    require((kind != kFlip || targets == 1) && (kind != kSwap || targets == 2), "the kind does not fit the targets");
+    require(kind != kPermute || integers.size() == values, "a permutation needs an integer for each value");
+  }
+
+  // With a bit to spare, for the sum of two numbers below N.
+  size_t multiplier_words() const { return targets / 64 + 1; }
 };
 
-// SplitMix64's finaliser: every bit of the key reaches every bit of the result.
-inline u64 scatter(u64 key) {
-  key = (key ^ key >> 30) * 0xbf58476d1ce4e5b9;
-  key = (key ^ key >> 27) * 0x94d049bb133111eb;
-  return key ^ key >> 31;
-}
+struct Control {
+  int qubit;
+  bool value;
+};
 
-// Takes one task's paths through steps. It keeps its work space from one to the next.
-class Walker {
+struct Step {
+  const Action& action;
+  Span<int> targets;
+  Span<Control> controls;
+
+  bool mixes() const { return action.kind == Action::kMatrix; }
+  bool changes_targets() const { return action.kind != Action::kPhase; }
+};
+
+class Steps {
  public:
-  void take(const Step& step, Paths& paths) {
-    if (step.kind == Step::kFork) return fork(step, paths);
-    for (Path& path : paths) {
-      if (!holds(step.condition, path.basis)) continue;
-      const u64 value = step.targets.read(path.basis);
-      if (step.kind != Step::kMultiply) {
-        path.amplitude = times(path.amplitude, step.numbers[value]);
-        if (step.kind == Step::kMove) path.basis = step.targets.write(path.basis, step.integers[value]);
-      } else if (value < step.integers[1]) {
-        path.basis = step.targets.write(path.basis, u64(__uint128_t{value} * step.integers[0] % step.integers[1]));
+  explicit Steps(size_t qubits) : qubits_(qubits), last_named_(qubits), starts_{{0, 0}} {}
+
+  void add(std::shared_ptr<const Action> action, const Qubits& targets, const std::vector<Control>& controls) {
+    require(targets.size() == action->targets, "the action has another number of targets");
+    ++attempts_;
+    for (const int qubit : targets) require_qubit(qubit);
+    for (const Control& control : controls) require_qubit(control.qubit);
+    actions_.push_back(std::move(action));
+    targets_.insert(targets_.end(), targets.begin(), targets.end());
+    controls_.insert(controls_.end(), controls.begin(), controls.end());
+    starts_.push_back({targets_.size(), controls_.size()});
+  }
+
+  size_t qubits() const { return qubits_; }
+  size_t size() const { return actions_.size(); }
+
+  Step operator[](size_t index) const {
+    const Start &start = starts_[index], &end = starts_[index + 1];
+    return {*actions_[index],
+            {targets_.data() + start.target, end.target - start.target},
+            {controls_.data() + start.control, end.control - start.control}};
+  }
+
+  // Each qubit that the steps change, with the first step that does, in the order of those steps.
+  std::vector<std::pair<size_t, int>> first_changes(size_t start, size_t end) const {
+    require_range(start, end);
+    std::vector<std::pair<size_t, int>> changes;
+    QubitSet seen(qubits_);
+    for (size_t index = start; index < end && changes.size() < qubits_; ++index) {
+      const Step step = (*this)[index];
+      if (!step.changes_targets()) continue;
+      for (const int qubit : step.targets) {
+        if (!seen.has(qubit)) changes.emplace_back(index, qubit);
+        seen.add(qubit);
       }
     }
+    return changes;
   }
+
+  // Paths can meet only at a step that mixes, or that swaps a pair in for a bit. This is the first such, or `end`.
+  size_t first_meeting(size_t start, size_t end, const Qubits& pairs) const {
+    require_range(start, end);
+    const QubitSet is_pair(qubits_, pairs);
+    for (size_t index = start; index < end; ++index) {
+      const Step step = (*this)[index];
+      const bool swaps = step.action.kind == Action::kSwap;
+      if (step.mixes() || (swaps && (is_pair.has(step.targets[0]) || is_pair.has(step.targets[1])))) return index;
+    }
+    return end;
+  }
+
+  // Where to stop in the later half of the range, so that few pairs have to be stored: just after a step that mixes.
+  // It guesses that each such step turns a bit into a pair, or a pair back into a bit.
+  size_t leanest_end(size_t start, size_t end, const Qubits& pairs) const {
+    require_range(start, end);
+    QubitSet is_pair(qubits_, pairs);
+    size_t count = pairs.size(), fewest = ~size_t{0}, best = end;
+    for (size_t index = start; index < end; ++index) {
+      const Step step = (*this)[index];
+      if (!step.mixes() || step.targets.size() != 1) continue;
+      is_pair.toggle(step.targets[0]);
+      count = is_pair.has(step.targets[0]) ? count + 1 : count - 1;
+      const size_t cost = std::max(count, kFewPairs);
+      if (2 * (index - start) >= end - start && cost <= fewest) fewest = cost, best = index + 1;
+    }
+    return best;
+  }
+
+  void require_range(size_t start, size_t end) const { require(start <= end && end <= size(), "no such steps"); }
 
  private:
-  using Place = std::uint32_t;
-  static constexpr Place kNone = ~Place{0};
+  // Not worth a shorter segment.
+  static constexpr size_t kFewPairs = 4;
 
-  struct Sum {
-    Number value;
-    double size_of_terms;
+  struct Start {
+    size_t target, control;
   };
 
-  // Paths that differ only in the targets lead to the same basis states. Each such family is chained, and then summed.
-  void fork(const Step& step, Paths& paths) {
-    const u64 others = ~step.targets.mask();
-    int bits = 1;
-    while (u64{1} << bits < 2 * paths.size()) ++bits;
-    table_.assign(u64{1} << bits, kNone);
-    next_.assign(paths.size(), kNone);
-    firsts_.clear();
-    result_.clear();
-    for (Place place = 0; place < paths.size(); ++place) {
-      const u64 basis = paths[place].basis;
-      if (!holds(step.condition, basis)) {
-        result_.push_back(paths[place]);
-        continue;
-      }
-      // The high bits, because the low ones chose the task.
-      u64 slot = scatter(basis & others) >> (64 - bits);
-      while (table_[slot] != kNone && (paths[table_[slot]].basis ^ basis) & others) slot = (slot + 1) & low_bits(bits);
-      if (table_[slot] == kNone) {
-        firsts_.push_back(table_[slot] = place);
-      } else {
-        next_[place] = std::exchange(next_[table_[slot]], place);
-      }
-    }
-    sums_.assign(u64{1} << count_bits(~others), Sum{});
-    for (const Place first : firsts_) add_family(step, paths, first);
-    paths.swap(result_);
+  void require_qubit(int qubit) {
+    require(qubit >= 0 && static_cast<size_t>(qubit) < qubits_, "a qubit is out of range");
+    require(std::exchange(last_named_[qubit], attempts_) != attempts_, "a step names a qubit twice");
   }
 
-  void add_family(const Step& step, const Paths& paths, Place first) {
-    const u64 values = sums_.size();
-    for (Place place = first; place != kNone; place = next_[place]) {
-      const Number* column = &step.numbers[step.targets.read(paths[place].basis) * values];
-      for (u64 value = 0; value < values; ++value) {
-        const Number term = times(paths[place].amplitude, column[value]);
-        Sum& sum = sums_[value];
-        sum = {{sum.value.re + term.re, sum.value.im + term.im}, sum.size_of_terms + size(term)};
-      }
-    }
-    for (u64 value = 0; value < values; ++value) {
-      const Sum sum = std::exchange(sums_[value], Sum{});
-      if (size(sum.value) > kCancelled * sum.size_of_terms) {
-        result_.push_back({step.targets.write(paths[first].basis, value), sum.value});
-      }
-    }
-  }
-
-  static double size(Number number) { return std::abs(number.re) + std::abs(number.im); }
-
-  std::vector<Place> table_, next_, firsts_;
-  std::vector<Sum> sums_;
-  Paths result_;
+  size_t qubits_;
+  // Calls of `add` so far, and for each qubit the last that named it.
+  size_t attempts_ = 0;
+  std::vector<size_t> last_named_;
+  std::vector<std::shared_ptr<const Action>> actions_;
+  Qubits targets_;
+  std::vector<Control> controls_;
+  std::vector<Start> starts_;
 };
 
-}  // namespace distsim
+}  // namespace distsim::paths

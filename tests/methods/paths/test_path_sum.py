@@ -5,36 +5,18 @@ import numpy as np
 import pytest
 
 import distsim
-from distsim import Circuit, InputError
+from distsim import Circuit
 from distsim.algorithms import add, inverse_qft, order_finding, qft
-from distsim.methods.paths import path_sum
 from tests import reference
 from tests.launch import distsim_json, launch_distsim
+from tests.methods.paths.circuits import ghz, simulate
 from tests.random_circuits import random_circuit
-
-
-def simulate(circuit, **options):
-    return distsim.simulate(circuit, method="paths", **options)
 
 
 @cache
 def case(qubits, steps, seed):
     circuit = random_circuit(qubits, steps, seed)
     return circuit, reference.statevector(circuit)
-
-
-def hadamards(qubits, count):
-    circuit = Circuit(qubits)
-    for qubit in range(count):
-        circuit.h(qubit)
-    return circuit
-
-
-def ghz(qubits):
-    circuit = Circuit(qubits).h(0)
-    for qubit in range(1, qubits):
-        circuit.cx(qubit - 1, qubit)
-    return circuit
 
 
 @pytest.mark.mpi
@@ -82,7 +64,7 @@ def test_a_seed_gives_the_counts_of_the_state_vector(noise):
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_a_ghz_state_as_wide_as_the_limit():
+def test_a_ghz_state():
     state, ones = simulate(ghz(62), seed=1), 2**62 - 1
     assert state.amplitudes([0, ones - 1, ones]) == pytest.approx([sqrt(0.5), 0, sqrt(0.5)])
     assert set(state.sample(100)) == {"0" * 62, "1" * 62}
@@ -97,8 +79,8 @@ def _toffoli_from_hadamards(circuit, first, second, target):
 
 @pytest.mark.mpi(ranks=(1, 2))
 @pytest.mark.parametrize("toffoli", [Circuit.ccx, _toffoli_from_hadamards])
-def test_a_ripple_carry_adder_on_60_qubits_stays_on_one_path(toffoli, monkeypatch):
-    monkeypatch.setattr(path_sum, "MAX_PATHS", 8)
+def test_a_ripple_carry_adder_on_60_qubits_stays_on_one_path(toffoli, room_for):
+    room_for(paths=2)
     x, y, a, b = 0x1ACEF00D, 0x15EEDBED, range(1, 30), range(30, 59)
     circuit = Circuit(60)
     for qubit in range(60):
@@ -137,49 +119,6 @@ def test_a_run_of_adders_is_one_sweep():
         return result.stats.sweeps
 
     assert sweeps(range(1, 1000)) == sweeps([1])
-
-
-@pytest.mark.mpi(min_size=2)
-def test_ranks_share_the_paths(world, monkeypatch):
-    monkeypatch.setattr(path_sum, "MAX_PATHS", 2**18 * 5 // 4 // world.size)
-    state = simulate(hadamards(50, 18))
-    assert state.amplitudes([2**18 - 1, 2**18]) == pytest.approx([2**-9, 0]) and state.report.stats.bytes_sent
-
-
-@pytest.mark.mpi
-def test_what_is_past_a_limit_is_refused_on_all_ranks(monkeypatch):
-    dense = distsim.simulate(hadamards(14, 14))
-    monkeypatch.setattr(path_sum, "MAX_PATHS", 1000)
-    for circuit, options, words in [
-        (hadamards(60, 60), {}, "more than 1,000 basis states.*\n.*statevector"),
-        (Circuit(14), {"initial_state": dense}, "more than 1,000 basis states"),
-        (Circuit(40), {"initial_state": simulate(ghz(40))}, "initial state of at most 28 qubits, not 40"),
-        (Circuit(63), {}, "the limit is 62"),
-        (Circuit(2), {"device": "gpu"}, "'cpu' only"),
-    ]:
-        with pytest.raises(InputError, match=words):
-            simulate(circuit, **options)
-    with pytest.raises(InputError, match="amplitudes of 60 qubits need"):
-        simulate(ghz(60)).to_numpy()
-
-
-@pytest.mark.mpi(ranks=(1, 2))
-def test_long_work_on_a_dense_state_is_refused_early(world, monkeypatch):
-    def turned(circuit, rounds):
-        for turn in range(rounds * 10):
-            circuit.ry(0.1, turn % 10)
-        return circuit
-
-    monkeypatch.setattr(path_sum, "MAX_DENSE_WORK", 200 * 2**10 // world.size)
-    legs, follow = [], path_sum.PathSum._follow
-    monkeypatch.setattr(path_sum.PathSum, "_follow", lambda state, leg: (legs.append(leg), follow(state, leg)))
-    with pytest.raises(InputError, match="through a dense state.*\n.*statevector"):
-        simulate(turned(Circuit(10), 30))
-    assert sum(len(leg.steps) for leg in legs) < 70
-    # The same work on a sparse state, and many gates after one that was dense in passing.
-    assert simulate(turned(Circuit(40), 30)).expectation("Z0") == pytest.approx(np.cos(3))
-    passing = hadamards(10, 10).append(hadamards(10, 10)).append(Circuit(10).x(0).repeat(501))
-    assert simulate(passing).amplitudes([1]) == pytest.approx([1])
 
 
 def test_the_command_refuses_a_dense_state_and_factors_15():

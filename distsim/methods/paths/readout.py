@@ -1,0 +1,100 @@
+"""Amplitudes and expectation values of a sum of product states, with no pair expanded. Every call is collective."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.bits import mask_of
+from distsim.kernels.paths.table import PathTable, Words, as_words, words_of
+from distsim.methods.paths.lookup import Lookup
+from distsim.methods.paths.sharing import Sharing
+from distsim.methods.values import Values
+from distsim.operators.terms import PauliTerm
+
+# Temporary arrays hold about so many numbers.
+BATCH_NUMBERS = 2**19
+
+
+class IndexedPaths:
+    """Paths that can be looked up by their bits: each is on the rank that its bits pick."""
+
+    def __init__(self, paths: PathTable, sharing: Sharing) -> None:
+        self._sharing = sharing
+        self.paths = sharing.deal(paths)
+        self.lookup = Lookup(self.paths.bits)
+        self._batch = batch_size(paths)
+        self._pair_mask = mask_of(paths.pairs)
+
+    def amplitudes(self, indices: Values) -> NDArray[np.complex128]:
+        """At this rank's own choice of indices."""
+        words, sharing = as_words(indices, self.paths.qubits), self._sharing
+        if sharing.world.size == 1:
+            return self._own_amplitudes(words)
+        order, counts = sharing.by_owner(self._without_pairs(words))
+        asked, counts = sharing.exchange(words.take(order, axis=0), counts)
+        amplitudes = np.empty(len(indices), dtype=np.complex128)
+        amplitudes[order] = sharing.exchange(self._own_amplitudes(asked), counts)[0]
+        return amplitudes
+
+    def _own_amplitudes(self, indices: Words) -> NDArray[np.complex128]:
+        """Each path with the bits of an index gives its amplitude, times the one that each pair has for the index."""
+        paths, sums = self.paths, np.zeros(len(indices), dtype=np.complex128)
+        for asked, found in self.lookup.matches(self._without_pairs(indices), BATCH_NUMBERS):
+            products = paths.amplitudes[found]
+            for place, qubit in enumerate(paths.pairs):
+                values = (indices[asked, qubit // 64] >> np.uint64(qubit % 64)) & np.uint64(1)
+                products *= paths.pair_amplitudes[:, place][found, values.view(np.int64)]
+            np.add.at(sums, asked, products)
+        return sums
+
+    def expectation(self, terms: Sequence[PauliTerm]) -> float:
+        """Σ ⟨bra|P|ket⟩ over the terms P, and over the paths whose bits P takes to each other."""
+        total, flips = 0j, attrgetter("x")
+        for x, group in groupby(sorted(terms, key=flips), flips):
+            same_flips = list(group)
+            flipped, bit_flips = self.paths, words_of(x & ~self._pair_mask, self.paths.qubits)
+            if bit_flips.any():
+                flipped = flipped.with_rows(flipped.rows.copy())
+                flipped.bits[:] ^= bit_flips
+                flipped = self._sharing.deal(flipped)
+            if flipped is self.paths and not self.lookup.has_repeats:
+                for first in range(0, len(flipped), self._batch):
+                    some = flipped.with_rows(flipped.rows[first : first + self._batch])
+                    total += _matrix_elements(some, some, some.bits, same_flips)
+            else:
+                for kets, bras in self.lookup.matches(flipped.bits, self._batch):
+                    ket = flipped.take(kets)
+                    total += _matrix_elements(self.paths.take(bras), ket, ket.bits ^ bit_flips, same_flips)
+        return float(self._sharing.world.sum(np.array([total.real]))[0])
+
+    def _without_pairs(self, words: Words) -> Words:
+        return words & ~words_of(self._pair_mask, self.paths.qubits) if self._pair_mask else words
+
+
+def batch_size(paths: PathTable) -> int:
+    """How many paths to work on at a time."""
+    return max(BATCH_NUMBERS // paths.rows.shape[1], 1)
+
+
+def _matrix_elements(bras: PathTable, kets: PathTable, ket_bits: Words, terms: Sequence[PauliTerm]) -> complex:
+    """Σ ⟨bras[i]|P|kets[i]⟩ over i and the terms, which all flip the same qubits. On a pair it is a sum of two."""
+    x, total = terms[0].x, 0j
+    amplitudes = kets.amplitudes * bras.amplitudes.conj()
+    if kets.pairs:
+        is_flipped = np.array([(x >> qubit) & 1 for qubit in kets.pairs], dtype=bool)[:, None]
+        facing = np.where(is_flipped, bras.pair_amplitudes[:, :, ::-1], bras.pair_amplitudes)
+        on_pairs = kets.pair_amplitudes * facing.conj()
+    for coefficient, _, z in terms:
+        odd = np.bitwise_count(np.bitwise_xor.reduce(ket_bits & words_of(z, kets.qubits), axis=1)) & 1
+        products = np.where(odd, -amplitudes, amplitudes)
+        if kets.pairs:
+            signs = np.array([1 - 2 * ((z >> qubit) & 1) for qubit in kets.pairs])
+            products *= (on_pairs[:, :, 0] + signs * on_pairs[:, :, 1]).prod(axis=1)
+        # Y is iXZ.
+        total += coefficient * 1j ** ((x & z).bit_count() % 4) * products.sum()
+    return total
