@@ -63,7 +63,7 @@ def shor(number: int, args: Namespace) -> Row:
     base = random_base(Random(args.seed), number)
     # With the same seed, permutation arithmetic measures the same bits, and ends in the same state but for work qubits.
     twin = distsim.simulate(order_finding(number, base, arithmetic="permutation"), seed=args.seed).to_numpy()
-    expected = {value << number.bit_length() + 2: amplitude for value, amplitude in enumerate(twin.tolist())}
+    expected = {value << (number.bit_length() + 2): amplitude for value, amplitude in enumerate(twin.tolist())}
     row = measure(f"gates and permutations for {number}", lambda: order_finding(number, base), expected, args)
     return {"algorithm": "shor", "number": number, "base": base, **row, "target": SHOR_TARGETS.get(number)}
 
@@ -71,7 +71,7 @@ def shor(number: int, args: Namespace) -> Row:
 def grover(qubits: int, args: Namespace) -> Row:
     marked, iterations = Random(args.seed).getrandbits(qubits), optimal_iterations(qubits, 1)
     angle = (2 * iterations + 1) * asin(2 ** (-qubits / 2))
-    expected = {marked ^ 1 << bit: complex(cos(angle) / sqrt(2**qubits - 1)) for bit in range(qubits)}
+    expected = {marked ^ (1 << bit): complex(cos(angle) / sqrt(2**qubits - 1)) for bit in range(qubits)}
     row = measure(
         f"Grover's search on {qubits} qubits and its closed form",
         lambda: grover_circuit(marked_oracle(qubits, [marked]), iterations),

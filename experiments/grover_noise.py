@@ -1,4 +1,4 @@
-"""Grover's success on 6 qubits when each qubit is turned, with probability P, by a random angle of up to ANGLE."""
+"""Grover's success on 6 qubits when each qubit is rotated, with probability P, by a random angle of up to ANGLE."""
 
 from math import pi
 

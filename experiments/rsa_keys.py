@@ -22,7 +22,7 @@ def keys_broken(trials: int, **arguments: Any) -> int:
 
 
 with experiment(__doc__, trials=300, panels=2) as ([left, right], trials, quick):
-    widths = [1, 6] if quick else list(range(1, 13))
+    widths = [1, 8] if quick else list(range(1, 13))
     plot_rates(left, "no noise", widths, [keys_broken(trials, counting_qubits=L) for L in widths], trials)
     left.set(title="8-bit keys, permutation arithmetic", xlabel="counting qubits", ylabel="broken in one attempt (%)")
     tick_each(left, widths)

@@ -18,6 +18,11 @@ def grover_circuit(oracle: Circuit, iterations: int, qubits: int | None = None) 
 
     The search register is the lowest `qubits` of the oracle, by default all. With t solutions among N values,
     k iterations find one with probability sin²((2k + 1)θ), where sin²θ = t/N.
+
+    >>> import distsim
+    >>> from distsim.algorithms import marked_oracle
+    >>> distsim.run(grover_circuit(marked_oracle(2, [2]), iterations=1), shots=10).counts
+    {'10': 10}
     """
     everything = range(oracle.num_qubits)
     qubits = whole_number("the number of search qubits", len(everything) if qubits is None else qubits, 1)
@@ -32,7 +37,11 @@ def grover_circuit(oracle: Circuit, iterations: int, qubits: int | None = None) 
 
 
 def optimal_iterations(qubits: int, solutions: int) -> int:
-    """⌊π / 4θ⌋, the first peak of the success probability; 0 where iterating cannot help."""
+    """⌊π / 4θ⌋, the first peak of the success probability; 0 where iterating cannot help.
+
+    >>> optimal_iterations(qubits=10, solutions=1)
+    25
+    """
     solutions = whole_number(f"the number of solutions on {qubits} qubits", solutions, 0, 2**qubits)
     if solutions == 0 or 2 * solutions >= 2**qubits:
         return 0

@@ -21,8 +21,14 @@ Register = Sequence[int]
 def qft(circuit: Circuit, register: Register, *, swaps: bool = True) -> None:
     """|x⟩ → Σ exp(2πi xy / 2ⁿ) |y⟩ / √2ⁿ.
 
-    Without the closing swaps the result is in reverse order, with the phase exp(2πi x / 2ʲ⁺¹) on register[j].
+    Without the final swaps the result is in reverse order, with the phase exp(2πi x / 2ʲ⁺¹) on register[j].
     That is the Fourier basis in which `add` works.
+
+    >>> import distsim
+    >>> circuit = distsim.Circuit(2).x(0)
+    >>> qft(circuit, [0, 1])
+    >>> bool(abs(distsim.simulate(circuit).amplitudes([1])[0] - 0.5j) < 1e-12)
+    True
     """
     circuit.append(_transform(circuit.num_qubits, tuple(register), swaps))
 
@@ -33,7 +39,16 @@ def inverse_qft(circuit: Circuit, register: Register, *, swaps: bool = True) -> 
 
 
 def add(circuit: Circuit, a: int, b: Register, controls: Sequence[int] = ()) -> None:
-    """b ← (a + b) mod 2ⁿ where all controls are 1: Draper's adder, φADD(a). b is in the Fourier basis."""
+    """b ← (a + b) mod 2ⁿ where all controls are 1: Draper's adder, φADD(a). b is in the Fourier basis.
+
+    >>> import distsim
+    >>> circuit, b = distsim.Circuit(3).x(0).x(1), range(3)  # b = 3
+    >>> qft(circuit, b, swaps=False)
+    >>> add(circuit, 2, b)
+    >>> inverse_qft(circuit, b, swaps=False)
+    >>> distsim.run(circuit, shots=10).counts
+    {'101': 10}
+    """
     circuit.append(_adder(circuit.num_qubits, _integer(a), tuple(b), tuple(controls)))
 
 
@@ -41,6 +56,14 @@ def add_mod(circuit: Circuit, a: int, modulus: int, b: Register, flag: int, cont
     """b ← (a + b) mod N where all controls are 1: φADD(a)MOD(N).
 
     b is in the Fourier basis, is below N and has one qubit more than N needs. flag starts and ends at 0.
+
+    >>> import distsim
+    >>> circuit, b = distsim.Circuit(5).x(0).x(2), range(4)  # b = 5
+    >>> qft(circuit, b, swaps=False)
+    >>> add_mod(circuit, 4, 7, b, flag=4)
+    >>> inverse_qft(circuit, b, swaps=False)
+    >>> distsim.run(circuit, shots=10).counts
+    {'00010': 10}
     """
     checked_indices([*b, flag, *controls], circuit.num_qubits)
     modulus = whole_number(f"a modulus for a sum on {len(b)} qubits", modulus, 2, 2 ** len(b) // 2)
@@ -57,7 +80,14 @@ def add_mod(circuit: Circuit, a: int, modulus: int, b: Register, flag: int, cont
 
 
 def multiply_add(circuit: Circuit, a: int, modulus: int, x: Register, b: Register, flag: int, control: int) -> None:
-    """b ← (b + a·x) mod N where the control is 1: CMULT(a)MOD(N)."""
+    """b ← (b + a·x) mod N where the control is 1: CMULT(a)MOD(N).
+
+    >>> import distsim
+    >>> circuit = distsim.Circuit(9).x(4).x(5).x(8)  # x = 3, and the control is 1
+    >>> multiply_add(circuit, 4, 7, x=[4, 5, 6], b=[0, 1, 2, 3], flag=7, control=8)
+    >>> int(distsim.simulate(circuit).probabilities([0, 1, 2, 3]).argmax())
+    5
+    """
     qft(circuit, b, swaps=False)
     for place, qubit in enumerate(x):
         add_mod(circuit, _integer(a) << place, modulus, b, flag, [control, qubit])
@@ -65,7 +95,14 @@ def multiply_add(circuit: Circuit, a: int, modulus: int, x: Register, b: Registe
 
 
 def multiply_mod(circuit: Circuit, a: int, modulus: int, x: Register, b: Register, flag: int, control: int) -> None:
-    """x ← a·x mod N where the control is 1: controlled-Uₐ. x is below N; b and flag start and end at 0."""
+    """x ← a·x mod N where the control is 1: controlled-Uₐ. x is below N; b and flag start and end at 0.
+
+    >>> import distsim
+    >>> circuit = distsim.Circuit(9).x(0).x(1).x(8)  # x = 3, and the control is 1
+    >>> multiply_mod(circuit, 4, 7, x=[0, 1, 2], b=[3, 4, 5, 6], flag=7, control=8)
+    >>> distsim.run(circuit, shots=10).counts
+    {'100000101': 10}
+    """
     a, modulus = _integer(a), whole_number(f"a modulus on {len(x)} qubits", modulus, 2, 2 ** len(x))
     if gcd(a, modulus) != 1:
         raise InputError(f"multiplying by {a} modulo {modulus} is not reversible: they share a factor")

@@ -70,6 +70,10 @@ def find_minimum(
     the "reset" schedule a failure multiplies m by `growth` and a success returns it to 1; with "growing" every round
     multiplies it. A search ends at a value of `threshold` or less, or after `patience` failures in a row. With the
     default patience, under 1% of searches miss.
+
+    >>> least = find_minimum([7, 3, 9, 1, 4], seed=1)
+    >>> least.index, least.value
+    (3, 1)
     """
     numbers = _checked_numbers(values)
     strategy = Strategy(growth, patience, threshold, schedule, shots)
@@ -110,6 +114,7 @@ class Strategy:
         self.shots = whole_number("the number of shots", self.shots, 1, MAX_SEARCHES)
 
     def patience_for(self, rows: int) -> int:
+        """The failures in a row that end a search of so many rows."""
         return self.patience or default_patience(rows, self.growth)
 
     def run(self, session: SearchSession, values: NDArray[Any], *, maximum: bool) -> tuple[list[Outcome], int]:

@@ -64,6 +64,11 @@ def grover(
     `iterations` is by default the optimal number. A formula's number of solutions is unknown, so its default is
     "adaptive": rounds of a random, growing length, until one measures a solution or the search gives up. `shots`
     is 1,024 by default, or 1 for an adaptive search, which it repeats.
+
+    >>> grover(6, marked=[5, 17], shots=100, seed=1).solutions
+    [5, 17]
+    >>> grover(cnf=[[1], [-2], [2, 3]], seed=1).solutions
+    [5]
     """
     problem = pose(qubits, marked, below, where, cnf, options.get("comm"))
     fixed = problem.iterations(iterations)
@@ -94,6 +99,7 @@ def grover(
 
 
 def checked_shots(shots: int | None, *, adaptive: bool) -> int:
+    """The shots asked for, or the default for this kind of search."""
     default, most = (1, MAX_SEARCHES) if adaptive else (DEFAULT_SHOTS, MAX_SHOTS)
     return whole_number("the number of shots", default if shots is None else shots, 1, most)
 
@@ -125,6 +131,7 @@ def pose(
     cnf: Formula | None = None,
     comm: Any = None,
 ) -> Problem:
+    """Checks the arguments of `grover` that say what to search for."""
     if sum(kind is not None for kind in (marked, below, where, cnf)) != 1:
         raise InputError("say what to search for with exactly one of marked, below, where and cnf")
     if cnf is not None:

@@ -42,7 +42,7 @@ def perfect_power(number: int) -> tuple[int, int] | None:
     for exponent in range(number.bit_length(), 1, -1):
         root = 0
         for place in range(number.bit_length() // exponent, -1, -1):
-            if (root | 1 << place) ** exponent <= number:
+            if (root | (1 << place)) ** exponent <= number:
                 root |= 1 << place
         if root**exponent == number:
             return root, exponent

@@ -18,7 +18,13 @@ MAX_PREDICATE_QUBITS = 26
 
 
 def marked_oracle(qubits: int, values: Iterable[int]) -> Circuit:
-    """Marks each of the values, with one multi-controlled gate apiece."""
+    """Marks each of the values, with one multi-controlled gate apiece.
+
+    >>> import distsim
+    >>> circuit = distsim.Circuit(2).h(0).h(1).append(marked_oracle(2, [2]))
+    >>> (2 * distsim.simulate(circuit).to_numpy().real).round().tolist()
+    [1.0, 1.0, -1.0, 1.0]
+    """
     circuit = Circuit(qubits)
     for value in checked_values(qubits, values):
         _flip_sign(circuit, range(qubits), value)
@@ -26,18 +32,30 @@ def marked_oracle(qubits: int, values: Iterable[int]) -> Circuit:
 
 
 def below_oracle(qubits: int, bound: int) -> Circuit:
-    """Marks the values below the bound, with at most one multi-controlled gate for each qubit."""
+    """Marks the values below the bound, with at most one multi-controlled gate for each qubit.
+
+    >>> import distsim
+    >>> circuit = distsim.Circuit(2).h(0).h(1).append(below_oracle(2, 3))
+    >>> (2 * distsim.simulate(circuit).to_numpy().real).round().tolist()
+    [-1.0, -1.0, -1.0, 1.0]
+    """
     bound = whole_number(f"a bound on {qubits} qubits", bound, 0, 2**qubits)
     circuit = Circuit(qubits)
     # A smaller value has 0 where the bound has 1, at the highest place where the two differ.
     for place in range(bound.bit_length()):
-        if bound >> place & 1:
+        if (bound >> place) & 1:
             _flip_sign(circuit, range(place, qubits), (bound >> place) - 1)
     return circuit
 
 
 def predicate_oracle(qubits: int, where: Predicate | ArrayLike) -> Circuit:
-    """Marks the values for which a function, or a boolean array, is true. It is one diagonal operation."""
+    """Marks the values for which a function, or a boolean array, is true. It is one diagonal operation.
+
+    >>> import distsim
+    >>> circuit = distsim.Circuit(2).h(0).h(1).append(predicate_oracle(2, lambda value: value % 2))
+    >>> (2 * distsim.simulate(circuit).to_numpy().real).round().tolist()
+    [1.0, -1.0, 1.0, -1.0]
+    """
     mask = as_mask(whole_number("the number of qubits for a predicate", qubits, 1, MAX_PREDICATE_QUBITS), where)
     signs = np.ones(2**qubits)
     signs[: len(mask)][mask] = -1
@@ -49,6 +67,9 @@ def cnf_oracle(variables: int, clauses: Iterable[Sequence[int]]) -> Circuit:
 
     The circuit counts the violated clauses, flips the sign where there are none, and counts back down, so m clauses
     take ⌈log₂(m + 1)⌉ work qubits.
+
+    >>> cnf_oracle(3, [[1, -2], [2, 3]]).num_qubits
+    5
     """
     literals = [set(clause) for clause in checked_clauses(variables, clauses)]
     violable = [sorted(clause) for clause in literals if not any(-literal in clause for literal in clause)]
@@ -60,7 +81,7 @@ def cnf_oracle(variables: int, clauses: Iterable[Sequence[int]]) -> Circuit:
         all_false = sum((literal < 0) << place for place, literal in enumerate(clause))
         # A bit flips where all below it are 1; the count is at most `number` so far.
         for place in reversed(range(number.bit_length())):
-            count.mcx([*counter[:place], *inputs], counter[place], all_false << place | 2**place - 1)
+            count.mcx([*counter[:place], *inputs], counter[place], (all_false << place) | (2**place - 1))
 
     circuit = count.copy()
     _flip_sign(circuit, counter, 0)
@@ -68,7 +89,8 @@ def cnf_oracle(variables: int, clauses: Iterable[Sequence[int]]) -> Circuit:
 
 
 def satisfies(value: int, clauses: Iterable[Sequence[int]]) -> bool:
-    return all(any((value >> abs(literal) - 1 & 1) == (literal > 0) for literal in clause) for clause in clauses)
+    """Whether the assignment, with variable 1 as its lowest bit, makes every clause true."""
+    return all(any(((value >> (abs(literal) - 1)) & 1) == (literal > 0) for literal in clause) for clause in clauses)
 
 
 def checked_values(qubits: int, values: Iterable[int]) -> list[int]:
@@ -79,6 +101,7 @@ def checked_values(qubits: int, values: Iterable[int]) -> list[int]:
 
 
 def checked_clauses(variables: int, clauses: Iterable[Sequence[int]]) -> list[list[int]]:
+    """The clauses as lists of literals, each of which names one of the variables."""
     what = f"a literal of {variables} variables"
     try:
         checked = [[whole_number(what, literal, -variables, variables) for literal in clause] for clause in clauses]

@@ -29,6 +29,12 @@ def order_finding(
     For an n-bit modulus, L is 2n and one control qubit is measured and reused, which makes 2n+3 qubits
     (as in Beauregard's paper). With `counting_qubits` there are L controls and a full inverse QFT. With
     `arithmetic="permutation"` each multiplication is one operation, and needs no work qubits.
+
+    The order of 7 modulo 15 is 4, so y / 2⁸ is 0, 1/4, 1/2 or 3/4:
+
+    >>> import distsim
+    >>> sorted(int(key, 2) for key in distsim.run(order_finding(15, 7), shots=100, seed=1).counts)
+    [0, 64, 128, 192]
     """
     modulus = whole_number("the modulus", modulus, 3)
     base = whole_number(f"a base for {modulus}", base, 1, modulus - 1)

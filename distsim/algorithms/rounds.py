@@ -57,6 +57,7 @@ class SearchSession(Session):
         super().__init__(kind, arguments, options)
 
     def sample_round(self, circuit: Circuit, shots: int, work: int, work_ahead: float) -> dict[str, int]:
+        """`sample`, for a round that is so much of the work."""
         self._work_done += self._work_in_hand
         self._work_in_hand, self._work_ahead = work, work_ahead
         return self.sample(circuit, shots)
@@ -81,6 +82,7 @@ class Outcome:
 def run_searches(
     session: SearchSession, qubits: int, oracle: Callable[[int], Circuit], searches: Iterable[Search]
 ) -> list[Outcome]:
+    """Runs the searches to their ends. `oracle` builds the circuit that a `Round` names."""
     outcomes = []
     waiting: dict[tuple[int, int], list[tuple[Search, Outcome, float]]] = defaultdict(list)
 

@@ -19,6 +19,8 @@ from distsim.options import RunOptions
 
 @dataclass(frozen=True)
 class RsaKey:
+    """`modulus` and `exponent` are the public key."""
+
     modulus: int
     exponent: int
     private_exponent: int
@@ -38,7 +40,12 @@ class BrokenKey(Factorization):
 
 
 def toy_rsa_key(bits: int, seed: int) -> RsaKey:
-    """A key whose modulus has exactly `bits` bits. It is no secret: the seed decides it, the same on every rank."""
+    """A key whose modulus has exactly `bits` bits. It is no secret: the seed decides it, the same on every rank.
+
+    >>> key = toy_rsa_key(12, seed=1)
+    >>> [pow(value, key.private_exponent, key.modulus) for value in key.encrypt([104, 105])]
+    [104, 105]
+    """
     bits = whole_number("the number of bits in a toy key", bits, 4, 64)
     draws = Random(whole_number("the seed", seed))
     while True:
@@ -61,7 +68,12 @@ def break_rsa(
     shots: int | None = None,
     **options: Unpack[RunOptions],
 ) -> BrokenKey:
-    """Factors the modulus as `factor` does, derives the private exponent e⁻¹ mod (p − 1)(q − 1), and decrypts."""
+    """Factors the modulus as `factor` does, derives the private exponent e⁻¹ mod (p − 1)(q − 1), and decrypts.
+
+    >>> broken = break_rsa(33, 3, [8, 31], seed=1)
+    >>> broken.factors, broken.private_exponent, broken.plaintext
+    ([3, 11], 7, [2, 4])
+    """
     task = Task(whole_number("an RSA modulus", modulus, 6), base, attempts, arithmetic, counting_qubits, shots)
     modulus = task.number
     exponent, ciphertext = checked_public_data(modulus, exponent, ciphertext)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from fractions import Fraction
 from math import gcd
@@ -15,14 +16,22 @@ from distsim.circuit import Circuit
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.jobs.session import Session
+from distsim.methods.table import METHODS
 from distsim.options import RunOptions
 from distsim.report import Progress, Report
 
 DEFAULT_ATTEMPTS = 30
 # Far beyond any simulation; the limit keeps the tests for primes and powers to a second or two.
 MAX_BITS = 2048
-# No memory holds more, and the circuit grows as the fourth power of the width.
-MAX_QUBITS = 62
+# The circuit grows as the fourth power of the bits of N (as their square with permutations), and must fit in memory.
+MAX_CIRCUIT_BITS = {"gates": 64, "permutation": 256}
+MAX_COUNTING_QUBITS = 512
+# From so many qubits on, an attempt takes a state vector tens of seconds on a laptop.
+_SLOW_QUBITS = 23
+PATHS_HINT = (
+    "--method paths runs the same gates and stores only one path for each power of the base: "
+    "a 20-bit N takes minutes on a laptop."
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,7 @@ class Factorization(Report):
 
     @property
     def attempts(self) -> list[Attempt]:
+        """The steps that ran a circuit."""
         return [step for step in self.steps if isinstance(step, Attempt)]
 
 
@@ -97,6 +107,13 @@ def factor(
     Each attempt draws a base coprime to its modulus. A given `base` is kept for the first number that needs a
     circuit, until it splits that number or its order shows that it cannot. With `shots`, the first attempt is
     sampled that often and uses its most frequent outcome that works.
+
+    `method="paths"` is far quicker than the state vector from about 8 bits on.
+
+    >>> factor(21, seed=1).factors
+    [3, 7]
+    >>> factor(2021, method="paths", seed=1).factors
+    [43, 47]
     """
     task = Task(number, base, attempts, arithmetic, counting_qubits, shots)
     with Session("shor", asdict(task), options) as session:
@@ -122,31 +139,69 @@ class Task:
         if self.base is not None:
             self.base = whole_number(f"a base for {self.number}", self.base, 2, self.number - 1)
         if self.counting_qubits is not None:
-            self.counting_qubits = whole_number("the number of counting qubits", self.counting_qubits, 1, MAX_QUBITS)
+            self.counting_qubits = whole_number(
+                "the number of counting qubits", self.counting_qubits, 1, MAX_COUNTING_QUBITS
+            )
         if self.shots is not None:
             self.shots = whole_number("the number of shots", self.shots, 1, MAX_SHOTS)
         self.qubits(self.number)
 
     def qubits(self, modulus: int) -> int:
+        """The width of an order finding for the modulus."""
         return order_finding_qubits(modulus, self.arithmetic, self.counting_qubits)
 
     def circuit(self, modulus: int, base: int) -> Circuit:
-        whole_number(f"the number of qubits for a {modulus.bit_length()}-bit N", self.qubits(modulus), 1, MAX_QUBITS)
+        """One order finding."""
+        if (bits := modulus.bit_length()) > (most := MAX_CIRCUIT_BITS[self.arithmetic]):
+            raise InputError(
+                f"a {bits:,}-bit N needs {self.qubits(modulus):,} qubits, and a circuit that is too long to build: "
+                f"the limit is {most} bits with the arithmetic {self.arithmetic!r}"
+            )
         return order_finding(modulus, base, arithmetic=self.arithmetic, counting_qubits=self.counting_qubits)
 
-    def widest_circuit(self) -> Circuit | None:
+    def widest_circuit(self, method: str | None = None) -> Circuit | None:
         """The widest circuit that factoring would run, with a stand-in for a random base; None if it needs none."""
+        if (widest := self._widest_order_finding()) is None:
+            return None
+        method_type = METHODS[method or "statevector"]
+        with self.hinting_at_paths(method_type.name):
+            method_type.require_width(self.qubits(widest[0]))
+        return self.circuit(*widest)
+
+    def advice(self, method: str | None) -> str | None:
+        """What to tell a user before a run that another method would finish much sooner."""
+        widest = self._widest_order_finding()
+        if widest and self._suits_paths(method or "statevector") and self.qubits(widest[0]) >= _SLOW_QUBITS:
+            return f"a state vector of {self.qubits(widest[0])} qubits is slow. {PATHS_HINT}"
+        return None
+
+    @contextmanager
+    def hinting_at_paths(self, method: str) -> Iterator[None]:
+        """Adds the other way out to the refusal of a state vector that would not fit."""
+        try:
+            yield
+        except InputError as error:
+            if not self._suits_paths(method):
+                raise
+            raise InputError(f"{error}\n{PATHS_HINT}") from None
+
+    def _suits_paths(self, method: str) -> bool:
+        """Paths save the work qubits of the gates. With permutations there are none."""
+        return method == "statevector" and self.arithmetic == "gates"
+
+    def _widest_order_finding(self) -> tuple[int, int] | None:
+        """Its modulus and base."""
         modulus = self.number
         while not is_prime(modulus) and (shortcut := find_shortcut(modulus)):
             modulus = max(shortcut.parts)
         if is_prime(modulus):
             return None
         if self.base is None:
-            return self.circuit(modulus, 2)
+            return modulus, 2
         if shortcut := shared_factor(modulus, self.base):
-            circuits = [replace(self, number=part, base=None).widest_circuit() for part in shortcut.parts]
-            return max(filter(None, circuits), key=lambda circuit: circuit.num_qubits, default=None)
-        return self.circuit(modulus, self.base % modulus)
+            of_parts = [replace(self, number=part, base=None)._widest_order_finding() for part in shortcut.parts]
+            return max(filter(None, of_parts), default=None)
+        return modulus, self.base % modulus
 
 
 @dataclass
@@ -194,7 +249,8 @@ class Factoring:
         """Two factors of an odd number with two or more distinct primes, or none."""
         if base is not None and (shortcut := shared_factor(modulus, base)):
             return self._record(shortcut)
-        self.session.require_room(self.task.qubits(modulus))
+        with self.task.hinting_at_paths(self.session.settings.method):
+            self.session.require_room(self.task.qubits(modulus))
         while self.attempts_made < self.task.attempts:
             attempt = self._attempt(modulus, self._draw_base(modulus) if base is None else base % modulus)
             self._record(attempt)

@@ -28,7 +28,7 @@ def test_widths():
 
 
 @pytest.mark.parametrize(("counting", "bits"), [(None, 8), (3, 3)])
-def test_noise_strikes_all_qubits_after_the_preparation_each_multiplication_and_each_step(counting, bits):
+def test_noise_acts_on_all_qubits_after_the_preparation_each_multiplication_and_each_step(counting, bits):
     circuit = order_finding(15, 7, counting_qubits=counting)
     marks = [operation.qubits for operation in circuit.operations if isinstance(operation, Noise)]
     assert marks == [tuple(range(circuit.num_qubits))] * (1 + 2 * bits)

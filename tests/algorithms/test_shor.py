@@ -3,7 +3,7 @@ from math import gcd, prod
 import pytest
 
 import distsim
-from distsim.algorithms.shor import Shortcut
+from distsim.algorithms.shor import Shortcut, Task
 from tests.algorithms.closed_forms import order, phase_distribution
 from tests.reference import assert_counts_follow
 
@@ -101,3 +101,26 @@ def test_ranks_make_the_same_attempts_as_one_process(arithmetic):
 def test_bad_input(number, arguments, message):
     with pytest.raises(distsim.InputError, match=message):
         distsim.factor(number, **arguments)
+
+
+def test_a_state_vector_that_is_slow_or_too_large_points_to_paths():
+    def advice(number, method=None, arithmetic="gates"):
+        return Task(number, None, 1, arithmetic, None, None).advice(method)
+
+    assert "25 qubits is slow. --method paths" in advice(2045)
+    assert advice(21) is advice(2**20) is advice(2045, "paths") is advice(2045, arithmetic="permutation") is None
+    with pytest.raises(distsim.InputError, match="43 qubits.*\n.*\n--method paths"):
+        distsim.factor(1022117)
+
+
+@pytest.mark.parametrize(("modulus", "base", "counting"), [(21, 2, None), (35, 3, 7)])
+def test_paths_measure_the_phases_of_the_closed_form(modulus, base, counting):
+    found = distsim.factor(modulus, base=base, counting_qubits=counting, shots=300, attempts=1, method="paths", seed=1)
+    assert_counts_follow(found.counts, phase_distribution(modulus, base, counting or 2 * modulus.bit_length()))
+
+
+def test_paths_measure_what_permutations_do_with_the_same_seed():
+    gates, permutations = (
+        distsim.factor(3127, attempts=1, seed=3, **how) for how in ({"method": "paths"}, {"arithmetic": "permutation"})
+    )
+    assert gates.steps == permutations.steps and gates.qubits == 27
