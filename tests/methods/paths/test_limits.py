@@ -16,6 +16,7 @@ from distsim.methods.paths import distribution, segments
 from tests.checkpoint.jobs import every_checkpoint
 from tests.launch import distsim_json
 from tests.methods.paths.circuits import basis_state, fourier_add, ghz, hadamards, simulate
+from tests.random_circuits import all_active
 
 
 def copied(qubits, count):
@@ -89,8 +90,8 @@ def test_what_is_past_a_limit_is_refused_on_all_ranks(room_for, monkeypatch):
     room_for(paths=1000)
     for circuit, options, words in [
         (growing, {}, "needs .* on a rank, and 93.8 KiB is free.\n.*statevector"),
-        (Circuit(14), {"initial_state": dense}, "needs at least .* paths"),
-        (Circuit(40), {"initial_state": simulate(ghz(40))}, "initial state of at most 28 qubits, not 40"),
+        (all_active(14), {"initial_state": dense}, "needs at least .* paths"),
+        (all_active(40), {"initial_state": simulate(ghz(40))}, "initial state of at most 28 qubits, not 40"),
         (hadamards(4097, 4097), {}, "4,096"),
         (Circuit(2), {"device": "gpu"}, "'cpu'"),
     ]:
