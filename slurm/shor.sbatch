@@ -16,11 +16,15 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+# Even under sbatch --export=NONE, the ranks need the environment of this script.
+export SLURM_EXPORT_ENV=ALL
 # How srun starts MPI. Set SLURM_MPI_TYPE yourself if your site needs another of `srun --mpi=list`.
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$(distsim doctor --srun-mpi)}
 
 checkpoint=${DISTSIM_CHECKPOINT:-checkpoint-$SLURM_JOB_ID}
 most_restarts=100
+# A rank that has waited so many seconds for another ends the job: a node or a link has failed.
+export DISTSIM_WAIT_LIMIT=${DISTSIM_WAIT_LIMIT:-3600}
 
 # Given the same folder again, the same command continues from its newest checkpoint.
 rm -f -- "$checkpoint/stopped"

@@ -11,6 +11,8 @@
 #SBATCH --mem=16G
 #SBATCH --time=2:00:00
 
+# Even under sbatch --export=NONE, the ranks need the environment of this script.
+export SLURM_EXPORT_ENV=ALL
 # How srun starts MPI. Set SLURM_MPI_TYPE yourself if your site needs another of `srun --mpi=list`.
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$(distsim doctor --srun-mpi)}
 

@@ -88,6 +88,7 @@ class StandIn(pytest.Item):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "on_ranks: launches ranks, so CI runs it under a second MPI too")
+    config.addinivalue_line("markers", "hosts: runs on several hosts made of namespaces; skipped without root")
 
 
 @pytest.hookimpl(tryfirst=True)

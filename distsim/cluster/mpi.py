@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 # Before MPI 4, counts are 32-bit.
 MESSAGE_BYTES = 1 << 30
-# An array of this size is broadcast from where it lies, not copied into a pickle.
+# From this size on, an array costs more in bandwidth and copies than its messages do in latency.
 _LARGE_BYTES = 1 << 16
 # A rank whose program is over offers this, plus its number, to the next `minimum`.
 _ENDED = -(2**63)
@@ -60,12 +60,11 @@ class MpiWorld(World):
         total = np.array(values, order="C")
         flat, step = total.reshape(-1), MESSAGE_BYTES // total.itemsize
         # Allreduce may add in another order on each rank, and ranks that round differently measure differently.
-        for start in range(0, flat.size, step):
-            part = flat[start : start + step]
-            with self._waiting(None, "in a sum"):
-                self._comm.Reduce(*((MPI.IN_PLACE, part) if self.rank == 0 else (part, None)))
-                self._comm.Bcast(part)
-        self.bytes_sent += (total.nbytes if self.rank else 0) + self._share_of_broadcast(total.nbytes, 0)
+        # So each element is added up on one rank, and copied to the others.
+        with self._waiting(None, "in a sum"):
+            for start in range(0, flat.size, step):
+                part = flat[start : start + step]
+                (self._sum_on_root if total.nbytes < _LARGE_BYTES else self._sum_in_shares)(part)
         return total
 
     def minimum(self, value: int) -> int:
@@ -148,6 +147,19 @@ class MpiWorld(World):
         self.bytes_sent += 0 if partner == self.rank else outgoing.size
         for piece in _pieces(max(outgoing.size, incoming.size)):
             yield [outgoing[piece], MPI.BYTE], [incoming[piece], MPI.BYTE]
+
+    def _sum_on_root(self, values: Array) -> None:
+        self._comm.Reduce(*((MPI.IN_PLACE, values) if self.rank == 0 else (values, None)))
+        self._comm.Bcast(values)
+        self.bytes_sent += (values.nbytes if self.rank else 0) + self._share_of_broadcast(values.nbytes, 0)
+
+    def _sum_in_shares(self, values: Array) -> None:
+        """Each rank adds up one share of the elements, so that none has more work or traffic than another."""
+        counts = np.diff(np.arange(self.size + 1) * values.size // self.size).tolist()
+        own = np.empty(counts[self.rank], values.dtype)
+        self._comm.Reduce_scatter(values, own, counts)
+        self._comm.Allgatherv(own, (values, counts))
+        self.bytes_sent += 2 * (values.nbytes - own.nbytes)
 
     def _share_of_broadcast(self, size: int, root: int) -> int:
         """The bytes that this rank sends. MPI does not say: this is for a binary tree, and close for other ways."""

@@ -1,17 +1,20 @@
 """Notices a rank that has waited long for another, as it does when a link is cut. Standard library only.
 
-MPI has no time-outs, so a thread watches the waits from outside. That thread never calls MPI.
+MPI has no time-outs, so a thread watches the waits from outside. That thread calls MPI only to abort.
 """
 
 from __future__ import annotations
 
 import math
 import os
+import signal
+import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NoReturn
 
 from distsim.errors import InputError
 
@@ -19,6 +22,7 @@ WARNING_VARIABLE, LIMIT_VARIABLE = "DISTSIM_WAIT_WARNING", "DISTSIM_WAIT_LIMIT"
 DEFAULT_WARNING_SECONDS = 300
 # EX_UNAVAILABLE in sysexits.h.
 GAVE_UP = 69
+_SECONDS_TO_ABORT = 10
 
 
 @dataclass(slots=True, eq=False)
@@ -78,15 +82,24 @@ def _watch(warning: float, limit: float) -> None:
                 f"{wait.describe(limit)}, which is the {LIMIT_VARIABLE}, and ends the job. "
                 "If it has a checkpoint, continue with `distsim resume`."
             )
-            # A launcher may drop output that is still on its way. It ends the other ranks when this one fails.
-            time.sleep(0.2)
-            os._exit(GAVE_UP)
+            _end_job()
         if waited >= next_warning:
             remedy = (
                 f"{LIMIT_VARIABLE}=SECONDS would end such a job" if limit == math.inf else f"the limit is {limit:g} s"
             )
             _say(f"{wait.describe(next_warning)}. Unless that is busy, a node or a link has failed; {remedy}.")
             next_warning *= 4
+
+
+def _end_job() -> NoReturn:
+    # A launcher may drop output that is still on its way when the abort arrives.
+    time.sleep(0.2)
+    # After a mere exit, MPICH's mpiexec waits to hear from the lost node. Should the abort hang, the alarm kills us.
+    signal.alarm(_SECONDS_TO_ABORT)
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized():
+        mpi.COMM_WORLD.Abort(GAVE_UP)
+    os._exit(GAVE_UP)
 
 
 def _say(message: str) -> None:

@@ -28,12 +28,15 @@ def directives(cli):
 @pytest.mark.parametrize(
     ("options", "command", "nodes", "ranks_per_node", "state_per_node"),
     [
-        ("--mem=200G", "", 8, 1, "128G"),
-        ("--mem=128G", "", 16, 1, "64G"),
-        ("--mem 204800", "--precision single", 4, 1, "128G"),
+        ("--mem=200G", "", 6, 3, "192G"),
+        ("--mem=250G", "", 5, 7, "224G"),
+        ("--mem=128G", "", 10, 7, "112G"),
+        ("--mem 204800", "--precision single", 3, 3, "192G"),
         ("--mem=200G --ntasks-per-node=4", "", 8, 4, "128G"),
-        ("--mem=200G -n 64", "", 8, 8, "128G"),
+        ("--mem=200G --ntasks-per-node=3", "", 6, 3, "192G"),
+        ("--mem=200G -n 64", "", 6, 11, "176G"),
         ("--mem=200G -N32", "", 32, 1, "32G"),
+        ("--mem=200G -N7", "", 7, 5, "160G"),
         ("--mem=200G -N 16 -n 32", "", 16, 2, "64G"),
         ("--mem=200G --gres=gpu:a100:4", "--device gpu", 8, 4, "128G"),
         ("--mem=200G -G a100:32", "--device gpu", 8, 4, "128G"),
@@ -44,6 +47,7 @@ def test_a_tebibyte_of_state_is_spread_over_enough_nodes(
 ):
     found = directives(options, "run", qasm(36, "h q;"), *command.split())
     assert (int(found["--nodes"]), int(found["--ntasks-per-node"])) == (nodes, ranks_per_node)
+    assert int(found.get("--ntasks", nodes * ranks_per_node)).bit_count() == 1
     warning = int(found["--signal"].removeprefix("USR1@"))
     assert parse_size(state_per_node) / 2**30 < warning < limit_seconds(found["--time"]) / 2
 
@@ -75,7 +79,7 @@ def test_a_resumed_job_is_sized_by_its_checkpoint(cli, directives):
         patch.setattr("distsim.kernels.cpu.store.aligned_empty", lambda _, dtype: aligned_empty(1024, dtype))
         stop(distsim.run, all_active(40).h(0), precision="single", checkpoint="saved", after=1)
     found = directives("--mem=200G", "resume", "saved")
-    assert found["--nodes"] == "64" and int(found["--signal"].removeprefix("USR1@")) > 600
+    assert found["--nodes"] == "43" and int(found["--signal"].removeprefix("USR1@")) > 600
     assert "raise it" in cli("slurm", "--mem=200G", "-t", 20, "--", "resume", "saved").stdout
 
 
@@ -119,12 +123,14 @@ def test_when_a_script_requeues(cli, tmp_path, options, restarts, srun, squeue, 
         ("-- doctor", "simulates nothing"),
         ("-- run -", "no standard input"),
         ("-- shor fifteen", "not a whole number"),
-        ("-N 3 -- shor 15", "not 3. Use 2 or 4"),
+        ("-n 3 -- shor 15", "not 3. Use 2 or 4"),
+        ("-N 3 --ntasks-per-node=1 -- shor 15", "not 3. Use 2 or 4"),
+        ("-N1 -n1 -c2 --mem-per-cpu=100M -- shor 15", "--mem-per-cpu gives it 200 MiB"),
         ("-N 2-4 -- shor 15", "--nodes must be one whole number"),
         ("-N 4 -n 2 -- shor 15", "2 ranks are not 4 nodes"),
         ("-t soon -- shor 15", "--time must look like"),
         ("-J 'a\nrm x' -- shor 15", "line break"),
-        ("--mem=200G -N 2 -- run circuit36.qasm", "Ask for at least 8 nodes"),
+        ("--mem=200G -N 2 -- run circuit36.qasm", "Ask for at least 6 nodes"),
         ("--mem=100M -- shor 15", "a node has 100 MiB (--mem)"),
     ],
 )

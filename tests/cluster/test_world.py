@@ -14,6 +14,7 @@ def pieces(request, monkeypatch):
     """Small messages stand in for those beyond MPI's 32-bit counts."""
     if request.param == "in pieces":
         monkeypatch.setattr("distsim.cluster.mpi.MESSAGE_BYTES", 48)
+        monkeypatch.setattr("distsim.cluster.mpi._LARGE_BYTES", 48)
 
 
 @pytest.fixture

@@ -3,38 +3,28 @@
 import json
 import re
 import runpy
-import shlex
 
 import pytest
 
 from distsim.cli.slurm import script as batch
-from tests.held import PAUSE, held
+from tests.held import PAUSE
 from tests.launch import DISTSIM, ROOT, distsim_json, environment
-from tests.slurm.one_node import MEBIBYTES, BatchJob, one_node_cluster
+from tests.slurm.cluster import MEBIBYTES, SHOR, BatchJob, held_program, running_cluster
 
 TEMPLATES = ROOT / "slurm"
 SMALL = ("--nodes=1", "--ntasks-per-node=2", "--cpus-per-task=1", "--mem=1G")
 GHZ = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; h q[0]; cx q[0], q[1]; cx q[1], q[2];'
-SHOR = ("35", "--seed", "3", "--json")
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    with one_node_cluster() as running:
+    with running_cluster() as running:
         yield running
-
-
-def printed_json(job):
-    [line] = [line for line in job.output.splitlines() if line.startswith("{")]
-    return json.loads(line)
 
 
 def held_shor(cluster, folder, *arguments):
     """The Shor template, whose first run waits for a signal part of the way through."""
-    (program := folder / "bin/distsim").parent.mkdir()
-    program.write_text(f'#!/bin/sh\nexec {shlex.join(held("held"))} "$@"\n')
-    program.chmod(0o755)
-    env = {"PATH": f"{program.parent}:{environment()['PATH']}"}
+    env = {"PATH": f"{held_program(folder).parent}:{environment()['PATH']}"}
     job = cluster.submit(*SMALL, TEMPLATES / "shor.sbatch", *SHOR, *arguments, cwd=folder, env=env)
     job.wait_for((folder / "held").exists, "the run began")
     return job
@@ -51,7 +41,7 @@ def test_a_signalled_job_requeues_itself_and_ends_as_an_undisturbed_one(cluster,
     cluster.run("scancel", "--signal=USR1", job.number)
     job.restart_now()
     assert job.finish() == ("COMPLETED", 0) and job["Restarts"] == "1"
-    result, undisturbed = printed_json(job), distsim_json("shor", *SHOR)
+    result, undisturbed = job.printed_json(), distsim_json("shor", *SHOR)
     assert result["factors"] == [5, 7] and result["ranks"] == 2 and result["attempts"] == undisturbed["attempts"]
     assert "stopped on request" in job.output and 0 < result["resumed_at"] < undisturbed["stats"]["gates"]
 
@@ -63,7 +53,7 @@ def test_a_job_whose_ranks_were_killed_goes_on_when_it_is_requeued(cluster, tmp_
     cluster.run("scontrol", "requeue", job.number)
     job.restart_now()
     assert job.finish() == ("COMPLETED", 0), job.output
-    assert printed_json(job)["factors"] == [5, 7] and printed_json(job)["resumed_at"] > 0
+    assert job.printed_json()["factors"] == [5, 7] and job.printed_json()["resumed_at"] > 0
 
 
 def test_a_cancelled_job_stays_cancelled(cluster, tmp_path):
@@ -97,14 +87,14 @@ def test_the_circuit_template_runs_a_file(cluster, tmp_path):
     (tmp_path / "g h z.qasm").write_text(GHZ)
     job = cluster.submit(*SMALL, TEMPLATES / "circuit.sbatch", "g h z.qasm", "--json", cwd=tmp_path)
     assert job.finish() == ("COMPLETED", 0)
-    assert set(printed_json(job)["counts"]) == {"000", "111"} and printed_json(job)["ranks"] == 2
+    assert set(job.printed_json()["counts"]) == {"000", "111"} and job.printed_json()["ranks"] == 2
 
 
 def test_the_gpu_template_reaches_the_device_or_says_why_not(cluster, tmp_path):
     (tmp_path / "ghz.qasm").write_text(GHZ)
     job = cluster.submit(*SMALL, "--gpus-per-node=2", TEMPLATES / "gpu.sbatch", "ghz.qasm", "--json", cwd=tmp_path)
     if job.finish()[0] == "COMPLETED":
-        assert distsim_json("doctor")["gpus"] and set(printed_json(job)["counts"]) == {"000", "111"}
+        assert distsim_json("doctor")["gpus"] and set(job.printed_json()["counts"]) == {"000", "111"}
     else:
         assert re.search(r"^distsim: .*(GPU|CuPy)", job.output, re.MULTILINE) and job["Restarts"] == "0"
 
@@ -123,11 +113,11 @@ def test_a_printed_script_keeps_every_word_as_it_was_given(cluster, tmp_path):
     (tmp_path / f"{awkward}.qasm").write_text(GHZ)
     command = ("run", f"{awkward}.qasm", "--expect", "2*Z0 Z1", "--checkpoint", awkward, "--json")
     script = cluster.run(*DISTSIM, "slurm", "-J", awkward, "-n2", "--", *command, cwd=tmp_path).stdout
-    assert f"a node has {MEBIBYTES // 1024} GiB (sinfo)" in script
+    assert f"a node has {MEBIBYTES // 1024} GiB (scontrol)" in script
     job = cluster.submit(stdin=script, cwd=tmp_path)
     assert job.finish() == ("COMPLETED", 0), job.output
-    assert job["JobName"] == awkward and printed_json(job)["expectations"] == [pytest.approx(2)]
-    assert printed_json(job)["ranks"] == 2 and (tmp_path / awkward).is_dir() and not (tmp_path / "hit").exists()
+    assert job["JobName"] == awkward and job.printed_json()["expectations"] == [pytest.approx(2)]
+    assert job.printed_json()["ranks"] == 2 and (tmp_path / awkward).is_dir() and not (tmp_path / "hit").exists()
 
 
 @pytest.mark.on_ranks
@@ -138,5 +128,5 @@ def test_separate_worlds_are_refused_with_the_remedy(cluster):
 
 def test_a_command_without_srun_inside_a_job_is_one_process(cluster, tmp_path):
     job = cluster.submit("--ntasks=4", "--wrap=distsim shor 15 --json", cwd=tmp_path)
-    assert job.finish() == ("COMPLETED", 0) and printed_json(job)["ranks"] == 1
+    assert job.finish() == ("COMPLETED", 0) and job.printed_json()["ranks"] == 1
     assert json.loads(cluster.run("salloc", "--ntasks=4", *DISTSIM, "shor", 15, "--json").stdout)["ranks"] == 1

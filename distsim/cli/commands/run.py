@@ -1,7 +1,7 @@
 """Simulate an OpenQASM 2 or 3 or QPY circuit.
 
 Samples 1,024 shots unless something else is asked for. --amplitudes, --expect and --save-state describe the
-state before the closing measurements. Qubit 0 is the rightmost bit.
+state before the terminal measurements. Qubit 0 is the rightmost bit.
 """
 
 from __future__ import annotations
@@ -12,6 +12,8 @@ from contextlib import suppress
 from typing import Any
 
 from distsim.api import DEFAULT_SHOTS, Result, load, run
+from distsim.circuit import Circuit
+from distsim.cli.assignments import read_assignments
 from distsim.cli.command import Answer, Workload
 from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import histogram
@@ -20,7 +22,7 @@ from distsim.cluster.world import get_world
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.jobs.state import checked_basis_indices
-from distsim.operators.paulis import pauli_terms
+from distsim.operators.observable import Observable, checked_observable
 
 EXAMPLES = """
 distsim run bell.qasm --shots 1000 --seed 1
@@ -35,6 +37,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--shots", type=positive, metavar="N", help="how many samples to draw")
     add("--amplitudes", type=integers, action="extend", default=[], metavar="I,J", help="basis states to report")
     add("--expect", action="append", default=[], metavar="SUM", help="a sum of Pauli strings to average; repeatable")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter's value, or @FILE with several; repeatable",
+    )
     add("--save-state", type=path, metavar="F.h5", help="write all amplitudes to an HDF5 file")
     add_run_options(parser)
 
@@ -42,17 +51,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Answer:
     get_world().on_root(lambda: _check_outputs(args))
     with run_options(args) as options:
-        asked = {"amplitudes": args.amplitudes, "expect": args.expect, "save_state": args.save_state}
-        return answer(run(load(args.file), args.shots, **asked, **options))
+        circuit = _circuit(args)
+        asked = {"amplitudes": args.amplitudes, "expect": _observables(args, circuit), "save_state": args.save_state}
+        return answer(run(circuit, args.shots, **asked, **options))
 
 
 def workload(args: Namespace) -> Workload:
     """Refuses what the run would, so that no batch job waits in a queue to fail."""
     get_world().on_root(lambda: _check_outputs(args))
-    circuit = load(args.file)
+    circuit = _circuit(args)
     checked_basis_indices(args.amplitudes, circuit.num_qubits)
-    for observable in args.expect:
-        pauli_terms(observable, circuit.num_qubits)
+    _observables(args, circuit)
     shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
     return Workload(circuit, shots)
 
@@ -80,6 +89,18 @@ def answer(result: Result) -> Answer:
         plot_counts(file, result.counts or {})
 
     return Answer(lines, data, result, draw=draw)
+
+
+def _circuit(args: Namespace) -> Circuit:
+    circuit = load(args.file)
+    if not args.set:
+        return circuit
+    names = [parameter.name for parameter in circuit.parameters]
+    return circuit.bind(get_world().on_root(lambda: read_assignments(args.set, names)))
+
+
+def _observables(args: Namespace, circuit: Circuit) -> list[Observable]:
+    return [checked_observable(text, circuit.num_qubits) for text in args.expect]
 
 
 def _check_outputs(args: Namespace) -> None:

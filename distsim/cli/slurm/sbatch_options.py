@@ -1,16 +1,12 @@
-"""Reading sbatch's options, and finding out what the cluster's nodes have."""
+"""Reading sbatch's options."""
 
 from __future__ import annotations
 
 import math
 import os
 import re
-import subprocess
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
 
-from distsim.cluster.resources import available_memory
 from distsim.cluster.sizes import parse_size
 from distsim.errors import InputError
 
@@ -18,6 +14,7 @@ Options = dict[str, str | None]
 
 _LONG_NAMES = {
     "-A": "--account",
+    "-C": "--constraint",
     "-G": "--gpus",
     "-J": "--job-name",
     "-N": "--nodes",
@@ -26,17 +23,8 @@ _LONG_NAMES = {
     "-o": "--output",
     "-p": "--partition",
     "-t": "--time",
+    "-w": "--nodelist",
 }
-_CONFIGURATIONS = ("/etc/slurm/slurm.conf", "/etc/slurm-llnl/slurm.conf", "/run/slurm/conf/slurm.conf")
-
-
-@dataclass(frozen=True)
-class Node:
-    """`source` says where the figures are from."""
-
-    memory: int
-    cpus: int
-    source: str
 
 
 def read_options(words: Sequence[str]) -> Options:
@@ -55,6 +43,7 @@ def read_options(words: Sequence[str]) -> Options:
 
 
 def count(options: Options, name: str) -> int | None:
+    """The number that an option gives, or None if it was left out."""
     if name not in options:
         return None
     text = options[name] or ""
@@ -64,6 +53,7 @@ def count(options: Options, name: str) -> int | None:
 
 
 def asks_for_gpus(options: Options) -> bool:
+    """In any of sbatch's ways."""
     generic = re.search(r"\bgpu\b", options.get("--gres") or "")
     return bool(generic) or any(name.startswith("--gpus") for name in options)
 
@@ -94,31 +84,20 @@ def limit_seconds(text: str) -> float:
     return 86400 * int(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False)) or math.inf
 
 
-def find_node(options: Options) -> Node:
-    """The least that a node of the partition has, or else what this machine has. --mem overrides the memory."""
-    node = _ask_sinfo(options.get("--partition")) or Node(available_memory(), os.cpu_count() or 1, "this machine")
-    text = options.get("--mem", "0") or ""
-    if text == "0":
-        return node
-    return Node(parse_size(f"{text}M" if text.isdecimal() else text), node.cpus, "--mem")
+def memory(options: Options, name: str) -> int | None:
+    """The bytes in an option such as --mem, whose unit is MiB unless it names one. 0 asks for all, and gives None."""
+    text = options.get(name, "0") or ""
+    return None if re.fullmatch(r"0+[KMGT]?", text.upper()) else parse_size(f"{text}M" if text.isdecimal() else text)
 
 
-def _ask_sinfo(partition: str | None) -> Node | None:
-    # With no configuration, sinfo would go looking for one in the DNS.
-    if "SLURM_CONF" not in os.environ and not any(map(os.path.exists, _CONFIGURATIONS)):
-        return None
-    with suppress(OSError, ValueError, subprocess.SubprocessError):
-        command = ["sinfo", "--noheader", "--exact", "--format=%P %m %c"]
-        rows = map(str.split, subprocess.check_output(command, text=True, timeout=10).splitlines())
-        memories, cpus = zip(
-            *(
-                (int(memory) << 20, int(cpus))
-                for name, memory, cpus in rows
-                if (name.rstrip("*") in partition.split(",") if partition else name.endswith("*"))
-            ),
-            strict=True,
-        )
-        # A site that does not schedule memory leaves it at 1 MiB.
-        if min(memories) > 1 << 20:
-            return Node(min(memories), min(cpus), "sinfo")
-    return None
+def threads_per_core(options: Options) -> int | None:
+    """How many of a core's hardware threads the job may use, if not all."""
+    hint = options.get("--hint") or os.environ.get("SBATCH_HINT") or os.environ.get("SLURM_HINT") or ""
+    one_thread = {"nomultithread", "compute_bound", "memory_bound"} & set(hint.split(","))
+    return count(options, "--threads-per-core") or (1 if one_thread else None)
+
+
+def exports_all(options: Options) -> bool:
+    """Whether the job inherits the environment from which it is submitted."""
+    exported = options.get("--export") or os.environ.get("SBATCH_EXPORT") or "ALL"
+    return "ALL" in exported.upper().split(",")

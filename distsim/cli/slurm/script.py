@@ -14,13 +14,16 @@ Directives = Mapping[str, str | int | None]
 DEFAULT_FOLDER = "${DISTSIM_CHECKPOINT:-checkpoint-$SLURM_JOB_ID}"
 CHECKPOINT_SECONDS = 1800
 WARNING_SECONDS = 120
+WAIT_LIMIT_SECONDS = 3600
 MOST_RESTARTS = 100
 GPU_BINDING = "--gpu-bind=none"
 
 # Some versions of srun do not inherit --cpus-per-task.
 SRUN = 'srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=1'
 
-_CHOOSE_MPI = """\
+_ENVIRONMENT = """\
+# Even under sbatch --export=NONE, the ranks need the environment of this script.
+export SLURM_EXPORT_ENV=ALL
 # How srun starts MPI. Set SLURM_MPI_TYPE yourself if your site needs another of `srun --mpi=list`.
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$(distsim doctor --srun-mpi)}
 """
@@ -28,6 +31,8 @@ export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$(distsim doctor --srun-mpi)}
 _RUN_AND_REQUEUE = """\
 checkpoint={folder}
 most_restarts={most_restarts}
+# A rank that has waited so many seconds for another ends the job: a node or a link has failed.
+export DISTSIM_WAIT_LIMIT=${{DISTSIM_WAIT_LIMIT:-{wait_limit}}}
 
 # Given the same folder again, the same command continues from its newest checkpoint.
 rm -f -- "$checkpoint/stopped"
@@ -58,8 +63,9 @@ exit "$status"
 
 
 def script(comments: Sequence[str], directives: Directives, body: str, setup: str = "") -> str:
+    """A whole batch script. `setup` and `body` are shell text."""
     header = [f"# {printable(line)}".rstrip() for line in comments] + [_directive(*pair) for pair in directives.items()]
-    return "\n".join(["#!/bin/bash", *header, "", setup + _CHOOSE_MPI, body])
+    return "\n".join(["#!/bin/bash", *header, "", setup + _ENVIRONMENT, body])
 
 
 def requeueing(warning_seconds: int = WARNING_SECONDS) -> Directives:
@@ -67,11 +73,22 @@ def requeueing(warning_seconds: int = WARNING_SECONDS) -> Directives:
     return {"--signal": f"USR1@{warning_seconds}", "--requeue": None, "--open-mode": "append"}
 
 
-def run_and_requeue(command: str, folder: str = DEFAULT_FOLDER, gpu: bool = False, requeue: bool = True) -> str:
+def run_and_requeue(
+    command: str,
+    folder: str = DEFAULT_FOLDER,
+    gpu: bool = False,
+    requeue: bool = True,
+    wait_limit: int = WAIT_LIMIT_SECONDS,
+) -> str:
     """`command` and `folder` are shell text, already quoted. The command finds the folder in $checkpoint."""
     srun = f"{SRUN} {GPU_BINDING}" if gpu else SRUN
     return _RUN_AND_REQUEUE.format(
-        folder=folder, most_restarts=MOST_RESTARTS * requeue, srun=srun, command=command, stopped=Stopped.STATUS
+        folder=folder,
+        most_restarts=MOST_RESTARTS * requeue,
+        srun=srun,
+        command=command,
+        stopped=Stopped.STATUS,
+        wait_limit=wait_limit,
     )
 
 

@@ -1,26 +1,31 @@
-"""A real SLURM cluster of one node, on loopback, with all its files in one folder."""
+"""A real SLURM cluster with all its files in one folder: one node on loopback, or the hosts of a lab."""
 
 import getpass
+import json
 import os
 import re
 import secrets
+import shlex
 import shutil
 import socket
 import tempfile
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pytest
 
+from tests.held import held
 from tests.launch import Job, launch, wait_until
 
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun")
 CPUS, MEBIBYTES = 4, 4096
 ENDED = ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL")
+SHOR = ("35", "--seed", "3", "--json")
 
 CONFIGURATION = """\
 ClusterName=distsim
-SlurmctldHost={host}(127.0.0.1)
+SlurmctldHost={host}({address})
 SlurmctldPort={controller_port}
 SlurmdPort={node_port}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
@@ -29,9 +34,9 @@ SlurmdUser={user}
 AuthType=auth/munge
 AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -41,23 +46,39 @@ MessageTimeout=60
 KillWait=100
 BatchStartTimeout=100
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU_Memory
+SelectTypeParameters={selection}
 DefMemPerCPU=512
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0,sched_interval=1
 GresTypes=gpu
-NodeName={host} NodeAddr=127.0.0.1 CPUs={cpus} RealMemory={mebibytes} Gres=gpu:2 State=UNKNOWN
-PartitionName=all Nodes={host} Default=YES MaxTime=INFINITE State=UP
 """
 
 
-class Cluster:
-    def __init__(self, folder):
-        self.env = {"SLURM_CONF": str(folder / "slurm.conf")}
-        self.spool = folder / "spool"
+@dataclass(frozen=True)
+class Site:
+    """The settings of every node, and of each partition."""
 
-    def run(self, *command, env=None, **how):
-        return launch(*command, env=self.env | (env or {}), **how)
+    node: str = f"CPUs={CPUS} RealMemory={MEBIBYTES} Gres=gpu:2"
+    partitions: dict = field(default_factory=lambda: {"all": "Default=YES"})
+    selection: str = "CR_CPU_Memory"
+
+
+class ThisMachine:
+    """In place of a lab's host."""
+
+    name, address = socket.gethostname().partition(".")[0], "127.0.0.1"
+
+    def enter(self, cwd=None):
+        return ()
+
+
+class Cluster:
+    def __init__(self, folder, login_host, mpi_settings):
+        self.folder, self._login_host, self.mpi_settings = folder, login_host, mpi_settings
+        self.env = {"SLURM_CONF": str(folder / "slurm.conf"), **mpi_settings}
+
+    def run(self, *command, env=None, cwd=None, **how):
+        return launch(*self._login_host.enter(cwd), *command, env=self.env | (env or {}), cwd=cwd, **how)
 
     def submit(self, *words, cwd, **how):
         number = self.run("sbatch", "--parsable", *words, cwd=cwd, **how).stdout.strip()
@@ -72,9 +93,13 @@ class BatchJob:
     def output(self):
         return self._log.read_text() if self._log.exists() else ""
 
-    def __getitem__(self, field):
+    def printed_json(self):
+        [line] = [line for line in self.output.splitlines() if line.startswith("{")]
+        return json.loads(line)
+
+    def __getitem__(self, name):
         shown = self.cluster.run("scontrol", "show", "job", self.number).stdout
-        return re.search(rf"\b{field}=(.*?)(?= \w+=|\n)", shown)[1]
+        return re.search(rf"\b{name}=(.*?)(?= \w+=|\n)", shown)[1]
 
     def wait_for(self, condition, what):
         wait_until(lambda: condition() or self["JobState"] in ENDED, what)
@@ -89,13 +114,23 @@ class BatchJob:
         """SLURM holds a requeued job back for two minutes."""
         self.wait_for(lambda: self["JobState"] == "PENDING", "it was requeued")
         # The old step lingers, and as it ends removes its socket, whose name the new step will have too.
-        wait_until(lambda: not list(self.cluster.spool.glob(f"*[._]{self.number}.*")), "the old step to end")
+        wait_until(lambda: not list(self.cluster.folder.glob(f"spool-*/*[._]{self.number}.*")), "the old step to end")
         # The node refuses a job that comes back within the second in which it was ended.
         self.cluster.run("scontrol", "update", f"jobid={self.number}", "StartTime=now+2")
 
 
+def held_program(folder):
+    """A `distsim` in folder/bin whose first run makes the file `held`, and waits for a signal there."""
+    (program := folder / "bin/distsim").parent.mkdir()
+    program.write_text(f'#!/bin/sh\nexec {shlex.join(held("held"))} "$@"\n')
+    program.chmod(0o755)
+    return program
+
+
 @contextmanager
-def one_node_cluster():
+def running_cluster(site=None, hosts=None, mpi_settings=None):
+    """The controller runs on the first host, and so do the commands that tests give."""
+    hosts = hosts or [ThisMachine()]
     search = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
     found = {name: shutil.which(name, path=search) for name in PROGRAMS}
     if missing := [name for name, where in found.items() if where is None]:
@@ -105,37 +140,42 @@ def one_node_cluster():
     with ExitStack() as stack:
         # Not pytest's folder, whose path can be too long for a socket.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
-        _configure(folder)
-        cluster = Cluster(folder)
+        _configure(folder, site or Site(), hosts)
+        cluster = Cluster(folder, hosts[0], mpi_settings or {})
         files = {"socket": "munge.socket", "key-file": "munge.key", "pid-file": "munge.pid", "seed-file": "munge.seed"}
         places = [f"--{option}={folder / name}" for option, name in files.items()]
         munged = stack.enter_context(Job(found["munged"], "--foreground", "--force", *places))
         munged.wait_for((folder / "munge.socket").exists, "munged listened")
-        controller = stack.enter_context(Job(found["slurmctld"], "-D", env=cluster.env))
+        controller = stack.enter_context(Job(*hosts[0].enter(), found["slurmctld"], "-D", env=cluster.env))
         controller.wait_for(lambda: "Running as primary" in controller.stderr, "slurmctld started")
-        node = stack.enter_context(Job(found["slurmd"], "-D", env=cluster.env))
-        node.wait_for(lambda: cluster.run("sinfo", "-h", "-o", "%T").stdout.strip() == "idle", "the node came up")
+        for host in hosts:
+            node = stack.enter_context(Job(*host.enter(), found["slurmd"], "-D", env=cluster.env))
+        node.wait_for(lambda: cluster.run("sinfo", "-h", "-o", "%T").stdout.strip() == "idle", "the nodes came up")
         try:
             yield cluster
         finally:
             # Job steps outlive slurmd.
-            cluster.run("scancel", "--partition=all")
+            cluster.run("scancel", f"--user={getpass.getuser()}")
             wait_until(lambda: not cluster.run("squeue", "-h").stdout, "the last jobs to end")
 
 
-def _configure(folder):
-    for name in ("state", "spool"):
+def _configure(folder, site, hosts):
+    for name in ("state", *(f"spool-{host.name}" for host in hosts)):
         (folder / name).mkdir()
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
     # Empty files stand for GPUs, so that SLURM accepts a job that asks for them.
     for number in (0, 1):
         (folder / f"gpu{number}").touch()
-    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n")
+    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n" if "gpu" in site.node else "")
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
         ports = {"controller_port": one.getsockname()[1], "node_port": other.getsockname()[1]}
-    host = socket.gethostname().partition(".")[0]
     # MPI names shared memory after the job's number, so two clusters on one machine must not count alike.
-    numbers = {"cpus": CPUS, "mebibytes": MEBIBYTES, "first_job": 1 + secrets.randbelow(60_000_000), **ports}
-    text = CONFIGURATION.format(host=host, user=getpass.getuser(), folder=folder, **numbers)
+    numbers = {"first_job": 1 + secrets.randbelow(60_000_000), **ports}
+    first = {"host": hosts[0].name, "address": hosts[0].address}
+    text = CONFIGURATION.format(user=getpass.getuser(), folder=folder, selection=site.selection, **first, **numbers)
+    for host in hosts:
+        text += f"NodeName={host.name} NodeAddr={host.address} {site.node} State=UNKNOWN\n"
+    for name, settings in site.partitions.items():
+        text += f"PartitionName={name} Nodes=ALL {settings} MaxTime=INFINITE State=UP\n"
     (folder / "slurm.conf").write_text(text)

@@ -1,0 +1,54 @@
+import math
+
+import pytest
+
+from distsim import InputError
+from distsim.cli.assignments import read_assignments
+
+NAMES = ["a", "θ[0]"]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *words):
+        (tmp_path / "values").write_text(text)
+        return read_assignments([*words, f"@{tmp_path / 'values'}"], NAMES)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# best so far\nθ[0] = −2\n\na=0.5  # rad\n",
+        '\ufeff"name","value"\r\n"a",0.5\r\n"θ[0]",-2\r\n',
+        "a\t1/2\nθ[0]: -2e0\n",
+        '{"a": 0.5, "θ": [-2]}',
+        "[0.5, -2]",
+        "5.0e-01\n-2.0e+00\n",
+    ],
+)
+def test_ways_to_write_values(read, text):
+    assert read(text) == {"a": 0.5, "θ[0]": -2}
+
+
+def test_a_typed_value_overrules_a_file(read):
+    assert read("1 2", "a=-3*pi/4") == {"a": -3 * math.pi / 4, "θ[0]": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a=1\na=2", "line 2: the parameter 'a' is given a second value"),
+        ('{"a": 1, "a": 2}', "second value"),
+        ("a=0,5", "not '0,5'"),
+        ("a=1e999", "finite number"),
+        ('{"a": NaN}', "finite number"),
+        ('{"a": 1', "not valid JSON"),
+        ("1 2 3", "3 number.s., but the circuit has 2"),
+        ("a", "line 1: expected NAME=VALUE"),
+    ],
+)
+def test_refusals(read, text, message):
+    with pytest.raises(InputError, match=message):
+        read(text)
