@@ -14,6 +14,7 @@ from numbers import Real
 from typing import Any, Literal, TypedDict
 
 from distsim.errors import InputError, whole_number
+from distsim.noise.specs import FORMS_TEXT
 from distsim.report import Progress
 
 MAX_THREADS = 4096
@@ -96,7 +97,7 @@ OPTIONS = (
     Option(
         "noise",
         "texts",
-        "rotation:P[:ANGLE], depolarizing:P, bitflip:P, damping:GAMMA or readout:P; repeatable",
+        f"{FORMS_TEXT}; repeatable",
         "none",
         "SPEC",
     ),
@@ -122,8 +123,6 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     values = {option.name: option.checked(options.get(option.name)) for option in OPTIONS}
     if values["device_memory"] is not None and values["device"] != "gpu":
         raise InputError("a limit on device memory needs the device 'gpu'")
-    if values["method"] == "paths" and values["device"] == "gpu":
-        raise InputError("the method 'paths' runs on the device 'cpu' only; a GPU needs the method 'statevector'")
     if values["checkpoint_every"] is not None and values["checkpoint"] is None:
         raise InputError("a time between checkpoints needs a checkpoint folder to write them in")
     return values

@@ -49,11 +49,12 @@ class Answer:
 
 @dataclass(frozen=True)
 class Workload:
-    """What a command would simulate. `note` says how that relates to the whole job."""
+    """What a command would simulate. `note` says how that relates to the whole job; `advice` is a hint."""
 
     circuit: Circuit
     shots: int = 1
     note: str = ""
+    advice: str = ""
 
 
 class Command(Protocol):

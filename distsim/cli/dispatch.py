@@ -55,6 +55,8 @@ def _warnings_as_notes(world: World) -> Iterator[None]:
             complain(f"note from rank {world.rank}: {message}")
 
     with warnings.catch_warnings():
+        # A note is part of the answer, whatever PYTHONWARNINGS says.
+        warnings.simplefilter("default", UserWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         yield
 

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from distsim.algorithms.shor import FactoringProgress
 from distsim.cli.attempts import step_lines
-from distsim.cli.output import write_early
+from distsim.cli.output import complain, write_early
 from distsim.cli.progress import ProgressDisplay
 from distsim.cli.values import integer, path, positive, seconds, size
 from distsim.cluster.world import get_world
@@ -58,10 +58,11 @@ def progress_display(args: Namespace) -> Iterator[ProgressDisplay]:
 
 
 @contextmanager
-def run_options(args: Namespace) -> Iterator[RunOptions]:
+def run_options(args: Namespace, advice: str | None = None) -> Iterator[RunOptions]:
     """The options to simulate with, and a progress display that lasts as long as the block.
 
     Shor's attempts are printed as they end. `args.written_early` counts their lines, with which the answer begins.
+    `advice` is shown once the run is under way, so that it never stands beside a refusal.
     """
     world = get_world()
     if args.plot:
@@ -71,6 +72,10 @@ def run_options(args: Namespace) -> Iterator[RunOptions]:
     args.written_early = 0
 
     def follow(progress: Progress) -> None:
+        nonlocal advice
+        if advice and world.rank == 0 and not args.quiet:
+            complain(f"note: {advice}")
+        advice = None
         if not isinstance(progress, FactoringProgress):
             display.update(progress)
         elif world.rank == 0:

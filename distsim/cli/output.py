@@ -70,10 +70,11 @@ def report_data(report: Report) -> dict[str, Any]:
 def report_line(report: Report) -> str:
     """The last line of an answer in text."""
     resumed = "" if report.resumed_at is None else f", resumed at gate {report.resumed_at:,}"
+    dropped = "" if report.dropped_weight is None else f", dropped weight {report.dropped_weight:.2g}"
     return (
         f"{counted(report.qubits, 'qubit')}, {counted(report.stats.gates, 'gate')} in {duration_text(report.seconds)} "
         f"on {counted(report.ranks, 'rank')} of {counted(report.threads, 'thread')} "
-        f"({report.precision} precision, seed {report.seed}{resumed})"
+        f"({report.precision} precision, seed {report.seed}{resumed}{dropped})"
     )
 
 

@@ -74,7 +74,7 @@ def plot_counts(file: str, counts: Mapping[str, int], title: str = "", marked: C
 
 
 def plot_phases(file: str, counts: Mapping[int, int], bits: int, order: int | None, title: str) -> None:
-    """Order finding's measured values as fractions of a turn, with the multiples of 1/order marked."""
+    """Order finding's measured values as fractions of 2^bits, with the multiples of 1/order marked."""
     with _figure(file, title) as axes:
         _stems(axes, [value / 2**bits for value in counts], list(counts.values()), _PLAIN, "measured")
         if order:

@@ -5,11 +5,13 @@ import re
 import shlex
 import signal
 import subprocess
+from typing import get_args, get_type_hints
 
 import pytest
 
 import distsim
 from distsim.cli.command import COMMANDS, load_command, parse
+from distsim.options import OPTIONS, RunOptions
 from tests.launch import DISTSIM, ROOT, environment, launch, launch_distsim, launch_script
 
 
@@ -36,6 +38,18 @@ def test_the_reference_names_every_option(cli, name):
     options = re.findall(r"^  (--[a-z-]+)", cli(name, "--help").stdout, re.MULTILINE)
     assert f"## `distsim {name}" in reference
     assert [option for option in options if not re.search(f"`{option}[ `]", reference)] == []
+
+
+def test_the_reference_has_the_table_of_options_as_they_are_declared():
+    def row(option):
+        value = option.metavar or "\\|".join(option.choices)
+        flag = f"`{option.flag} {value}`" if option.flag else ""
+        return f"| {flag} | `{option.name}` | {option.meaning} | {option.default_text} |"
+
+    wanted = "\n".join(map(row, OPTIONS))
+    assert f"|---|\n{wanted}\n\n" in (ROOT / "docs/cli.md").read_text(), f"docs/cli.md should have:\n{wanted}"
+    assert [option.name for option in OPTIONS] == list(RunOptions.__annotations__)
+    assert all(get_args(get_type_hints(RunOptions)[each.name]) == each.choices for each in OPTIONS if each.choices)
 
 
 @pytest.mark.parametrize(

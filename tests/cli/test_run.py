@@ -70,3 +70,35 @@ def test_ranks_read_standard_input_and_print_one_result(cli, qasm):
     path = qasm(6, "h q; ccx q[0], q[4], q[5]; ry(0.3) q;")
     result = json.loads(launch_distsim("run", "-", "--seed", 3, "--json", ranks=4, stdin=path.read_bytes()).stdout)
     assert result["ranks"] == 4 and result["counts"] == cli.json("run", path, "--seed", 3)["counts"]
+
+
+def test_where_shots_differ_an_expectation_has_an_error_and_amplitudes_a_note(cli, qasm):
+    circuit = qasm(2, "h q[0]; cx q[0], q[1]; reset q[0];")
+    result = cli.json("run", circuit, "--expect", "Z1", "--shots", 400, "--seed", 1)
+    assert result["standard_errors"] == [pytest.approx(0.05, rel=0.05)] and abs(result["expectations"][0]) < 0.2
+    assert " ± 0.05 " in cli("run", circuit, "--expect", "Z1", "--shots", 400, "--seed", 1).stdout
+    done = cli("run", circuit, "--amplitudes", 0, "--quiet", "--json")
+    assert '"one_trajectory": true' in done.stdout
+    assert done.stderr.startswith("distsim: note: ") and done.stderr.count("\n") == 1
+
+
+def test_an_index_may_pass_64_bits_where_qubits_are_idle(cli, qasm):
+    result = cli.json("run", qasm(156, "x q[140];"), "--amplitudes", f"{2**140},{2**139}")
+    assert result["amplitudes"] == {str(2**140): [1, 0], str(2**139): [0, 0]}
+
+
+def test_parameters_and_observables_come_from_words_or_files(cli, tmp_path):
+    (tmp_path / "c.qasm").write_text('include "stdgates.inc"; input float a; input float b; qubit q; ry(a + b) q;')
+    (tmp_path / "b.txt").write_text("b = pi/6")
+    (tmp_path / "h.txt").write_text("2.0 [Z0] +\n1.0 []")
+    result = cli.json("run", "c.qasm", "--set", "a=pi/6", "--set", "@b.txt", "--expect", "@h.txt")
+    assert result["expectations"] == [pytest.approx(2)]
+    assert "'b'" in cli.refusal("run", "c.qasm", "--set", "a=1")
+    assert "no parameter named 'c'" in cli.refusal("run", "c.qasm", "--set", "c=1")
+
+
+def test_the_phase_of_a_controlled_u_is_noted_and_can_be_chosen(cli, tmp_path):
+    (tmp_path / "u.qasm").write_text('include "stdgates.inc"; qubit[2] q; h q[0]; ctrl @ U(2*pi, 0, 0) q[0], q[1];')
+    specified, qiskit = (cli("run", "u.qasm", "--expect", "X0", *flag) for flag in ((), ("--u-phase", "qiskit")))
+    assert "expectation 1  +1\n" in specified.stdout and "--u-phase qiskit" in specified.stderr
+    assert "expectation 1  -1\n" in qiskit.stdout and qiskit.stderr == ""

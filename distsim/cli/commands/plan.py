@@ -1,6 +1,6 @@
 """Say what a command would need, without allocating it and without a GPU.
 
-The counts come from the planner that a run uses. Where measurements steer the circuit, they describe one history.
+The counts come from the planner that a run uses. Where measurements steer the circuit, they describe one branch.
 The time is a model, not a measurement.
 """
 
@@ -67,6 +67,7 @@ def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
         ("plan for", workload.note),
         ("with noise", trajectories if noisy and workload.shots > 1 else ""),
         ("qubits", f"{needs.qubits:,}, in {needs.precision} precision"),
+        ("of them in use", f"{needs.active_qubits:,}" if needs.active_qubits < needs.qubits else ""),
         ("ranks", f"{needs.ranks:,}"),
         ("memory per rank", size_text(needs.bytes_per_rank)),
         ("checkpoint", size_text(needs.checkpoint_bytes)),
@@ -77,6 +78,7 @@ def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
         ("copied to and from the GPU", size_text(stats.bytes_copied) if stats.bytes_copied else ""),
         ("time (a model)", duration_text(needs.seconds_estimate)),
         ("assumed per rank", ", ".join(_rate(name, rate) for name, rate in needs.model.items())),
+        ("hint", workload.advice),
     ]
     return table((name, value) for name, value in rows if value)
 

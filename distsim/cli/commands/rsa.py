@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Answer:
-    with run_options(args) as options:
+    with run_options(args, shor.advice(args)) as options:
         arguments = shor.factoring_arguments(args)
         return answer(break_rsa(args.number, args.exponent, args.ciphertext, **arguments, **options))
 

@@ -1,7 +1,8 @@
 """Simulate an OpenQASM 2 or 3 or QPY circuit.
 
 Samples 1,024 shots unless something else is asked for. --amplitudes, --expect and --save-state describe the
-state before the terminal measurements. Qubit 0 is the rightmost bit.
+state before the terminal measurements. Where earlier measurements, resets or noise make shots differ, --expect is
+the mean over the shots, and the other two describe one shot. Qubit 0 is the rightmost bit.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ from __future__ import annotations
 import os
 from argparse import ArgumentParser, Namespace
 from contextlib import suppress
-from typing import Any
+from typing import Any, get_args
 
 from distsim.api import DEFAULT_SHOTS, Result, load, run
 from distsim.circuit import Circuit
@@ -21,6 +22,7 @@ from distsim.cli.values import integers, path, positive
 from distsim.cluster.world import get_world
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
+from distsim.formats import UPhase, read_observable
 from distsim.jobs.state import checked_basis_indices
 from distsim.operators.observable import Observable, checked_observable
 
@@ -36,7 +38,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("file", type=path, metavar="FILE", help="the circuit; - reads standard input")
     add("--shots", type=positive, metavar="N", help="how many samples to draw")
     add("--amplitudes", type=integers, action="extend", default=[], metavar="I,J", help="basis states to report")
-    add("--expect", action="append", default=[], metavar="SUM", help="a sum of Pauli strings to average; repeatable")
+    add(
+        "--expect",
+        action="append",
+        default=[],
+        metavar="SUM",
+        help="a sum of Pauli strings to average, or @FILE with one; repeatable",
+    )
     add(
         "--set",
         action="append",
@@ -45,11 +53,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a parameter's value, or @FILE with several; repeatable",
     )
     add("--save-state", type=path, metavar="F.h5", help="write all amplitudes to an HDF5 file")
+    add(
+        "--u-phase",
+        choices=get_args(UPhase),
+        default="specification",
+        help="the phase of OpenQASM 3's U under a control: the specification's (default), or Qiskit's and Braket's",
+    )
     add_run_options(parser)
 
 
 def execute(args: Namespace) -> Answer:
-    get_world().on_root(lambda: _check_outputs(args))
+    get_world().on_root(lambda: _check_files_and_plot(args))
     with run_options(args) as options:
         circuit = _circuit(args)
         asked = {"amplitudes": args.amplitudes, "expect": _observables(args, circuit), "save_state": args.save_state}
@@ -58,7 +72,7 @@ def execute(args: Namespace) -> Answer:
 
 def workload(args: Namespace) -> Workload:
     """Refuses what the run would, so that no batch job waits in a queue to fail."""
-    get_world().on_root(lambda: _check_outputs(args))
+    get_world().on_root(lambda: _check_files_and_plot(args))
     circuit = _circuit(args)
     checked_basis_indices(args.amplitudes, circuit.num_qubits)
     _observables(args, circuit)
@@ -81,7 +95,11 @@ def answer(result: Result) -> Answer:
         ]
     if result.expectations is not None:
         data["expectations"] = result.expectations
-        lines += [f"expectation {number}  {value:+.10g}" for number, value in enumerate(result.expectations, 1)]
+        lines += _expectation_lines(result.expectations, result.standard_errors)
+    if result.standard_errors is not None:
+        data["standard_errors"] = result.standard_errors
+    if result.one_trajectory:
+        data["one_trajectory"] = True
 
     def draw(file: str) -> None:
         from distsim.cli.plots import plot_counts
@@ -91,8 +109,17 @@ def answer(result: Result) -> Answer:
     return Answer(lines, data, result, draw=draw)
 
 
+def _expectation_lines(means: list[float], errors: list[float] | None) -> list[str]:
+    if errors is None:
+        return [f"expectation {number}  {value:+.10g}" for number, value in enumerate(means, 1)]
+    return [
+        f"expectation {number}  {mean:+.6g} ± {error:.2g} (mean over shots, with its standard error)"
+        for number, (mean, error) in enumerate(zip(means, errors, strict=True), 1)
+    ]
+
+
 def _circuit(args: Namespace) -> Circuit:
-    circuit = load(args.file)
+    circuit = load(args.file, u_phase=args.u_phase)
     if not args.set:
         return circuit
     names = [parameter.name for parameter in circuit.parameters]
@@ -100,15 +127,23 @@ def _circuit(args: Namespace) -> Circuit:
 
 
 def _observables(args: Namespace, circuit: Circuit) -> list[Observable]:
-    return [checked_observable(text, circuit.num_qubits) for text in args.expect]
+    def read(text: str) -> Observable | str:
+        return get_world().on_root(lambda: read_observable(text[1:])) if text.startswith("@") else text
+
+    return [checked_observable(read(text), circuit.num_qubits) for text in args.expect]
 
 
-def _check_outputs(args: Namespace) -> None:
+def _check_files_and_plot(args: Namespace) -> None:
     if args.plot and not _samples(args):
         raise InputError("--plot draws the counts, and none were asked for; add --shots")
-    with suppress(OSError):
-        if args.save_state and os.path.samefile(args.file, args.save_state):
-            raise InputError(f"--save-state {args.save_state} would overwrite the circuit; name another file")
+    others = [word[1:] for word in (*args.expect, *args.set, *(args.noise or ())) if word.startswith("@")]
+    if [args.file, *others].count("-") > 1:
+        raise InputError("standard input can be read only once; name a file in place of one -")
+    for file in (args.file, *others) if args.save_state else ():
+        with suppress(OSError):
+            if os.path.samefile(file, args.save_state):
+                what = "the circuit" if file == args.file else "an input"
+                raise InputError(f"--save-state {args.save_state} would overwrite {what}; name another file")
 
 
 def _samples(args: Namespace) -> bool:

@@ -36,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def add_factoring_options(parser: ArgumentParser) -> None:
+    """Those that `shor` and `rsa` share."""
     add = parser.add_argument
     add("--base", type=integer, metavar="A", help="the base whose order is found (default: a new one each attempt)")
     add(
@@ -57,20 +58,26 @@ def add_factoring_options(parser: ArgumentParser) -> None:
 
 
 def factoring_arguments(args: Namespace) -> dict[str, Any]:
+    """The same options, as keyword arguments of `factor`."""
     return {name: getattr(args, name) for name in ("base", "attempts", "arithmetic", "counting_qubits", "shots")}
 
 
+def advice(args: Namespace) -> str | None:
+    """A hint at a method that would finish much sooner, if there is one."""
+    return Task(args.number, **factoring_arguments(args)).advice(args.method)
+
+
 def execute(args: Namespace) -> Answer:
-    with run_options(args) as options:
+    with run_options(args, advice(args)) as options:
         return answer(factor(args.number, **factoring_arguments(args), **options))
 
 
 def workload(args: Namespace) -> Workload:
-    circuit = Task(args.number, **factoring_arguments(args)).widest_circuit()
+    circuit = Task(args.number, **factoring_arguments(args)).widest_circuit(args.method)
     if circuit is None:
         return Workload(Circuit(0), 0, f"{args.number} needs no circuit")
     note = f"one order finding with {_ARITHMETIC[args.arithmetic]}; factoring may take several"
-    return Workload(circuit, args.shots or 1, note)
+    return Workload(circuit, args.shots or 1, note, advice(args) or "")
 
 
 def answer(result: Factorization) -> Answer:

@@ -57,7 +57,7 @@ def execute(args: Namespace) -> Answer:
     command, job = parse(args.words)
     if not hasattr(job, "checkpoint"):
         raise InputError(f"{job.command} simulates nothing, so it needs no batch script")
-    if "-" in args.words:
+    if any(word in ("-", "@-") or word.endswith("=@-") for word in args.words):
         raise InputError("a batch job has no standard input to read; name a file in place of -")
     given: Options = args.sbatch
     node = find_node(given)
