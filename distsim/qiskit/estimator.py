@@ -3,89 +3,117 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from math import ceil
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from distsim import api
-from distsim.circuit.operations import Measure
-from distsim.circuit.transforms import walk
-from distsim.engine.program import prepare
+from distsim.circuit import Circuit
+from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
-from distsim.formats.limits import require_at_most
-from distsim.qiskit.primitive import FinishedJob, Settings, without_idle_qubits
+from distsim.operators.observable import Observable
+from distsim.qiskit.primitive import FinishedJob, Settings
+from distsim.qiskit.recent import Recent
+from distsim.qiskit.sweep import Sweep
 
-# The projectors of a `SparseObservable` are (1 ± P)/2, so each doubles the number of Pauli strings.
-_PROJECTORS = {"0": (1, "Z"), "1": (-1, "Z"), "+": (1, "X"), "-": (-1, "X"), "r": (1, "Y"), "l": (-1, "Y")}
-MAX_PROJECTORS = 16
+_OBSERVABLES_KEPT = 8
 
 
 class Estimator(BaseEstimatorV2):  # type: ignore[misc]
-    """In place of Qiskit's `StatevectorEstimator`: exact values, plus Gaussian noise if a precision is asked for.
+    """Expectation values, in place of Qiskit's `StatevectorEstimator`.
 
-    `options` are those of `distsim.run`, so `precision` here is "double" or "single", and in `run` it is Qiskit's
-    standard deviation. Under MPI all ranks make the same calls, and all get the same results.
+    Values are exact, plus Gaussian noise if a precision is asked for. Where measurement, reset or noise make shots
+    differ, a value is the mean over shots, and `stds` holds its standard error. Under MPI all ranks make the same
+    calls, and all get the same results.
+
+    Args:
+        default_precision: The standard deviation to aim for, where `run` is given none.
+        seed: A whole number gives each `run` the same draws; a NumPy `Generator` moves on.
+        options: Those of `distsim.run`, where `precision` is "double" or "single".
+
+    >>> from qiskit import QuantumCircuit
+    >>> circuit = QuantumCircuit(2)
+    >>> _ = circuit.x(0)
+    >>> Estimator().run([(circuit, ["IZ", "ZI"])]).result()[0].data.evs.tolist()
+    [-1.0, 1.0]
     """
 
     def __init__(
         self, *, default_precision: float = 0.0, seed: int | np.random.Generator | None = None, **options: Any
     ) -> None:
-        if options.get("noise"):
-            raise InputError("the Estimator is exact, and noise has no one state; use the Sampler for noise")
+        if isinstance(options.get("precision"), Real):
+            raise InputError(
+                f"for a standard deviation, write Estimator(default_precision={options['precision']}); "
+                "the option precision is 'double' or 'single'"
+            )
+        if not isinstance(default_precision, (int, float, np.number)) or not 0 <= default_precision < np.inf:
+            raise InputError(f"default_precision must be a number from 0 up, not {default_precision!r}")
         self.default_precision = default_precision
-        self._settings = Settings(seed, options)
+        self._settings = Settings(seed, options, "Estimator", "default_precision")
+        self._observables: Recent[Observable] = Recent(_OBSERVABLES_KEPT)
 
     @property
     def seed(self) -> int | np.random.Generator | None:
+        """As it was given."""
         return self._settings.seed
 
     def run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> FinishedJob:
-        checked = [EstimatorPub.coerce(pub, self.default_precision if precision is None else precision) for pub in pubs]
+        """Does the work for each `(circuit, observables, values)`, and returns a job that has finished."""
+        checked = [self._checked(pub, self.default_precision if precision is None else precision) for pub in pubs]
         generator = self._settings.generator()
-        return FinishedJob(self._run_pub(pub, generator) for pub in checked)
+        return FinishedJob(self._run_pub(pub, observables, generator) for pub, observables in checked)
 
-    def _run_pub(self, pub: EstimatorPub, generator: np.random.Generator) -> PubResult:
-        values = pub.parameter_values
-        bindings = np.broadcast_to(np.arange(values.size).reshape(values.shape), pub.shape)
-        observables: Any = np.broadcast_to(np.asarray(pub.observables), pub.shape)
-        # Each set of parameters is simulated once, for all the observables that it meets.
+    def _checked(self, given: Any, precision: float) -> tuple[EstimatorPub, list[Observable]]:
+        """The pub, and its observables as a flat list."""
+        if isinstance(given, (tuple, list)) and len(given) > 1 and isinstance(given[1], SparsePauliOp):
+            # Qiskit's checks of a large Hamiltonian take longer than its expectation, so they see only its width.
+            circuit, operator, *rest = given
+            paulis = operator.paulis
+            key = paulis.x.shape, *(part.tobytes() for part in (paulis.x, paulis.z, paulis.phase, operator.coeffs))
+            observable = self._observables.get(key, lambda: Observable(operator))
+            identity = SparseObservable.identity(operator.num_qubits)
+            return EstimatorPub.coerce((circuit, identity, *rest), precision), [observable]
+        pub = EstimatorPub.coerce(given, precision)
+        labelled = np.asarray(pub.observables).ravel()
+        return pub, [Observable(SparseObservable.from_list(list(terms.items()))) for terms in labelled]
+
+    def _run_pub(self, pub: EstimatorPub, observables: list[Observable], generator: np.random.Generator) -> PubResult:
+        sweep = Sweep(pub.circuit, pub.parameter_values)
+        points, which = (_flat_indices(part.shape, pub.shape) for part in (pub.parameter_values, pub.observables))
+        # Each point is simulated once, for all the observables that it meets.
         places = defaultdict(list)
-        for index, binding in np.ndenumerate(bindings):
-            places[binding].append(index)
-        evs = np.zeros(pub.shape)
-        for binding, indices in places.items():
-            bound = values.bind(pub.circuit, np.unravel_index(binding, values.shape))
-            found = self._expectations(bound, [observables[index] for index in indices], generator)
-            for index, value in zip(indices, found, strict=True):
-                evs[index] = value
-        if pub.precision:
-            evs += generator.normal(0, pub.precision, pub.shape)
-        data = DataBin(evs=evs, stds=np.zeros(pub.shape), shape=pub.shape)
+        for place, point in enumerate(points.tolist()):
+            places[point].append(place)
+        evs, stds = np.zeros(pub.size), np.zeros(pub.size)
+        for point, chosen in places.items():
+            wanted = [observables[index] for index in which[chosen]]
+            result = self._estimate(sweep.at(point), wanted, pub.precision, generator)
+            evs[chosen], stds[chosen] = result.expectations, result.standard_errors or 0
+            if pub.precision and result.standard_errors is None:
+                evs[chosen] += generator.normal(0, pub.precision, len(chosen))
+        data = DataBin(evs=evs.reshape(pub.shape), stds=stds.reshape(pub.shape), shape=pub.shape)
         return PubResult(data, metadata={"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata})
 
-    def _expectations(
-        self, source: QuantumCircuit, observables: list[Mapping[str, float]], generator: np.random.Generator
-    ) -> list[float]:
-        sums = [[term for item in each.items() for term in _pauli_terms(*item)] for each in observables]
-        circuit, numbers = without_idle_qubits(source, (qubit for terms in sums for _, term in terms for qubit in term))
-        if circuit.num_clbits and any(isinstance(each, Measure) for each in walk(prepare(circuit).body)):
-            raise InputError("the Estimator needs one final state, and this circuit measures midway; use the Sampler")
-        state = api.simulate(circuit, **self._settings.next_options(generator))
-        return [
-            state.expectation([(weight, {numbers[qubit]: term[qubit] for qubit in term}) for weight, term in terms])
-            for terms in sums
-        ]
+    def _estimate(
+        self, circuit: Circuit, observables: list[Observable], precision: float, generator: np.random.Generator
+    ) -> api.Result:
+        """Where shots differ, a first run tells how many more the precision takes."""
+        result = api.run(circuit, expect=observables, **self._settings.next_options(generator))
+        error = max(result.standard_errors or [0.0])
+        if not precision or error <= precision:
+            return result
+        shots = api.DEFAULT_SHOTS * (error / precision) * (error / precision)
+        if shots > MAX_SHOTS:
+            raise InputError(f"the precision {precision} takes about {shots:.2g} shots, and the limit is {MAX_SHOTS:,}")
+        return api.run(circuit, ceil(shots), expect=observables, **self._settings.next_options(generator))
 
 
-def _pauli_terms(label: str, weight: float) -> list[tuple[float, dict[int, str]]]:
-    letters = {qubit: letter for qubit, letter in enumerate(reversed(label)) if letter != "I"}
-    projectors = {qubit: _PROJECTORS[letter] for qubit, letter in letters.items() if letter in _PROJECTORS}
-    require_at_most(len(projectors), MAX_PROJECTORS, "projectors in one term of an observable")
-    terms = [(float(weight), {qubit: letter for qubit, letter in letters.items() if qubit not in projectors})]
-    for qubit, (sign, pauli) in projectors.items():
-        terms = [half for w, term in terms for half in ((w / 2, term), (sign * w / 2, {**term, qubit: pauli}))]
-    return terms
+def _flat_indices(shape: tuple[int, ...], broadcast: tuple[int, ...]) -> Any:
+    """For each element of the broadcast array, the number of the element of `shape` that it comes from."""
+    return np.broadcast_to(np.arange(np.prod(shape, dtype=int)).reshape(shape), broadcast).ravel()

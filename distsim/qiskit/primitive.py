@@ -8,24 +8,34 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import JobStatus
 
-from distsim.circuit import Circuit
-from distsim.circuit.operations import Measure, Reset, Reversible
-from distsim.circuit.transforms import moved, walk
 from distsim.cluster.world import get_world
 from distsim.errors import InputError, whole_number
-from distsim.formats import as_circuit
+from distsim.noise.model import combined_noise
+from distsim.options import OPTIONS, checked_options
 
 
 class Settings:
     """A primitive's run options, and its random numbers, which are the same on all ranks."""
 
-    def __init__(self, seed: int | np.random.Generator | None, options: dict[str, Any]) -> None:
+    def __init__(
+        self, seed: int | np.random.Generator | None, options: dict[str, Any], primitive: str, own_keyword: str
+    ) -> None:
+        """Checks the options at once, so that a wrong one does not wait for the first `run` to fail."""
+        names = [option.name for option in OPTIONS if not option.name.startswith("checkpoint")]
         if options.get("checkpoint") is not None:
             raise InputError("a checkpoint folder holds one job, and a primitive runs many; use distsim.run for it")
+        for name in options:
+            if name not in names and not name.startswith("checkpoint"):
+                raise InputError(
+                    f"the {primitive} has no option {name!r}; use {own_keyword} to say how much to sample. "
+                    f"Its other options are {', '.join(names)}"
+                )
+        checked_options(options)
+        if options.get("noise") is not None:
+            options["noise"], _ = combined_noise(options["noise"])
         self.seed = seed if seed is None or isinstance(seed, np.random.Generator) else whole_number("the seed", seed)
         self.options = options
 
@@ -37,11 +47,15 @@ class Settings:
         return np.random.default_rng(get_world(self.options.get("comm")).broadcast(seed))
 
     def next_options(self, generator: np.random.Generator) -> dict[str, Any]:
+        """For one simulation, with a seed of its own."""
         return {**self.options, "seed": _draw(generator)}
 
 
 class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]
-    """Qiskit's own job works on another thread, where two jobs could reach MPI in a different order on each rank."""
+    """A job whose work is already done.
+
+    Qiskit's own job works on another thread, where two jobs could reach MPI in a different order on each rank.
+    """
 
     def __init__(self, results: Iterable[Any]) -> None:
         super().__init__(str(uuid.uuid4()))
@@ -67,23 +81,6 @@ class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]
 
     def cancel(self) -> bool:
         return False
-
-
-def without_idle_qubits(source: QuantumCircuit, keep: Iterable[int] = ()) -> tuple[Circuit, dict[int, int]]:
-    """The circuit on the qubits that it uses, and their new numbers: one transpiled for a device has all of its."""
-    circuit = as_circuit(source)
-    used = set(keep)
-    for operation in walk(circuit.operations):
-        if isinstance(operation, Reversible):
-            used.update(operation.targets, operation.controls)
-        elif isinstance(operation, (Measure, Reset)):
-            used.add(operation.qubit)
-    numbers = {qubit: number for number, qubit in enumerate(sorted(used or {0}))}
-    if len(numbers) != circuit.num_qubits:
-        places = [numbers.get(qubit, 0) for qubit in range(circuit.num_qubits)]
-        circuit = circuit.with_operations(moved(circuit.operations, places, range(circuit.num_clbits)))
-        circuit.num_qubits = len(numbers)
-    return circuit, numbers
 
 
 def _draw(generator: np.random.Generator) -> int:

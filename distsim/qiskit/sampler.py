@@ -8,35 +8,49 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubLike, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from distsim import api
+from distsim.circuit import Circuit
 from distsim.circuit.operations import Assign, Measure
 from distsim.circuit.transforms import walk
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import whole_number
-from distsim.qiskit.primitive import FinishedJob, Settings, without_idle_qubits
+from distsim.qiskit.primitive import FinishedJob, Settings
+from distsim.qiskit.sweep import Sweep
 
 
 class Sampler(BaseSamplerV2):  # type: ignore[misc]
-    """In place of Qiskit's `StatevectorSampler`; it also takes mid-circuit measurements and control flow.
+    """Shots, in place of Qiskit's `StatevectorSampler`; it also takes mid-circuit measurements and control flow.
 
-    `options` are those of `distsim.run`. Under MPI all ranks make the same calls, and all get the same results.
+    Under MPI all ranks make the same calls, and all get the same results.
+
+    Args:
+        default_shots: How many shots to draw, where `run` is given no number.
+        seed: A whole number gives each `run` the same draws; a NumPy `Generator` moves on.
+        options: Those of `distsim.run`, such as `noise` and `threads`.
+
+    >>> from qiskit import QuantumCircuit
+    >>> circuit = QuantumCircuit(2)
+    >>> _ = circuit.x(0), circuit.measure_all()
+    >>> Sampler().run([circuit], shots=10).result()[0].data.meas.get_counts()
+    {'01': 10}
     """
 
     def __init__(
         self, *, default_shots: int = 1024, seed: int | np.random.Generator | None = None, **options: Any
     ) -> None:
-        self.default_shots = default_shots
-        self._settings = Settings(seed, options)
+        self.default_shots = whole_number("default_shots", default_shots, 1, MAX_SHOTS)
+        self._settings = Settings(seed, options, "Sampler", "default_shots")
 
     @property
     def seed(self) -> int | np.random.Generator | None:
+        """As it was given."""
         return self._settings.seed
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> FinishedJob:
+        """Does the work for each `(circuit, values, shots)`, and returns a job that has finished."""
         checked = [SamplerPub.coerce(pub, self.default_shots if shots is None else shots) for pub in pubs]
         for pub in checked:
             whole_number("shots", pub.shots, 1, MAX_SHOTS)
@@ -48,32 +62,36 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
     def _run_pub(self, pub: SamplerPub, generator: np.random.Generator) -> SamplerPubResult:
         sizes = {register.name: register.size for register in pub.circuit.cregs}
         arrays = {name: np.zeros((*pub.shape, pub.shots, (size + 7) // 8), np.uint8) for name, size in sizes.items()}
-        for index in np.ndindex(pub.shape) if sizes else ():
-            bound = pub.parameter_values.bind(pub.circuit, index)
-            for name, shots in self._sample(bound, pub.shots, generator).items():
+        sweep = Sweep(pub.circuit, pub.parameter_values)
+        for point, index in enumerate(np.ndindex(pub.shape)):
+            for name, shots in self._sample(sweep.at(point), sizes, pub.shots, generator).items():
                 arrays[name][index] = shots
         data = DataBin(**{name: BitArray(arrays[name], size) for name, size in sizes.items()}, shape=pub.shape)
         return SamplerPubResult(data, metadata={"shots": pub.shots, "circuit_metadata": pub.circuit.metadata})
 
     def _sample(
-        self, source: QuantumCircuit, shots: int, generator: np.random.Generator
+        self, circuit: Circuit, sizes: dict[str, int], shots: int, generator: np.random.Generator
     ) -> dict[str, NDArray[np.uint8]]:
         """For each register that is not sure to stay 0, a row of big-endian bytes a shot."""
-        circuit, _ = without_idle_qubits(source)
-        circuit.registers = {each.name: circuit.registers[each.name] for each in source.cregs if each.size}
-        operations = list(walk(circuit.operations))
-        if not circuit.registers or not any(isinstance(each, (Measure, Assign)) for each in operations):
+        circuit.registers = {name: circuit.registers[name] for name, size in sizes.items() if size}
+        if not _writes_a_register(circuit):
             return {}
-        if not any(isinstance(each, Measure) for each in operations):
-            # A run with no measurement would report its qubits in place of its registers.
-            circuit.operations.append(Measure(0, circuit.num_clbits))
-            circuit.num_clbits += 1
         counts = api.run(circuit, shots, **self._settings.next_options(generator)).counts or {}
         keys = sorted(counts)
         # Counts have no order, and shots are independent, so any shuffle of them is a fair sequence.
         outcomes = generator.permutation(np.repeat(np.arange(len(keys)), [counts[key] for key in keys]))
         columns = zip(*(reversed(key.split(" ")) for key in keys), strict=True)
         return {name: _packed(words)[outcomes] for name, words in zip(circuit.registers, columns, strict=True)}
+
+
+def _writes_a_register(circuit: Circuit) -> bool:
+    """A run of a circuit that writes none would report its qubits instead."""
+    reported = {clbit for clbits in circuit.registers.values() for clbit in clbits}
+    return any(
+        (isinstance(operation, Measure) and operation.clbit in reported)
+        or (isinstance(operation, Assign) and not reported.isdisjoint(operation.clbits))
+        for operation in walk(circuit.operations)
+    )
 
 
 def _packed(words: tuple[str, ...]) -> NDArray[np.uint8]:

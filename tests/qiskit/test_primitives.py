@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.library import HamiltonianGate, efficient_su2
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 
@@ -112,14 +112,57 @@ def test_circuits_that_measure_nothing():
     assert Sampler().run([circuit], shots=9).result()[0].data.c.get_counts() == {"10": 9}
 
 
-def test_the_estimator_does_not_pass_off_one_history_as_the_mean():
+def test_where_shots_differ_the_estimator_gives_their_mean_and_its_error():
     circuit = bell().measure_all(inplace=False)
-    assert Estimator().run([(circuit, "XX")]).result()[0].data.evs == pytest.approx(1)
-    circuit.h(0)
-    with pytest.raises(InputError, match="measures midway"):
-        Estimator().run([(circuit, "XX")])
-    with pytest.raises(InputError, match="use the Sampler for noise"):
-        Estimator(noise="depolarizing:0.1")
+    exact = Estimator().run([(circuit, "XX")]).result()[0].data
+    assert (exact.evs, exact.stds) == (pytest.approx(1), 0)
+    circuit = bell()
+    circuit.reset(0)
+    for precision, error in (None, 1 / 32), (0.005, 0.005):
+        data = Estimator(seed=1).run([(circuit, "ZI")], precision=precision).result()[0].data
+        assert data.stds == pytest.approx(error, rel=0.02)
+        assert abs(data.evs) < 4 * error
+    noisy = Estimator(seed=1, noise="bitflip:0.1").run([(bell(), "ZZ")]).result()[0].data
+    assert abs(noisy.evs - 0.64) < 4 * noisy.stds < 0.12
+
+
+@pytest.mark.parametrize(
+    ("primitive", "options", "message"),
+    [
+        (Sampler, {"shots": 10}, "no option 'shots'; use default_shots"),
+        (Sampler, {"default_shots": 0}, "default_shots must be at least 1"),
+        (Sampler, {"noise": "loud"}, "noise must be"),
+        (Estimator, {"precision": 0.01}, r"Estimator\(default_precision=0.01\)"),
+        (Estimator, {"shots": 10}, "no option 'shots'; use default_precision"),
+        (Estimator, {"device": "tpu"}, "device must be"),
+    ],
+)
+def test_a_wrong_keyword_fails_at_once(primitive, options, message):
+    with pytest.raises(InputError, match=message):
+        primitive(**options)
+
+
+def test_circuits_and_observables_that_change_between_calls():
+    estimator, circuit, observable = Estimator(), QuantumCircuit(2), SparsePauliOp(["IZ"], [1.0])
+    circuit.ry(Parameter("t"), 0)
+
+    def value():
+        return estimator.run([(circuit, observable, [0.3])]).result()[0].data.evs
+
+    assert value() == value() == pytest.approx(np.cos(0.3))
+    observable.coeffs[0] = 2
+    assert value() == pytest.approx(2 * np.cos(0.3))
+    circuit.ry(0.2, 0)
+    assert value() == pytest.approx(2 * np.cos(0.5))
+    circuit.data[1] = circuit.data[1].replace(params=[0.4])
+    assert value() == pytest.approx(2 * np.cos(0.7))
+
+
+def test_a_gate_that_needs_its_value_is_converted_at_each_point():
+    circuit, time = QuantumCircuit(1), Parameter("t")
+    circuit.append(HamiltonianGate(np.array([[0, 1], [1, 0]]), time), [0])
+    evs = Estimator().run([(circuit, "Z", {time: [[0.1], [0.4]]})]).result()[0].data.evs
+    np.testing.assert_allclose(evs, np.cos([0.2, 0.8]), atol=1e-12)
 
 
 def test_options_reach_the_engine():
