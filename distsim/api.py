@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from distsim.circuit import Circuit
@@ -20,7 +20,7 @@ from distsim.formats.text import Path
 from distsim.jobs.session import Session
 from distsim.jobs.state import State, as_initial_state, checked_basis_indices
 from distsim.kernels.store import amplitude_type
-from distsim.methods.interface import InitialState
+from distsim.methods.interface import InitialState, no_amplitudes
 from distsim.operators.observable import ObservableLike, checked_observables, observable_fingerprint
 from distsim.options import RunOptions
 from distsim.report import Report, TrajectoryWarning
@@ -121,9 +121,15 @@ def run(
         return {"amplitudes": view.shared_amplitudes(indices).tolist() if len(indices) else []}
 
     with _session("run", circuit, arguments, initial_state, options) as session:
+        if reads_amplitudes and session.method.mixed:
+            raise no_amplitudes()
         if name:
             save = _saver(session, name, circuit.num_qubits)
         found = session.execute(circuit, Request(shots, observables, observe if reads_amplitudes else None))
+        if session.method.mixed and shots and observables and found.random:
+            # The counts need shots that branch at measurements, but the mixture of all branches is known exactly.
+            exact = session.execute(circuit, Request(0, observables))
+            found = found if exact.random else replace(exact, counts=found.counts)
         is_mean = bool(found.random) and found.averages.shots > 1
         single = {
             "the amplitudes": len(indices),

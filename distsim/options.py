@@ -28,7 +28,7 @@ class RunOptions(TypedDict, total=False):
     threads: int | None
     device: Literal["cpu", "gpu"]
     device_memory: int | None
-    method: Literal["statevector", "paths"]
+    method: Literal["statevector", "paths", "density"]
     noise: Any
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | None
@@ -93,7 +93,12 @@ OPTIONS = (
         "what is free",
         "SIZE",
     ),
-    Option("method", "choice", "hold all amplitudes, or sum over paths", choices=("statevector", "paths")),
+    Option(
+        "method",
+        "choice",
+        "hold all amplitudes, sum over paths, or hold the density matrix",
+        choices=("statevector", "paths", "density"),
+    ),
     Option(
         "noise",
         "texts",

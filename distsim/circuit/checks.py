@@ -86,7 +86,7 @@ def checked_kraus(values: ArrayLike, qubits: int, name: str = "the Kraus channel
     wrong_size = f"{name} has the wrong size: {qubits} qubit(s) call for a list of {size} x {size} matrices"
     try:
         operators = np.array(values, dtype=np.complex128)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(wrong_size) from None
     if operators.ndim != 3 or operators.shape[1:] != (size, size) or not len(operators):
         raise InputError(f"{wrong_size}, not the shape {operators.shape}")

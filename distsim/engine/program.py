@@ -29,6 +29,7 @@ from distsim.circuit.operations import (
 )
 from distsim.circuit.transforms import count_gates, pauli_rotation_gates, reflection_gates, rewritten, walk
 from distsim.engine.idle import Numbering, qubits_of_gates
+from distsim.engine.mixed import with_channels, without_branches
 from distsim.engine.terminal import split_terminal, without_trailing_delays
 from distsim.errors import InputError
 from distsim.methods.interface import Method, Needs
@@ -100,8 +101,13 @@ def prepare(
     if kinds & {Reflect, PauliRotation}:
         body = rewritten(body, lambda operation: _taken_by(method, operation, len(numbering.active)))
 
-    special = [operation for operation in walk(body) if type(operation) is not Gate] if special or channels else []
-    widest = max((len(operation.targets) for operation in special if isinstance(operation, Unitary)), default=0)
+    misreadings, classical = misreadings_in(noise.rules), 0
+    if method.mixed:
+        body, channels = with_channels(body, channels), ()
+        if not use.sampled:
+            body, classical = without_branches(body, numbering, misreadings)
+    special = [each for each in walk(body) if type(each) is not Gate] if special or noise.rules else []
+    widest = max((len(operation.targets) for operation in special if isinstance(operation, Unitary | Kraus)), default=0)
     widest = max([widest, *(channel.num_qubits for channel in channels)])
     return Program(
         numbering=numbering,
@@ -109,8 +115,8 @@ def prepare(
         terminal=terminal,
         registers=registers,
         channels=channels,
-        misreadings=misreadings_in(noise.rules),
-        needs=Needs(len(numbering.active), 2 if Multiply in kinds else 1, min(widest, len(numbering.active))),
+        misreadings=misreadings,
+        needs=Needs(len(numbering.active), 2 if Multiply in kinds else 1, widest, classical),
         gates=count_gates(body),
         branches=any(isinstance(operation, (Measure, Reset, Noise)) for operation in special),
     )

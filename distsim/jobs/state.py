@@ -6,10 +6,11 @@ import os
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from distsim.circuit import Circuit
 from distsim.circuit.checks import checked_indices
+from distsim.circuit.gates import Matrix
 from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import World
@@ -19,8 +20,9 @@ from distsim.engine.idle import UserView
 from distsim.engine.program import prepare
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
+from distsim.jobs.mixtures import checked_state_array, fidelity_of_matrices, fidelity_with_pure, reduced_density
 from distsim.kernels.store import Amplitudes, amplitude_type
-from distsim.methods.interface import InitialState
+from distsim.methods.interface import InitialState, MixedState, no_amplitudes
 from distsim.methods.values import Values, as_values
 from distsim.operators.observable import ObservableLike, checked_observable, observable_fingerprint
 from distsim.report import Report
@@ -75,6 +77,47 @@ class State:
         if self._world.size > 1:
             self._world.require_same("the observable", observable_fingerprint(checked))
         return self._view.expectation(checked)
+
+    def density_matrix(self, qubits: Iterable[int] | None = None) -> Matrix:
+        """That of the qubits (by default all), with the others traced out and qubits[0] least significant."""
+        chosen = self._checked_qubits(qubits)
+        # The ranks' sum takes a second copy.
+        self._require_room(f"the entries of the density matrix of {len(chosen)} qubits", 2 * 16 * 4 ** len(chosen))
+        return reduced_density(self._view, chosen)
+
+    def purity(self, qubits: Iterable[int] | None = None) -> float:
+        """Tr ρ², of the whole state or of these qubits alone. It is 1 for a pure state."""
+        state = self._view.state
+        chosen = self._checked_qubits(qubits)
+        active = [qubit for qubit in chosen if qubit in self._view.numbering.active]
+        if len(active) == state.qubits:
+            return state.purity() if isinstance(state, MixedState) else 1.0
+        if not isinstance(state, MixedState) and 2 * len(active) > state.qubits:
+            # Both parts of a pure state are equally pure.
+            active = [qubit for qubit in self._view.numbering.active if qubit not in active]
+        return float(np.linalg.norm(self.density_matrix(active)) ** 2)
+
+    def fidelity(self, other: State | ArrayLike) -> float:
+        """|⟨ψ|φ⟩|² between pure states, ⟨ψ|ρ|ψ⟩ with one that is mixed, and (Tr √(√ρ σ √ρ))² with two.
+
+        `other` is a `State` on the same ranks, or an array: a vector or a density matrix.
+        """
+        if not isinstance(other, State):
+            with self._world.together():
+                array = checked_state_array(other, self.num_qubits)
+            self._world.require_same("the other state", array)
+            if array.ndim == 1:
+                return fidelity_with_pure(self._view, array)
+            return fidelity_of_matrices(self.density_matrix(), array)
+        if other.num_qubits != self.num_qubits:
+            raise InputError(f"one state has {self.num_qubits} qubits, and the other has {other.num_qubits}")
+        if (other._world.rank, other._world.size) != (self._world.rank, self._world.size):
+            raise InputError("the two states lie on different ranks")
+        for first, second in ((self, other), (other, self)):
+            if not isinstance(second._view.state, MixedState):
+                return fidelity_with_pure(first._view, second._view)
+        active = sorted({*self._view.numbering.active, *other._view.numbering.active})
+        return fidelity_of_matrices(self.density_matrix(active), other.density_matrix(active))
 
     def sample(self, shots: int = 1024) -> dict[str, int]:
         """Counts of all qubits. The state stays as it is, and each call draws new shots."""
@@ -131,4 +174,6 @@ def as_initial_state(state: State, world: World) -> InitialState:
     if (state._world.rank, state._world.size) != (world.rank, world.size):
         raise InputError("the initial state lies on other ranks than this run; save it, and give the file's path")
     held = state._view.state
+    if isinstance(held, MixedState):
+        raise no_amplitudes()
     return InitialState(state._view.numbering.active, lambda start, count: held.amplitudes(np.arange(count) + start))

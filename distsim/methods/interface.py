@@ -13,11 +13,13 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reflect, Reversible
 from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes, Device, Store
+from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
 from distsim.operators.observable import Observable
 from distsim.planner.steps import HardwareProfile
@@ -189,10 +191,26 @@ class QuantumState(ABC):
         """The `marginals`, where each row may have any positive scale. That is all that sampling needs."""
         return self.marginals(qubits, given, values)
 
+    def reduced_density(self, qubits: Sequence[int]) -> Matrix:
+        """The density matrix of a few qubits, the first least significant, with the others traced out."""
+        return density_from_paulis(self.expectation, qubits)
+
     def weights(self, qubits: Sequence[int]) -> NDArray[np.float64]:
         """Σ|amplitude|² for each value of a few qubits."""
         row: NDArray[np.float64] = self.marginals(qubits, (), np.zeros(1, dtype=np.int64))[0]
         return row
+
+
+class MixedState(QuantumState):
+    """A state ρ that holds all trajectories at once. Its `apply` takes `Kraus` channels among the gates."""
+
+    @abstractmethod
+    def purity(self) -> float:
+        """Tr ρ²."""
+
+    @abstractmethod
+    def fidelity_with(self, vector: Amplitudes) -> float:
+        """⟨ψ|ρ|ψ⟩, for amplitudes that every rank has."""
 
 
 class Method(ABC):
@@ -203,6 +221,8 @@ class Method(ABC):
     devices: ClassVar[tuple[str, ...]] = ("cpu",)
     # Whether its states have a `dropped_weight` worth reporting.
     drops_weight: ClassVar[bool] = False
+    # Whether they are of the class `MixedState`.
+    mixed: ClassVar[bool] = False
 
     def __init__(self, resources: Resources) -> None:
         self.resources = resources
@@ -245,6 +265,13 @@ class Method(ABC):
     def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[QuantumState, Work]:
         """A state that holds nothing, and counts the work that rank 0 would do."""
         raise InputError(f"the method {cls.name!r} cannot be planned ahead: its work depends on the run")
+
+
+def no_amplitudes() -> InputError:
+    return InputError(
+        "a density matrix has no amplitudes to report, to save or to start from. Ask for counts, probabilities, "
+        "expectations or density_matrix(), or use the method 'statevector' for one trajectory."
+    )
 
 
 Wavefunction = QuantumState

@@ -6,8 +6,9 @@ A shot's draw runs through the operators in order, so that order decides what a 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cached_property
-from math import exp, inf, pi, sin, sqrt, tau
+from math import exp, inf, nan, pi, sin, sqrt, tau
 from numbers import Real
 from typing import Any, NamedTuple, cast
 
@@ -179,9 +180,14 @@ KINDS = {
 
 
 def checked_real(what: str, value: Any, least: float, most: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= cast(float, value) <= most:
-        raise InputError(f"{what} must be from {least:g} to {'2*pi' if most == tau else f'{most:g}'}, not {value!r}")
-    return float(value)
+    number = nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            number = float(value)
+    if not least <= number <= most:
+        limit = "2*pi" if most == tau else f"{most:g}"
+        raise InputError(f"{what} must be from {least:g} to {limit}, not {repr(value)[:40]}")
+    return number
 
 
 def checked_probability(what: str, value: Any) -> float:

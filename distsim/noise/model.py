@@ -73,7 +73,7 @@ class NoiseModel:
             for name in names or ():
                 if (width := _standard_width(name)) not in (None, channel.num_qubits):
                     raise wrong_size(channel, name, width or 0)
-        self.rules.append(ChannelRule(channel, names, places, bool(fallback)))
+        self.rules.append(ChannelRule(channel, names, places, _checked_flag(fallback)))
         return self
 
     def add_readout(
@@ -87,7 +87,7 @@ class NoiseModel:
         """Records a measured 0 as 1 with the first probability, and a 1 as 0 with the second, by default the same."""
         given = zero_as_one, zero_as_one if one_as_zero is None else one_as_zero
         up, down = (checked_probability("the probability of a read-out error", p) for p in given)
-        self.rules.append(ReadoutRule(up, down, _qubits(qubits), bool(fallback)))
+        self.rules.append(ReadoutRule(up, down, _qubits(qubits), _checked_flag(fallback)))
         return self
 
     def add_relaxation(
@@ -231,6 +231,12 @@ def _names(gates: str | Iterable[str] | None) -> tuple[str, ...] | None:
 
 def _qubits(qubits: int | Iterable[int] | None) -> Qubits | None:
     return None if qubits is None else checked_indices(qubits if isinstance(qubits, Iterable) else [qubits], 2**31)
+
+
+def _checked_flag(fallback: object) -> bool:
+    if not isinstance(fallback, bool):
+        raise InputError(f"fallback must be true or false, not {fallback!r}")
+    return fallback
 
 
 def _standard_width(name: str) -> int | None:

@@ -71,5 +71,5 @@ def _complex_array(stored: Any, dimensions: int) -> Any:
         return stored
     if dimensions:
         return [_complex_array(each, dimensions - 1) for each in stored]
-    is_pair = len(stored) == 2 and all(isinstance(part, (int, float)) for part in stored)
+    is_pair = len(stored) == 2 and all(isinstance(part, (int, float)) and not abs(part) > 2 for part in stored)
     return complex(*stored) if is_pair else stored

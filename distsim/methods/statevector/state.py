@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
 from distsim.kernels.store import Amplitudes, Condition, Digits
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
 from distsim.methods.statevector.expectation import expectation
 from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
 from distsim.methods.statevector.wide import apply_wide
-from distsim.methods.values import Values, as_values
+from distsim.methods.values import Values, as_values, scatter_bits
 from distsim.operators.observable import Observable
 from distsim.planner.cache import PlanCache
 from distsim.planner.nodes import Node
@@ -112,6 +113,19 @@ class StateVector(QuantumState):
 
     def expectation(self, observable: Observable) -> float:
         return expectation(self.part, observable.terms)
+
+    def reduced_density(self, qubits: Sequence[int]) -> Matrix:
+        """Σ |φ⟩⟨φ| over the values of the other qubits, where φ is the amplitudes with that value."""
+        world, size = self.world, 1 << len(qubits)
+        others = [qubit for qubit in range(self.qubits) if qubit not in qubits]
+        own = scatter_bits(np.arange(size), qubits, self.qubits)
+        matrix, step, end = np.zeros((size, size), dtype=np.complex128), max(CHUNK // size, 1), 1 << len(others)
+        for first in range(0, end, step * world.size):
+            start = first + step * world.rank
+            rest = scatter_bits(np.arange(start, min(start + step, end)), others, self.qubits)
+            block = self.amplitudes((rest[:, None] | own).ravel()).astype(np.complex128).reshape(-1, size)
+            matrix += block.T @ block.conj()
+        return world.sum(matrix)
 
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         part = self.part

@@ -1,0 +1,82 @@
+"""Reduced density matrices and fidelities, for pure and mixed states alike, in the user's numbering."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distsim.bits import masks_by_value
+from distsim.circuit.gates import Matrix
+from distsim.engine.idle import UserView
+from distsim.errors import InputError
+from distsim.kernels.store import Amplitudes
+from distsim.methods.interface import MixedState
+from distsim.methods.values import scatter_bits
+
+# Amplitudes fetched at a time.
+_CHUNK = 2**18
+_MOST_PER_RANK = 2**32
+_NORM_TOLERANCE = 1e-5
+
+
+def reduced_density(view: UserView, qubits: Sequence[int]) -> Matrix:
+    active, positions = view.split(qubits)
+    matrix = view.state.reduced_density(active)
+    matrix /= matrix.trace().real
+    if len(active) == len(qubits):
+        return matrix
+    whole = np.zeros((1 << len(qubits),) * 2, dtype=np.complex128)
+    whole[np.ix_(*[masks_by_value(positions)] * 2)] = matrix
+    return whole
+
+
+def fidelity_with_pure(view: UserView, pure: UserView | Matrix) -> float:
+    """⟨ψ|ρ|ψ⟩. Only those amplitudes of ψ count in which the qubits that are idle in ρ are 0."""
+    state, numbering, size = view.state, view.numbering, 1 << view.state.qubits
+
+    def psi(start: int, count: int) -> Amplitudes:
+        indices = scatter_bits(np.arange(start, start + count), numbering.active, numbering.total)
+        return pure.amplitudes(indices) if isinstance(pure, UserView) else pure[indices]
+
+    world = state.world
+    if isinstance(state, MixedState):
+        return state.fidelity_with(world.broadcast(psi(0, 0 if world.rank else size)))
+    if size > _MOST_PER_RANK * world.size:
+        raise InputError(f"a fidelity reads all 2^{state.qubits} amplitudes, and the limit is 2^32 on each rank")
+    overlap = 0j
+    for first in range(0, size, _CHUNK * world.size):
+        start = min(first + _CHUNK * world.rank, size)
+        count = min(_CHUNK, size - start)
+        own = state.amplitudes(np.arange(start, start + count)).astype(np.complex128)
+        overlap += complex(np.vdot(psi(start, count), own))
+    return float(np.square(world.sum(np.array([overlap.real, overlap.imag]))).sum())
+
+
+def fidelity_of_matrices(first: Matrix, second: Matrix) -> float:
+    """Uhlmann's (Tr √(√ρ σ √ρ))², as the squared sum of the singular values of √ρ √σ."""
+    return float(np.linalg.svd(_root(first) @ _root(second), compute_uv=False).sum() ** 2)
+
+
+def checked_state_array(given: ArrayLike, qubits: int) -> Matrix:
+    """A normalised vector or density matrix of so many qubits."""
+    try:
+        array = np.array(given, dtype=np.complex128)
+    except (TypeError, ValueError):
+        raise InputError(f"the other state must be a State or an array, not a {type(given).__name__}") from None
+    if array.shape not in ((2**qubits,), (2**qubits, 2**qubits)):
+        raise InputError(f"a state of {qubits} qubits has 2^{qubits} rows, and this has the shape {array.shape}")
+    total = np.vdot(array, array).real if array.ndim == 1 else array.trace().real
+    if not abs(total - 1) <= _NORM_TOLERANCE:
+        raise InputError(f"the probabilities of the other state add up to {total:.6g}, not to 1")
+    if array.ndim == 2 and not np.abs(array - array.conj().T).max() <= _NORM_TOLERANCE:
+        raise InputError("the other state's density matrix is not Hermitian")
+    return array
+
+
+def _root(matrix: Matrix) -> Matrix:
+    values, vectors = np.linalg.eigh(matrix)
+    # The root of an eigenvalue that is only rounding would be far larger than rounding.
+    roots = np.sqrt(np.where(values > len(values) * 1e-16, values, 0))
+    return np.asarray((vectors * roots) @ vectors.conj().T)

@@ -1,0 +1,137 @@
+"""A density matrix, spread over ranks as the state vector that `doubling` describes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.bits import mask_of, masks_by_value
+from distsim.circuit.gates import Matrix
+from distsim.circuit.operations import Reversible
+from distsim.kernels.store import Amplitudes, Indices
+from distsim.methods.interface import MixedState, Paused, Recorder, ShardWriter, no_amplitudes
+from distsim.methods.statevector.state import StateVector
+from distsim.methods.values import Values, as_values, gather_bits
+from distsim.operators.observable import Observable
+from distsim.operators.terms import PauliTerm
+from distsim.planner.sizes import is_narrow
+
+# Gives the operations on the vector for a window of gates and channels, and the number of qubits.
+Doubler = Callable[[tuple[Reversible, ...], int], Sequence[Reversible]]
+
+
+class DensityMatrix(MixedState):
+    """Its classical bits are all 0 again by the time that anything reads it."""
+
+    # Each becomes several operations on the vector.
+    window_gates = 4096
+
+    def __init__(self, qubits: int, vector: StateVector, doubled: Doubler) -> None:
+        self.qubits, self.world = qubits, vector.world
+        self._vector, self._doubled = vector, doubled
+        # The operations on the vector that come after those which it is running.
+        self._later: Sequence[Reversible] = ()
+        self._known_diagonal: NDArray[np.float64] | None = None
+
+    def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
+        return self.apply_unfinished(self._doubled(tuple(gates), self.qubits))
+
+    def apply_wide(self, operation: Reversible) -> None:
+        for _ in self.apply([operation]):
+            pass
+
+    def apply_unfinished(self, operations: Sequence[Reversible]) -> Iterator[float]:
+        """These act on the vector: narrow ones a run at a time, and wide ones singly."""
+        self._known_diagonal, done = None, 0
+        for narrow, group in groupby(operations, is_narrow):
+            for run in [list(group)] if narrow else [[each] for each in group]:
+                done += len(run)
+                self._later = operations[done:]
+                if not narrow:
+                    self._vector.apply_wide(run[0])
+                for share in self._vector.apply(run) if narrow else [0.0]:
+                    yield (len(self._later) + share * len(run)) / len(operations)
+
+    def collapse(self, qubit: int, value: int, scale: float) -> None:
+        self._known_diagonal = None
+        self._vector.collapse(qubit, value, scale)
+        self._vector.collapse(qubit + self.qubits, value, scale)
+
+    def known_value(self, qubit: int) -> int | None:
+        return self._vector.known_value(qubit)
+
+    def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
+        if self._known_diagonal is None:
+            self._known_diagonal = self._diagonal()
+        bins = gather_bits(np.arange(1 << self.qubits), [*qubits, *given])
+        sums = np.bincount(bins, self._known_diagonal, 1 << (len(qubits) + len(given)))
+        return np.asarray(sums.reshape(-1, 1 << len(qubits))[as_values(values, len(given))], dtype=np.float64)
+
+    def amplitudes(self, indices: Values) -> Amplitudes:
+        raise no_amplitudes()
+
+    def expectation(self, observable: Observable) -> float:
+        """Tr(ρP) is Σ ρ[i, i ^ x] · ⟨i ^ x|P|i⟩, so the terms with one mask x read the same 2ⁿ entries."""
+        by_flips: dict[int, list[PauliTerm]] = defaultdict(list)
+        for term in observable.terms:
+            by_flips[term.x].append(term)
+        rows, total = self._own_rows(), 0j
+        for x, terms in by_flips.items():
+            entries = self._entries(rows, rows ^ x)
+            for coefficient, _, z in terms:
+                is_odd = np.bitwise_count(rows & z) & 1
+                # Y is iXZ.
+                total += coefficient * 1j ** ((x & z).bit_count() % 4) * np.where(is_odd, -entries, entries).sum()
+        return float(self.world.sum(np.array([total.real]))[0])
+
+    def reduced_density(self, qubits: Sequence[int]) -> Matrix:
+        rows, size = self._own_rows(), 1 << len(qubits)
+        own, values = gather_bits(rows, qubits), np.arange(size)
+        others = rows & ~mask_of(qubits)
+        matrix = np.zeros((size, size), dtype=np.complex128)
+        for value, bits in zip(values, masks_by_value(qubits), strict=True):
+            entries = self._entries(rows, others | bits)
+            matrix[:, value] = np.bincount(own, entries.real, size) + 1j * np.bincount(own, entries.imag, size)
+        return self.world.sum(matrix)
+
+    def purity(self) -> float:
+        return float(self._vector.weights(()).sum())
+
+    def fidelity_with(self, vector: Amplitudes) -> float:
+        rows, total = self._own_rows(), 0j
+        bra = vector[rows].conj()
+        for column in np.flatnonzero(vector).tolist():
+            total += bra.dot(self._entries(rows, np.full(len(rows), column))) * vector[column]
+        return float(self.world.sum(np.array([total.real]))[0])
+
+    def snapshot(self, budget: int) -> tuple[Self, int] | None:
+        copy = self._vector.snapshot(budget)
+        return copy and (type(self)(self.qubits, copy[0], self._doubled), copy[1])
+
+    def pause(self) -> Paused:
+        unfinished, description = self._vector.pause()
+        return Paused([*unfinished, *self._later], description)
+
+    def write_shards(self, shards: ShardWriter) -> None:
+        self._vector.write_shards(shards)
+
+    def recorder(self) -> Recorder:
+        return self._vector.recorder()
+
+    def _own_rows(self) -> Indices:
+        """The rows that this rank reads, wherever their entries lie."""
+        return np.arange(self.world.rank, 1 << self.qubits, self.world.size, dtype=np.int64)
+
+    def _entries(self, rows: Indices, columns: Indices) -> Matrix:
+        return self._vector.amplitudes(rows | (columns << self.qubits)).astype(np.complex128)
+
+    def _diagonal(self) -> NDArray[np.float64]:
+        """On all ranks. Rounding can leave a probability just below 0, which counts as 0."""
+        rows, diagonal = self._own_rows(), np.zeros(1 << self.qubits)
+        diagonal[rows] = np.maximum(self._entries(rows, rows).real, 0)
+        return self.world.sum(diagonal)
