@@ -95,7 +95,7 @@ def prepare(
     if Repeat in kinds:
         body = _without_empty_blocks(body)
 
-    numbering = _numbering(body, total, terminal, channels, noise, use)
+    numbering = _numbering(body, total, terminal if use.sampled else (), channels, noise, use)
     method.require_width(len(numbering.active))
     body = numbering.renumbered(body)
     if kinds & {Reflect, PauliRotation}:
