@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cached_property
 from math import exp, inf, nan, pi, sin, sqrt, tau
 from numbers import Real
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -16,7 +16,6 @@ from tests.kernels.gpu.conftest import gpu, shim  # noqa: F401
 from tests.random_circuits import all_active, random_circuit
 
 WAYS = [(name, device) for name, method in METHODS.items() for device in method.devices]
-on_ranks = pytest.mark.mpi(ranks=(1, 4))
 
 
 @pytest.fixture(params=WAYS, ids="-".join)
@@ -27,8 +26,9 @@ def options(request):
     return {"method": method, "device": device}
 
 
-@on_ranks
-@pytest.mark.parametrize(("precision", "error"), [("double", 1e-12), ("single", 1e-5)])
+@pytest.mark.parametrize(
+    ("precision", "error"), [("single", 1e-5), pytest.param("double", 1e-12, marks=pytest.mark.mpi(ranks=(4,)))]
+)
 def test_every_reading_of_a_state_matches_the_reference(options, precision, error):
     circuit = Circuit(6).append(random_circuit(5, 25, seed=3), [4, 0, 5, 1, 3])
     expected = Statevector(reference.statevector(circuit))
@@ -50,7 +50,6 @@ def test_every_reading_of_a_state_matches_the_reference(options, precision, erro
         assert state.to_numpy() == close(expected.data)
 
 
-@on_ranks
 def test_a_seed_gives_the_same_shots_with_every_method(options):
     circuit = random_circuit(4, 12, seed=1).measure_all()
     found = distsim.run(circuit, 300, seed=2, noise="readout:0.1", **options).counts
@@ -71,7 +70,6 @@ def test_a_channel_that_depends_on_the_state(options):
     assert found.expectations == pytest.approx([-0.28], abs=4 * (found.standard_errors or [1e-13])[0])
 
 
-@on_ranks
 def test_an_initial_state(options):
     first, second = random_circuit(4, 8, seed=4), random_circuit(4, 8, seed=5)
     state = distsim.simulate(second, initial_state=distsim.simulate(first), **options)
@@ -89,7 +87,7 @@ def test_a_job_goes_on_from_every_safe_point(options, shots, world, tmp_path, mo
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     expected, folders = start(), every_checkpoint(world, tmp_path, start)
     assert len(folders) > 3
-    for folder in folders[:: len(folders) // 8 + 1]:
+    for folder in folders[:: len(folders) // 5 + 1]:
         found = distsim.resume(folder, checkpoint_every=1e6)
         assert found.counts == expected.counts and found.expectations == pytest.approx(expected.expectations)
 

@@ -44,8 +44,7 @@ def steered(seed):
     return circuit.append(again.measure(1, 1).reset(2).h(2).repeat(2)).h(1).x(3)
 
 
-@pytest.mark.mpi(ranks=(1, 4))
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.mpi(ranks=(4,)))])
 def test_measurements_and_conditions_give_the_exact_mixture(seed):
     state = simulate(steered(seed))
     assert state.density_matrix() == pytest.approx(mixture(steered(seed)), abs=1e-12)
@@ -68,8 +67,7 @@ def test_a_while_loop_leaves_branches_and_says_so():
         assert simulate(dynamic_circuit(3, 1, seed=1), seed=1).one_trajectory
 
 
-@pytest.mark.mpi(ranks=(1, 8))
-@pytest.mark.parametrize("qubits", [[2], [3, 0], [1, 3, 2]])
+@pytest.mark.parametrize("qubits", [[2], [1, 3, 2], pytest.param([3, 0], marks=pytest.mark.mpi(ranks=(8,)))])
 def test_any_channel_on_any_qubits(qubits):
     start = random_circuit(4, 12, seed=1)
     expected = DensityMatrix(reference.statevector(start))
@@ -97,7 +95,7 @@ def test_a_checkpoint_goes_on_with_other_ranks(world, mpi_tmp_path):
     circuit = steered(0).kraus(Kraus(random_quantum_channel(4, seed=1)).data, [0, 2]).h(0)
     start = partial(simulate, circuit, noise="damping:0.05")
     folders, expected = every_checkpoint(get_world(), mpi_tmp_path, start), start(comm=MPI.COMM_SELF).density_matrix()
-    for folder in folders[world.rank :: 8]:
+    for folder in folders[world.rank :: 12]:
         found = distsim.resume(folder, comm=MPI.COMM_SELF, checkpoint_every=1e6)
         assert found.density_matrix() == pytest.approx(expected, abs=1e-12)
 

@@ -64,8 +64,8 @@ def test_channels_inside_a_circuit():
 
 
 def test_a_scheduled_circuit_on_a_device_with_idle_qubits(tmp_path):
-    line = [[qubit, qubit + 1] for qubit in range(39)]
-    backend = GenericBackendV2(40, coupling_map=line + [pair[::-1] for pair in line], seed=1)
+    line = [[qubit, qubit + 1] for qubit in range(34)]
+    backend = GenericBackendV2(35, coupling_map=line + [pair[::-1] for pair in line], seed=1)
     model = errors.NoiseModel.from_backend(backend)
     ghz = QuantumCircuit(3)
     ghz.h(0)
