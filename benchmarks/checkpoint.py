@@ -98,7 +98,7 @@ def measure(folder: Path, args: Namespace) -> dict[str, Timing]:
     for qubit in qubits:
         circuit.ry(1 + qubit / 64, qubit)
     circuit.reflect(qubits)
-    # After a reflection no gate is pending, so noise that never strikes gives safe points with no work between them.
+    # After a reflection no gate is pending, so noise that never acts gives safe points with no work between them.
     marks = distsim.Circuit(args.qubits).noise([0]).repeat(args.repeats + 4)
     job = partial(
         distsim.simulate, circuit.compose(marks), noise="bitflip:1e-300", checkpoint=folder / "job", **options

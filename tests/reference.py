@@ -64,7 +64,7 @@ def apply(operation, vector):
     return tensor.ravel()
 
 
-def histories(operations, branches):
+def branches_after(operations, branches):
     """Every outcome of running the operations on (classical bits, unnormalised vector) pairs."""
     for operation in operations:
         branches = [after for memory, vector in branches for after in step(operation, memory, vector)]
@@ -81,15 +81,15 @@ def step(operation, memory, vector):
         case Assign(clbits, value):
             return [(write_bits(clbits, evaluate(value, memory), memory), vector)]
         case Composite():
-            return histories(operation.body, branches)
+            return branches_after(operation.body, branches)
         case Noise():
             return branches
         case If(condition, body, otherwise):
-            return histories(body if evaluate(condition, memory) else otherwise, branches)
+            return branches_after(body if evaluate(condition, memory) else otherwise, branches)
         case While(condition, body):
-            return histories((*body, operation), branches) if evaluate(condition, memory) else branches
+            return branches_after((*body, operation), branches) if evaluate(condition, memory) else branches
         case Repeat(count, body):
-            return histories(body * count, branches)
+            return branches_after(body * count, branches)
     return [(memory, apply(operation, vector))]
 
 
@@ -107,15 +107,17 @@ def basis_state(qubits, index=0):
 
 
 def statevector(circuit, start=None):
-    """The final state of a circuit that has one history."""
-    [(_, vector)] = histories(circuit.operations, [(0, basis_state(circuit.num_qubits) if start is None else start)])
+    """The final state of a circuit that has one branch."""
+    [(_, vector)] = branches_after(
+        circuit.operations, [(0, basis_state(circuit.num_qubits) if start is None else start)]
+    )
     return vector
 
 
 def distribution(circuit):
     """The exact probability of each key of the counts, for a circuit that measures."""
     exact = defaultdict(float)
-    for memory, vector in histories(circuit.operations, [(0, basis_state(circuit.num_qubits))]):
+    for memory, vector in branches_after(circuit.operations, [(0, basis_state(circuit.num_qubits))]):
         words = ["".join(str(memory >> clbit & 1) for clbit in bits) for bits in circuit.registers.values()]
         exact[" ".join(words)[::-1]] += np.vdot(vector, vector).real
     return dict(exact)

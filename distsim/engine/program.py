@@ -201,7 +201,7 @@ def _numbering(
     if len(active) < total and channels:
         measurements = [*terminal, *(operation for operation in walk(body) if isinstance(operation, Measure))]
         read = {*(range(total) if use.observed is None else use.observed), *(each.qubit for each in measurements)}
-        # The draws of general noise are numbered in turn, so leaving one out would change what a seed gives.
+        # The draws of general noise are numbered in order, so leaving one out would change what a seed gives.
         keeps_all = bool(noise.rules) and _is_general(noise)
         for operation in walk(body):
             if isinstance(operation, Noise):

@@ -272,6 +272,3 @@ def no_amplitudes() -> InputError:
         "a density matrix has no amplitudes to report, to save or to start from. Ask for counts, probabilities, "
         "expectations or density_matrix(), or use the method 'statevector' for one trajectory."
     )
-
-
-Wavefunction = QuantumState

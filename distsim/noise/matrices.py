@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from distsim.bits import gather_bits, mask_of
 from distsim.circuit.gates import GATES, Matrix
 
 # An entry this small, in a matrix whose entries are near 1, is what rounding leaves of a zero.
@@ -54,7 +55,15 @@ def fewest_operators(operators: Matrix) -> Matrix:
 
 def on_qubits(operators: Matrix, qubits: list[int], total: int) -> Matrix:
     """Each of the operators as a matrix on `total` qubits, with its qubit i on qubits[i]."""
+    if qubits == list(range(total)):
+        return operators
+    own, agree = _placement(tuple(qubits), total)
+    return np.asarray(operators[:, own[:, None], own] * agree)
+
+
+@cache
+def _placement(qubits: tuple[int, ...], total: int) -> tuple[Any, Any]:
+    """The value of the qubits in each index, and for each two indices whether they agree on the other qubits."""
     indices = np.arange(1 << total)
-    own = sum(((indices >> qubit) & 1) << place for place, qubit in enumerate(qubits)) + 0 * indices
-    others = indices & ~sum(1 << qubit for qubit in qubits)
-    return np.asarray(operators[:, own[:, None], own] * (others[:, None] == others))
+    others = indices & ~mask_of(qubits)
+    return np.array([gather_bits(index, qubits) for index in indices.tolist()]), others[:, None] == others

@@ -3,6 +3,9 @@
 `run` was stopped inside a window of gates in a loop, with noise, an initial state and shots both done and waiting;
 `shor` in its third attempt. Both had two ranks, and the expected results are those of the same jobs, undisturbed.
 The other kinds of job had not begun: they hold the names and forms of their arguments.
+
+Those in version-2/ are as lasting. Both jobs ran one circuit on 4 of 70 qubits, on two ranks, with a noise model, an
+initial state, a channel and a condition: `model` as trajectories with some shots done, and `density` inside a window.
 """
 
 import json
@@ -20,11 +23,12 @@ from distsim.checkpoint.amplitudes import header
 from tests.checkpoint.jobs import checkpoints
 
 VERSION_1 = Path(__file__).parent / "version-1"
+VERSION_2 = Path(__file__).parent / "version-2"
 on_other_ranks = pytest.mark.mpi(ranks=(1, 4))
 
 
-def copied(name, world, folder):
-    return world.on_root(lambda: shutil.copytree(VERSION_1 / name, folder / name))
+def copied(name, world, folder, version=VERSION_1):
+    return world.on_root(lambda: shutil.copytree(version / name, folder / name))
 
 
 @on_other_ranks
@@ -41,6 +45,20 @@ def test_a_run_of_version_1(world, mpi_tmp_path, caplog):
     assert found.amplitudes == pytest.approx(expected, abs=1e-9)
     assert found.expectations == pytest.approx([0.009755896339656])
     assert (found.seed, found.resumed_at, caplog.text) == (7, 40, "")
+    assert found.one_trajectory and found.standard_errors is None
+
+
+@pytest.mark.parametrize(
+    ("name", "counts", "expectations", "errors"),
+    [
+        ("model", {"00": 14, "01": 7, "10": 6, "11": 3}, [0.2923336958, 0.4111334135], [0.0804364650, 0.0027503682]),
+        ("density", None, [0.1587704598, 0.3300163898], None),
+    ],
+)
+def test_a_run_of_version_2(name, counts, expectations, errors, world, tmp_path):
+    found = distsim.resume(copied(name, world, tmp_path, VERSION_2))
+    assert (found.counts, found.qubits) == (counts, 70) and found.resumed_at > 0
+    assert found.expectations == pytest.approx(expectations) and found.standard_errors == pytest.approx(errors)
 
 
 @on_other_ranks

@@ -51,7 +51,7 @@ def test_branches_that_do_not_fit_the_budget_are_replayed_to_the_same_counts(mon
     assert replayed.stats.gates > copied.stats.gates
 
 
-def test_cost_follows_histories_and_not_shots():
+def test_cost_follows_branches_and_not_shots():
     circuit = Circuit(5, 2).h(0).measure(0, 0).append(random_circuit(5, 10, 1)).measure(3, 1)
     assert distsim.run(circuit, 10_000, seed=1).stats.gates == 1 + 2 * (circuit.num_gates - 1)
 

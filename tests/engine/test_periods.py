@@ -1,4 +1,4 @@
-"""Loops that are repeated from a tape."""
+"""Loops that are repeated from their recorded steps."""
 
 import gc
 import weakref
@@ -18,10 +18,10 @@ from tests.random_circuits import random_circuit
 
 @pytest.fixture
 def replayed(monkeypatch):
-    """How many laps each replay ran."""
-    laps, replay = [], Slice.replay
-    monkeypatch.setattr(Slice, "replay", lambda *arguments: laps.append(replay(*arguments)) or laps[-1])
-    return laps
+    """How many periods each replay ran."""
+    periods, replay = [], Slice.replay
+    monkeypatch.setattr(Slice, "replay", lambda *arguments: periods.append(replay(*arguments)) or periods[-1])
+    return periods
 
 
 @pytest.mark.mpi(ranks=(1, 2))

@@ -20,7 +20,7 @@ simulate = partial(distsim.simulate, method="density")
 
 
 def mixture(circuit):
-    branches = reference.histories(circuit.operations, [(0, reference.basis_state(circuit.num_qubits))])
+    branches = reference.branches_after(circuit.operations, [(0, reference.basis_state(circuit.num_qubits))])
     return sum(np.outer(vector, vector.conj()) for _, vector in branches)
 
 
