@@ -60,7 +60,7 @@ class PathTable:
         return self.rows[:, words_for(self.qubits) :].view(np.complex128)
 
     def with_rows(self, rows: Words) -> Self:
-        return replace(self, rows=rows)
+        return type(self)(self.qubits, rows, self.pairs, self.ages, self.overlapping)
 
     def take(self, paths: NDArray[Any]) -> Self:
         """A copy of the paths with these numbers."""

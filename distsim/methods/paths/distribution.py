@@ -13,14 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.bits import masks_by_value
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.paths.table import PathTable, Words, as_words, read_bits
 from distsim.kernels.store import Indices
 from distsim.methods.paths.lookup import Lookup
 from distsim.methods.paths.readout import BATCH_NUMBERS, batch_size
-from distsim.methods.values import Values, gather_bits
+from distsim.methods.values import Values, gather_bits, scatter_bits
 
 # Terms times pairs on a rank: minutes for each reading.
 MAX_OVERLAP_WORK = 2**34
@@ -36,6 +35,21 @@ class _Terms(NamedTuple):
     rows: Words
     weights: NDArray[Any]
     factors: NDArray[Any]
+
+
+class _Register(NamedTuple):
+    """Some qubits as a number, sorted into bits and pairs. `pairs` are their numbers among the table's pairs."""
+
+    width: int
+    bit_places: list[int]
+    bit_qubits: list[int]
+    pair_places: list[int]
+    pairs: list[int]
+
+    def value_of_bits(self, rows: Words) -> Indices:
+        """The register's value on each path, with 0 for the pairs. It must fit in a word."""
+        packed = read_bits(rows, self.bit_qubits)[:, 0].view(np.int64)
+        return scatter_bits(packed, self.bit_places, self.width) if self.pairs and self.bit_places else packed
 
 
 class Distribution:
@@ -55,62 +69,68 @@ class Distribution:
         self, qubits: Sequence[int], given: Sequence[int], values: Values, *, rescaled: bool = False
     ) -> NDArray[np.float64]:
         """As `QuantumState.marginals`. If `rescaled`, each row has a scale of its own, against underflow."""
-        independent = self._independent if rescaled or sum(qubit in self._place_of for qubit in qubits) > 1 else {}
+        # An independent qubit only multiplies the table, so it need not be expanded on every path.
+        asks_pairs = sum(qubit in self._place_of for qubit in qubits)
+        independent = self._independent if asks_pairs > 1 or (rescaled and given) else {}
         linked = [place for place, qubit in enumerate(qubits) if qubit not in independent]
-        conditions = [place for place, qubit in enumerate(given) if not (rescaled and qubit in independent)]
-        table = self._summed(
-            [qubits[place] for place in linked],
-            [given[place] for place in conditions],
-            read_bits(as_words(values, len(given)), conditions),
-            rescaled,
-        )
+        asked = self._register([qubits[place] for place in linked])
+        if given:
+            kept = [place for place, qubit in enumerate(given) if not (rescaled and qubit in independent)]
+            wanted = read_bits(as_words(values, len(given)), kept)
+            sums = self._sums_given(asked, self._register([given[place] for place in kept]), wanted, rescaled)
+        else:
+            sums = np.tile(self._sums(asked), len(values))
+        # Terms that cancel can leave a sum just below zero.
+        table = np.maximum(self._world.sum(sums), 0).reshape(len(values), 1 << len(linked))
         if len(linked) < len(qubits):
             outcomes = np.arange(1 << len(qubits))
             table = table[:, gather_bits(outcomes, linked)]
-            for place in set(range(len(qubits))) - set(linked):
-                table *= independent[qubits[place]][(outcomes >> place) & 1]
+            for place, qubit in enumerate(qubits):
+                if qubit in independent:
+                    table *= independent[qubit][(outcomes >> place) & 1]
         if rescaled and not table.any(axis=1).all():
             raise InputError(f"a sample of over {len(given):,} qubits is too improbable for doubles; measure fewer")
         return table
 
-    def _summed(self, qubits: list[int], given: list[int], values: Words, rescaled: bool) -> NDArray[np.float64]:
-        (asked_bits, asked_pairs), (given_bits, given_pairs) = self._split(qubits), self._split(given)
-        asked_places = [self._place_of[qubits[place]] for place in asked_pairs]
-        given_places = [self._place_of[given[place]] for place in given_pairs]
-        others = sorted(set(range(len(self._place_of))).difference(asked_places, given_places))
-        rows_by_bits = Lookup(read_bits(values, given_bits)) if len(values) > 1 or given else None
-        pair_values = _unpacked(read_bits(values, given_pairs), len(given_pairs))
-        scales = self._extremes[1][given_places] if rescaled and given_places else 1.0
-        bin_of_bits, bin_of_pairs = np.array(masks_by_value(asked_bits)), np.array(masks_by_value(asked_pairs))
-        sums = np.zeros(len(values) << len(qubits))
-        batch = max(BATCH_NUMBERS // (len(given_pairs) + (1 << min(len(asked_pairs), _MATRIX_PAIRS))), 1)
+    def _sums(self, asked: _Register) -> NDArray[np.float64]:
+        """This rank's weight on each value of the register."""
+        sums = np.zeros(1 << asked.width)
+        for rows, weights, factors in self._terms(asked.pairs):
+            _add_products(sums, asked.value_of_bits(rows), asked, weights, factors[:, asked.pairs])
+        return sums
 
-        for rows, weights, factors in self._terms():
-            if others:
-                weights = weights * factors[:, others].sum(axis=2).prod(axis=1)
-            given_factors, asked_factors = (
-                factors[:, given_places] / np.maximum(scales, 1e-300),
-                factors[:, asked_places],
-            )
-            bins = bin_of_bits[read_bits(rows, [qubits[place] for place in asked_bits])[:, 0].view(np.int64)]
-            if rows_by_bits is None:
-                _add_products(sums, bins, bin_of_pairs, weights, asked_factors)
-                continue
-            for terms, hit in rows_by_bits.matches(read_bits(rows, [given[place] for place in given_bits]), batch):
+    def _sums_given(self, asked: _Register, given: _Register, values: Words, rescaled: bool) -> NDArray[np.float64]:
+        """The same, for one value of `given` after another. A term counts for each value that has its bits."""
+        sums = np.zeros(len(values) << asked.width)
+        by_bits = Lookup(read_bits(values, given.bit_places))
+        on_pairs = _unpacked(read_bits(values, given.pair_places), len(given.pairs))
+        scales = np.maximum(self._extremes[1][given.pairs], 1e-300) if rescaled and given.pairs else 1.0
+        batch = max(BATCH_NUMBERS // (1 + len(given.pairs) + len(asked.pairs)), 1)
+        for rows, weights, factors in self._terms(asked.pairs + given.pairs):
+            given_factors, asked_factors = factors[:, given.pairs] / scales, factors[:, asked.pairs]
+            for terms, hit in by_bits.matches(read_bits(rows, given.bit_qubits), batch):
                 matched = weights[terms]
-                if given_pairs:
+                if given.pairs:
                     both = given_factors[terms]
-                    matched *= np.where(pair_values[hit], both[:, :, 1], both[:, :, 0]).prod(axis=1)
-                _add_products(sums, (hit << len(qubits)) + bins[terms], bin_of_pairs, matched, asked_factors[terms])
-        # Terms that cancel can leave a sum just below zero.
-        return np.maximum(self._world.sum(sums), 0).reshape(len(values), 1 << len(qubits))
+                    matched *= np.where(on_pairs[hit], both[:, :, 1], both[:, :, 0]).prod(axis=1)
+                starts = (hit << asked.width) + asked.value_of_bits(rows.take(terms, axis=0))
+                _add_products(sums, starts, asked, matched, asked_factors[terms])
+        return sums
 
-    def _split(self, qubits: Sequence[int]) -> tuple[list[int], list[int]]:
-        """The places in the list of the qubits that are bits, and of those that are pairs."""
+    def _register(self, qubits: Sequence[int]) -> _Register:
         bits = [place for place, qubit in enumerate(qubits) if qubit not in self._place_of]
-        return bits, [place for place, qubit in enumerate(qubits) if qubit in self._place_of]
+        pairs = [place for place, qubit in enumerate(qubits) if qubit in self._place_of]
+        return _Register(
+            len(qubits), bits, [qubits[place] for place in bits], pairs, [self._place_of[qubits[at]] for at in pairs]
+        )
 
-    def _terms(self) -> Iterator[_Terms]:
+    def _terms(self, kept_pairs: Sequence[int]) -> Iterator[_Terms]:
+        """A batch at a time, already summed over all but the kept pairs."""
+        others = sorted(set(range(len(self._place_of))).difference(kept_pairs))
+        for rows, weights, factors in self._unsummed_terms():
+            yield _Terms(rows, weights * factors[:, others].sum(axis=2).prod(axis=1) if others else weights, factors)
+
+    def _unsummed_terms(self) -> Iterator[_Terms]:
         paths, batch = self._paths, batch_size(self._paths)
         if self._overlaps:
             for left, right in self._overlaps.matches(paths.bits, batch):
@@ -150,10 +170,16 @@ class Distribution:
 
 
 def _add_products(
-    sums: NDArray[np.float64], starts: Indices, offsets: Indices, weights: NDArray[Any], factors: NDArray[Any]
+    sums: NDArray[np.float64], starts: Indices, register: _Register, weights: NDArray[Any], factors: NDArray[Any]
 ) -> None:
-    """Adds weights[t] · Π factors[t, i, bit i of v] to sums[starts[t] + offsets[v]], for all t and v."""
-    pairs = factors.shape[1]
+    """Adds weights[t] · Π factors[t, i, vᵢ] to sums[starts[t] + v], for every value v of the register's pairs."""
+    pairs = len(register.pairs)
+    if not pairs:
+        np.add.at(sums, starts, weights.real)
+        return
+    offsets = np.zeros(1, dtype=np.int64)
+    for place in register.pair_places:
+        offsets = np.concatenate([offsets, offsets + (1 << place)])
     if pairs <= _MATRIX_PAIRS:
         batch = BATCH_NUMBERS >> pairs
         for some in (slice(first, first + batch) for first in range(0, len(starts), batch)):

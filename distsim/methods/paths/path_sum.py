@@ -39,7 +39,9 @@ class PathSum(QuantumState):
         # The operations of the current `apply`, and how many of them are done.
         self._operations: Sequence[Reversible] = ()
         self._done = 0
-        self._forget_readings()
+        self._index: IndexedPaths | None = None
+        self._distribution: Distribution | None = None
+        self._just_measured: tuple[int, int] | None = None
 
     @property
     def count(self) -> int:
@@ -63,6 +65,10 @@ class PathSum(QuantumState):
     def collapse(self, qubit: int, value: int, scale: float) -> None:
         self._forget_readings()
         self._stepper.hold(self._stepper.paths.projected(qubit, value, scale))
+        self._just_measured = qubit, value
+
+    def known_value(self, qubit: int) -> int | None:
+        return self._just_measured[1] if self._just_measured and self._just_measured[0] == qubit else None
 
     def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
         return self._probabilities().marginals(qubits, given, values)
@@ -103,9 +109,8 @@ class PathSum(QuantumState):
             shards.write_arrays({"paths": rows[first : first + per_shard]})
 
     def _forget_readings(self) -> None:
-        """What was prepared for reading the state holds only until it changes."""
-        self._index: IndexedPaths | None = None
-        self._distribution: Distribution | None = None
+        """What is known of the state, or was prepared for reading it, holds only until it changes."""
+        self._index = self._distribution = self._just_measured = None
 
     def _indexed(self) -> IndexedPaths:
         if self._index is None:

@@ -32,11 +32,16 @@ struct Matrix2 {
   Number entry[2][2];
 };
 
+constexpr int kMostTableBits = 7;
+
 struct Loops {
   size_t (*count_on)(size_t count, Where where);
   // Makes off[path] non-zero where the gate is off, which joins conditions on several words into one.
   void (*mark_off)(size_t count, Where where, u64* off);
   void (*multiply)(size_t count, Where where, Number factor, Column numbers);
+  // Multiplies by factors[i][v] for each i below `width`, where v is bit `lowest` + i of the path's word.
+  void (*multiply_by_bits)(size_t count, const u64* words, int lowest, int width, const Number (*factors)[2],
+                           Column numbers);
   void (*flip)(size_t count, Where where, BitColumn bit);
   void (*exchange)(size_t count, Where where, Column first, Column second);
   // Turns a bit into the pair that the matrix makes of it.

@@ -14,7 +14,7 @@
 namespace distsim::paths {
 
 // Few enough that the arrays of a gate stay in the first-level cache, and enough to pay for decoding it.
-constexpr size_t kBundlePaths = 256;
+constexpr size_t kBundlePaths = 512;
 // A bundle may grow by this factor, or to so many times the usual size.
 constexpr size_t kMostGrowth = 16;
 
@@ -186,6 +186,7 @@ class Segment {
       if (step == route_.start) arrival.wanted_forks = outgrown.qubits;
       return end_at(step);
     }
+    worker.walker.finish();
     if (bundle.overlapping) worker.merger.merge_equal_paths();
     arrive(bundle, arrival);
     arrival.end = step;
@@ -202,6 +203,7 @@ class Segment {
     bundle.most_paths = ~size_t{0};
     bundle.fork(route_.forks);
     bundle.most_paths = kMostGrowth * std::max(bundle.count(), kBundlePaths);
+    worker.walker.start();
     worker.merger.start(route_.merging_bytes_per_path * rows.size());
   }
 

@@ -26,6 +26,10 @@ struct Action {
   size_t targets;
   std::vector<Number> numbers;
   std::vector<u64> integers;
+  // Whether it multiplies by numbers[v], and some are not 1.
+  bool has_phases = false;
+  // For a matrix: whether it leaves the value v alone, and leads no other to it.
+  std::vector<char> leaves_alone;
 
   Action(Kind kind, size_t targets, std::vector<Number> given_numbers, std::vector<u64> given_integers)
       : kind(kind), targets(targets), numbers(std::move(given_numbers)), integers(std::move(given_integers)) {
@@ -39,6 +43,17 @@ struct Action {
     require(numbers.size() == (kind == kMatrix ? values * values : values), "the numbers do not fit the targets");
     require((kind != kFlip || targets == 1) && (kind != kSwap || targets == 2), "the kind does not fit the targets");
     require(kind != kPermute || integers.size() == values, "a permutation needs an integer for each value");
+    if (kind != kMatrix) {
+      has_phases = std::any_of(numbers.begin(), numbers.end(), [](Number factor) { return !(factor == Number{1, 0}); });
+      return;
+    }
+    leaves_alone.assign(values, true);
+    for (size_t from = 0; from < values; ++from) {
+      for (size_t to = 0; to < values; ++to) {
+        const Number identity{from == to ? 1.0 : 0.0, 0};
+        if (!(numbers[from * values + to] == identity)) leaves_alone[from] = leaves_alone[to] = false;
+      }
+    }
   }
 
   // With a bit to spare, for the sum of two numbers below N.

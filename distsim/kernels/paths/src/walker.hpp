@@ -7,21 +7,29 @@
 #include "lookahead.hpp"
 #include "merger.hpp"
 #include "modular.hpp"
+#include "phase_run.hpp"
 
 namespace distsim::paths {
 
 class Walker {
  public:
-  Walker(Bundle& bundle, Merger& merger, const Steps& steps) : bundle_(bundle), merger_(merger), steps_(steps) {}
+  Walker(Bundle& bundle, Merger& merger, const Steps& steps)
+      : bundle_(bundle), merger_(merger), steps_(steps), phases_(bundle.loops) {}
+
+  // The steps for one bundle come between `start` and `finish`.
+  void start() { phases_.clear(); }
+  void finish() { phases_.finish(); }
 
   void take(size_t index) {
     now_ = index;
     const Step step = steps_[index];
+    if (step.action.has_phases) apply_phases(step);
+    if (step.changes_targets()) phases_.finish();
     switch (step.action.kind) {
-      case Action::kPhase: return apply_phases(step);
-      case Action::kFlip: return apply_phases(step), flip(step);
-      case Action::kSwap: return apply_phases(step), swap(step);
-      case Action::kPermute: return apply_phases(step), permute(step);
+      case Action::kPhase: return;
+      case Action::kFlip: return flip(step);
+      case Action::kSwap: return swap(step);
+      case Action::kPermute: return permute(step);
       case Action::kMultiply: return multiply(step);
       case Action::kMatrix: return step.targets.size() == 1 ? mix_one(step) : mix_several(step);
     }
@@ -35,6 +43,7 @@ class Walker {
   void apply_phases(const Step& step) {
     const std::vector<Number>& factors = step.action.numbers;
     if (step.targets.size() > kMostPhaseTargets) {
+      phases_.finish();
       return for_each_path_on(step, [&](size_t path) {
         bundle_.amplitudes.set(path, bundle_.amplitudes[path] * factors[bundle_.read(step.targets, path)]);
       });
@@ -57,13 +66,14 @@ class Walker {
     Where on = where(conditions);
     if (on_pairs_.size() > 1) {
       if (is_off_everywhere(on)) return;
+      phases_.finish();
       Qubits pairs = qubits_of(on_pairs_);
       pairs.erase(std::find(pairs.begin(), pairs.end(), pair_to_keep(pairs, bundle_, steps_, now_)));
       bundle_.fork(pairs);
       on = where(conditions);
     }
     Numbers& numbers = on_pairs_.empty() ? bundle_.amplitudes : aged(on_pairs_[0].qubit).of[on_pairs_[0].value];
-    loops().multiply(bundle_.count(), on, factor, numbers.column());
+    phases_.multiply(numbers, on, factor);
   }
 
   void flip(const Step& step) {
@@ -128,7 +138,11 @@ class Walker {
     const std::vector<Number>& entries = step.action.numbers;
     const Matrix2 matrix{{{entries[0], entries[2]}, {entries[1], entries[3]}}};
     if (!prepare_controls(step, matrix)) return;
-    if (bundle_.is_pair(target) || merger_.join(target)) {
+    const bool paths_may_meet = !bundle_.is_pair(target) && merger_.may_meet_at(target);
+    // Paths that meet are in superposition already. Under a control, a pair for all would cost more than it saves.
+    const auto on = [&] { return where(step.controls); };
+    if (paths_may_meet && step.controls.size() && merger_.mix_if_any_meet(step, on)) return;
+    if (bundle_.is_pair(target) || (paths_may_meet && merger_.join(target))) {
       Pair& pair = aged(target);
       bundle_.dropped_weight += loops().transform(bundle_.count(), where(step.controls), matrix, pair.tolerance(),
                                                   pair.columns(), bundle_.amplitudes.column());
@@ -140,7 +154,7 @@ class Walker {
 
   void mix_several(const Step& step) {
     if (!fork_unless_off(step.controls, step.targets)) return;
-    merger_.mix(step.targets, step.action.numbers.data(), [&] { return where(step.controls); });
+    merger_.mix(step, [&] { return where(step.controls); });
   }
 
   void bit_to_pair(int qubit, Where on, const Matrix2& matrix) {
@@ -245,6 +259,7 @@ class Walker {
   Bundle& bundle_;
   Merger& merger_;
   const Steps& steps_;
+  PhaseRun phases_;
   size_t now_ = 0;
   // Work space, kept from one gate to the next.
   std::vector<Control> conditions_, on_pairs_;
