@@ -15,13 +15,13 @@ from distsim.engine.findings import DEFAULT_SHOTS as DEFAULT_SHOTS
 from distsim.engine.findings import Request
 from distsim.engine.idle import UserView
 from distsim.errors import InputError, whole_number
-from distsim.formats import as_circuit, read_circuit
+from distsim.formats import UPhase, as_circuit, read_circuit, read_observable
 from distsim.formats.text import Path
 from distsim.jobs.session import Session
 from distsim.jobs.state import State, as_initial_state, checked_basis_indices
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import InitialState, no_amplitudes
-from distsim.operators.observable import ObservableLike, checked_observables, observable_fingerprint
+from distsim.operators.observable import Observable, ObservableLike, checked_observables, observable_fingerprint
 from distsim.options import RunOptions
 from distsim.report import Report, TrajectoryWarning
 
@@ -55,7 +55,7 @@ class Result(Report):
     one_trajectory: bool = False
 
 
-def load(path: Path, comm: Any = None, **reading: Any) -> Circuit:
+def load(path: Path, comm: Any = None, *, u_phase: UPhase = "specification") -> Circuit:
     """Reads an OpenQASM 2 or 3 or QPY file on rank 0, and gives the circuit to every rank.
 
     `u_phase` is "specification" or "qiskit": the two disagree on the phase of OpenQASM 3's `U` under a control.
@@ -66,7 +66,15 @@ def load(path: Path, comm: Any = None, **reading: Any) -> Circuit:
     ...     load(path)
     <Circuit: 2 qubits, 0 classical bits, 1 gates>
     """
-    return get_world(comm).on_root(lambda: read_circuit(path, **reading))
+    return get_world(comm).on_root(lambda: read_circuit(path, u_phase=u_phase))
+
+
+def load_observable(path: Path, comm: Any = None) -> Observable:
+    """Reads an observable on rank 0, and gives it to every rank.
+
+    The file holds text as `Observable` takes it, or as OpenFermion or Qiskit print an operator. It may be gzipped.
+    """
+    return get_world(comm).on_root(lambda: read_observable(path))
 
 
 def run(

@@ -62,6 +62,11 @@ class Numbering:
         return rewritten(body, renumber) if self.has_idle else body
 
     def _renumbered(self, operation: Operation) -> Block:
+        if type(operation) is Gate and operation.name != "id":
+            # Millions may come, and `replace` takes several times as long.
+            place = self._places.__getitem__
+            targets, controls = tuple(map(place, operation.targets)), tuple(map(place, operation.controls))
+            return (Gate(operation.name, targets, operation.params, controls, operation.negated),)
         if isinstance(operation, (Measure, Reset)):
             return (replace(operation, qubit=self.in_state(operation.qubit)),)
         if isinstance(operation, Noise):
