@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CORE := CMakeLists.txt $(shell find distsim -name CMakeLists.txt -o -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(VENV)/installed
 	"$(BIN)/mpiexec" -n 2 "$(BIN)/distsim" shor 119
@@ -17,6 +17,9 @@ lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 	"$(BIN)/lint-imports"
+
+docs: $(VENV)/installed-dev
+	"$(BIN)/mkdocs" build --strict
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)
