@@ -12,10 +12,10 @@ import numpy as np
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Multiply, PauliRotation, Reflect, Reversible, Unitary
 from distsim.circuit.transforms import pauli_rotation_gates, reflection_gates
-from distsim.kernels.paths._paths import CANCELLED, Action, Kind, Steps
+from distsim.kernels.paths import _paths
 from distsim.kernels.paths.table import words_of
 
-_KIND_OF_PERMUTATION = {(1, 0): Kind.FLIP, (0, 2, 1, 3): Kind.SWAP}
+_KIND_OF_PERMUTATION = {(1, 0): _paths.Kind.FLIP, (0, 2, 1, 3): _paths.Kind.SWAP}
 _PHASE_GATES = frozenset(["p", "rz", "z", "s", "sdg", "t", "tdg"])
 # How many gates on other qubits may lie within a CX, a phase and a CX that are taken together.
 _PARITY_PHASE_SPAN = 32
@@ -25,12 +25,12 @@ class Lowered(NamedTuple):
     """steps[i] does operations[i]. `dropped_weight` bounds what the matrix entries that were set to 0 would carry."""
 
     operations: list[Reversible]
-    steps: Steps
+    steps: _paths.Steps
     dropped_weight: float
 
 
 def lower(operations: Iterable[Reversible], qubits: int) -> Lowered:
-    simple, steps, dropped_weight = _simplified(operations), Steps(qubits), 0.0
+    simple, steps, dropped_weight = _simplified(operations), _paths.Steps(qubits), 0.0
     for operation in simple:
         if type(operation) is Gate:
             action, dropped = _gate_action(operation.name, operation.params)
@@ -91,32 +91,32 @@ def _is_gate(operation: Reversible, names: Iterable[str], targets: tuple[int, ..
 
 
 @lru_cache(maxsize=8192)
-def _gate_action(name: str, params: tuple[float, ...]) -> tuple[Action, float]:
+def _gate_action(name: str, params: tuple[float, ...]) -> tuple[_paths.Action, float]:
     gate = GATES[name]
     entries, size = gate.entries(*params), 2**gate.qubits
     diagonal = entries[:: size + 1]
     if entries.count(0) == size * size - size and all(diagonal):
-        return Action(Kind.PHASE, gate.qubits, np.array(diagonal, dtype=np.complex128), ()), 0.0
+        return _paths.Action(_paths.Kind.PHASE, gate.qubits, np.array(diagonal, dtype=np.complex128), ()), 0.0
     # rx(π) must not fork on cos(π/2) = 6e-17, the rounding of π. A tiny angle rounds finely, and does fork.
-    rounding = min(float_info.epsilon * abs(params[0]), CANCELLED) if params else 0.0
+    rounding = min(float_info.epsilon * abs(params[0]), _paths.CANCELLED) if params else 0.0
     dropped = max((abs(entry) for entry in entries if abs(entry) <= rounding), default=0.0)
     kept = [entry if abs(entry) > rounding else 0 for entry in entries]
     return _matrix_action(np.array(kept, dtype=np.complex128).reshape(size, size)), dropped**2
 
 
-def _other_action(operation: Reversible) -> Action:
+def _other_action(operation: Reversible) -> _paths.Action:
     width = len(operation.targets)
     if isinstance(operation, Unitary):
         return _matrix_action(operation.matrix)
     if isinstance(operation, Diagonal):
-        return Action(Kind.PHASE, width, np.ascontiguousarray(operation.entries), ())
+        return _paths.Action(_paths.Kind.PHASE, width, np.ascontiguousarray(operation.entries), ())
     assert isinstance(operation, Multiply)
     numbers = [operation.modulus, *((operation.factor << bit) % operation.modulus for bit in range(width))]
     words = np.concatenate([words_of(number, width + 1) for number in numbers])
-    return Action(Kind.MULTIPLY, width, np.empty(0, dtype=np.complex128), words.tolist())
+    return _paths.Action(_paths.Kind.MULTIPLY, width, np.empty(0, dtype=np.complex128), words.tolist())
 
 
-def _matrix_action(matrix: Matrix) -> Action:
+def _matrix_action(matrix: Matrix) -> _paths.Action:
     """A matrix with one entry in each row and column is a permutation with phases, and any other mixes."""
     size = len(matrix)
     width, values = size.bit_length() - 1, list(range(size))
@@ -124,6 +124,6 @@ def _matrix_action(matrix: Matrix) -> Action:
         sources, destinations = np.nonzero(matrix.T)
         moved = destinations.tolist()
         if sources.tolist() == sorted(moved) == values:
-            kind = Kind.PHASE if moved == values else _KIND_OF_PERMUTATION.get(tuple(moved), Kind.PERMUTE)
-            return Action(kind, width, matrix[destinations, sources], moved)
-    return Action(Kind.MATRIX, width, np.ascontiguousarray(matrix.T), ())
+            kind = _paths.Kind.PHASE if moved == values else _KIND_OF_PERMUTATION.get(tuple(moved), _paths.Kind.PERMUTE)
+            return _paths.Action(kind, width, matrix[destinations, sources], moved)
+    return _paths.Action(_paths.Kind.MATRIX, width, np.ascontiguousarray(matrix.T), ())

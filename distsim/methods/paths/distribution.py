@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from distsim.cluster.world import World
 from distsim.errors import InputError
-from distsim.kernels.paths.table import PathTable, Words, as_words, read_bits
+from distsim.kernels.paths.table import PathTable, Words, as_keys, as_words, read_bits
 from distsim.kernels.store import Indices
 from distsim.methods.paths.lookup import Lookup
 from distsim.methods.paths.readout import BATCH_NUMBERS, batch_size
@@ -77,11 +77,12 @@ class Distribution:
         if given:
             kept = [place for place, qubit in enumerate(given) if not (rescaled and qubit in independent)]
             wanted = read_bits(as_words(values, len(given)), kept)
-            sums = self._sums_given(asked, self._register([given[place] for place in kept]), wanted, rescaled)
+            _, distinct, rows = np.unique(as_keys(wanted), return_index=True, return_inverse=True)
+            sums = self._sums_given(asked, self._register([given[place] for place in kept]), wanted[distinct], rescaled)
         else:
-            sums = np.tile(self._sums(asked), len(values))
+            sums, rows = self._sums(asked), np.zeros(len(values), dtype=np.intp)
         # Terms that cancel can leave a sum just below zero.
-        table = np.maximum(self._world.sum(sums), 0).reshape(len(values), 1 << len(linked))
+        table = np.maximum(self._world.sum(sums), 0).reshape(-1, 1 << len(linked))[rows]
         if len(linked) < len(qubits):
             outcomes = np.arange(1 << len(qubits))
             table = table[:, gather_bits(outcomes, linked)]

@@ -15,11 +15,15 @@ _COPIES = 4
 
 
 class Room:
-    """`bytes_per_rank` is the most that a rank's table of paths may take. Every call is collective."""
+    """`bytes_per_rank` is the most that a rank's table of paths may take. All ranks get the same answers."""
 
     def __init__(self, world: World) -> None:
         self._ranks = world.size
         self.bytes_per_rank = free_memory_per_rank(world) // _COPIES
+
+    def holds(self, basis_states: int, qubits: int) -> bool:
+        """Whether all ranks together have room for so many paths with no pairs."""
+        return basis_states * 8 * row_words(qubits, 0) <= self._ranks * self.bytes_per_rank
 
     def require(self, paths: float, qubits: int, pairs: int, *, margin: float = 1) -> None:
         """Refuses so many paths on all ranks together. An estimate must be too large by the factor `margin`."""

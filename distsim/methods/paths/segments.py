@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.bits import mask_of
-from distsim.kernels.paths._paths import BUNDLE_PATHS, Steps
+from distsim.kernels.paths import _paths
 from distsim.kernels.paths.table import PathTable, as_keys, words_of
 from distsim.methods.paths.sharing import Census, Sharing
 
 # Paths times steps on a rank: a few seconds. Between segments a run can report its progress, or stop.
 _MOST_WORK = 2**33
 _FEWEST_STEPS, _MOST_STEPS = 64, 2**16
-_LARGEST_FAMILY = 1.5 * BUNDLE_PATHS
+_LARGEST_FAMILY = 1.5 * _paths.BUNDLE_PATHS
 
 
 class Route(NamedTuple):
@@ -31,7 +31,7 @@ class Route(NamedTuple):
     changed: Sequence[int] | None
 
 
-def next_route(paths: PathTable, census: Census, sharing: Sharing, steps: Steps, start: int) -> Route:
+def next_route(paths: PathTable, census: Census, sharing: Sharing, steps: _paths.Steps, start: int) -> Route:
     """The segment that begins at `start`. All ranks find the same."""
     end = min(start + min(max(_MOST_WORK // max(census.most, 1), _FEWEST_STEPS), _MOST_STEPS), len(steps))
     first_meeting = steps.first_meeting(start, end, paths.pairs)
@@ -41,7 +41,7 @@ def next_route(paths: PathTable, census: Census, sharing: Sharing, steps: Steps,
     def shortened(end: int) -> int:
         return end if end == len(steps) else steps.leanest_end(start, end, paths.pairs)
 
-    if census.total <= BUNDLE_PATHS:
+    if census.total <= _paths.BUNDLE_PATHS:
         return Route(shortened(end), range(paths.qubits))
 
     # A sample of this size has a few dozen members of the same family, when families are near the largest size.

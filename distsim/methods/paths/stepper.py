@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from distsim.bits import mask_of
 from distsim.draws import uniforms
 from distsim.kernels.cpu.device import instruction_set
-from distsim.kernels.paths._paths import BUNDLE_PATHS, Segment, Steps
+from distsim.kernels.paths import _paths
 from distsim.kernels.paths.table import PathTable, row_words
 from distsim.methods.interface import Resources
 from distsim.methods.paths.room import Room
@@ -20,6 +21,7 @@ from distsim.methods.paths.sharing import Census, Sharing
 # Paths with the same bits and different pairs can merge only if those pairs are forked. That is done while all paths
 # stay within so many bytes, which keeps a small dense state from multiplying without end.
 MERGING_BYTES = 2**27
+_DENSE_GROWTH = 256
 # Forks made in one go, before the ranks even out their shares.
 _FORKS_AT_ONCE = 4
 # From so many paths on, a growing state is worth the look ahead of `_require_room_ahead`.
@@ -49,7 +51,7 @@ class Stepper:
     def hold(self, paths: PathTable) -> None:
         self.paths, self.census = paths, self.sharing.census(paths)
 
-    def advance(self, steps: Steps, start: int) -> tuple[int, float]:
+    def advance(self, steps: _paths.Steps, start: int) -> tuple[int, float]:
         """Runs one segment. Returns the next step (`start` again if paths had to fork first) and the weight dropped."""
         route = next_route(self.paths, self.census, self.sharing, steps, start)
         before = self.census.total
@@ -68,13 +70,15 @@ class Stepper:
         self._room.require(total, paths.qubits, len(paths.pairs) - len(qubits))
         for first in range(0, len(qubits), _FORKS_AT_ONCE):
             forks = [qubit for qubit in qubits[first : first + _FORKS_AT_ONCE] if qubit in self.paths.pairs]
-            self._run(Steps(paths.qubits), 0, Route(0, None), forks)
+            self._run(_paths.Steps(paths.qubits), 0, Route(0, None), forks)
 
-    def _run(self, steps: Steps, start: int, route: Route, forks: Sequence[int] = ()) -> tuple[int, list[_Arrival]]:
+    def _run(
+        self, steps: _paths.Steps, start: int, route: Route, forks: Sequence[int] = ()
+    ) -> tuple[int, list[_Arrival]]:
         """Returns the step that the paths have reached, and what they have come to on each rank."""
         if route.changed is None:
             self.paths = self.sharing.even_out(self.paths, self.census)
-        elif not self.census.most == self.census.total <= BUNDLE_PATHS:
+        elif not self.census.most == self.census.total <= _paths.BUNDLE_PATHS:
             self.paths = self.sharing.deal(self.paths, ignoring=mask_of(route.changed))
         segment = self._segment(self.paths, steps, start, route, forks)
         # A rank that got further than the others goes again, and stops where they did.
@@ -82,17 +86,26 @@ class Stepper:
         end = self._world.minimum(-1 if reached is None else reached)
         if reached != end and end >= 0:
             reached = segment.run(end)
-        arrivals = self._world.allgather(_arrival(segment) if reached == end else None)
+        arrivals = self._arrivals(segment, fits=reached == end)
+        if disputed := _disputed(arrivals):
+            arrivals = self._arrivals(segment, fits=segment.fork(disputed))
+        # Paths that were not sorted into families have not been compared, and may still overlap.
+        may_overlap = self.paths.overlapping and route.changed is None
+        self.census = Census(sum(each.paths for each in arrivals), max(each.paths for each in arrivals))
+        self.paths = self._table_after(segment, arrivals, may_overlap)
+        self._resources.stats.sweeps += 1
+        return end, arrivals
+
+    def _arrivals(self, segment: _paths.Segment, fits: bool) -> list[_Arrival]:
+        arrivals = self._world.allgather(_arrival(segment) if fits else None)
         if None in arrivals:
             self._room.refuse()
-        everyone = [arrival for arrival in arrivals if arrival]
-        self.paths = self._table_after(segment, everyone, self.paths.overlapping and route.changed is None)
-        self.census = Census(sum(each.paths for each in everyone), max(each.paths for each in everyone))
-        self._resources.stats.sweeps += 1
-        return end, everyone
+        return [arrival for arrival in arrivals if arrival]
 
-    def _segment(self, paths: PathTable, steps: Steps, start: int, route: Route, forks: Sequence[int] = ()) -> Segment:
-        return Segment(
+    def _segment(
+        self, paths: PathTable, steps: _paths.Steps, start: int, route: Route, forks: Sequence[int] = ()
+    ) -> _paths.Segment:
+        return _paths.Segment(
             paths.rows,
             paths.pairs,
             paths.ages,
@@ -101,35 +114,43 @@ class Stepper:
             start,
             forks,
             route.changed,
-            MERGING_BYTES / max(self.census.total, 1),
+            self._merging_bytes() / max(self.census.total, 1),
             self._room.bytes_per_rank,
             self._instruction_set,
             self._resources.threads,
         )
 
-    def _table_after(self, segment: Segment, arrivals: Sequence[_Arrival], overlapping: bool) -> PathTable:
-        """A qubit that is a pair in any bundle becomes one in all. Paths that differed only in its bit then overlap."""
+    def _merging_bytes(self) -> float:
+        """A state that would fit even with every amplitude present may grow further in order to merge."""
+        qubits = self.paths.qubits
+        if qubits < 64 and self._room.holds(2**qubits, qubits):
+            return max(MERGING_BYTES, _DENSE_GROWTH * self.census.total * 8 * self.paths.rows.shape[1])
+        return MERGING_BYTES
+
+    def _table_after(self, segment: _paths.Segment, arrivals: Sequence[_Arrival], overlapping: bool) -> PathTable:
+        """A qubit that is still a pair in any bundle becomes one in all."""
         qubits, ages = self.paths.qubits, dict[int, int]()
         for arrival in arrivals:
             ages |= {qubit: max(age, ages.get(qubit, 0)) for qubit, age in arrival.ages.items()}
-        overlapping |= any(each.overlapping or not ages.keys().isdisjoint(each.key_bits) for each in arrivals)
+        overlapping = overlapping or any(each.overlapping for each in arrivals) or bool(_disputed(arrivals))
         pairs = tuple(sorted(ages))
-        self._room.require(max(each.paths for each in arrivals) * self._world.size, qubits, len(pairs))
+        self._room.require(self.census.most * self._world.size, qubits, len(pairs))
         rows = np.empty((segment.count(), row_words(qubits, len(pairs))), dtype=np.uint64)
         segment.write(pairs, rows)
         return PathTable(qubits, rows, pairs, tuple(ages[qubit] for qubit in pairs), overlapping)
 
-    def _require_room_ahead(self, steps: Steps, start: int) -> None:
+    def _require_room_ahead(self, steps: _paths.Steps, start: int) -> None:
         """Refuses a state that is bound to outgrow memory, before it has filled it.
 
         Until the next gate that mixes, paths only fork. So a sample of them, thinned whenever it has grown, estimates
         their number there (Knuth, "Estimating the efficiency of backtrack programs", 1975).
         """
         end = steps.first_meeting(start, len(steps), self.paths.pairs)
-        scouts, estimate = self.sharing.sample(self.paths, self.census, BUNDLE_PATHS), float(self.census.total)
+        scouts, estimate = self.sharing.sample(self.paths, self.census, _paths.BUNDLE_PATHS), float(self.census.total)
         while start < end and scouts.pairs and len(scouts):
-            scouts = scouts.take((uniforms(start, range(BUNDLE_PATHS)) * len(scouts)).astype(np.int64))
-            scouts = PathTable(scouts.qubits, scouts.rows, scouts.pairs, scouts.ages)
+            scouts = scouts.take((uniforms(start, range(_paths.BUNDLE_PATHS)) * len(scouts)).astype(np.int64))
+            # Some are drawn twice, and must not merge.
+            scouts = replace(scouts, overlapping=False)
             segment = self._segment(scouts, steps, start, Route(end, None))
             reached = segment.run(end)
             if reached is None or reached == start:
@@ -138,11 +159,17 @@ class Stepper:
             rows = np.empty((segment.count(), row_words(scouts.qubits, len(ages))), dtype=np.uint64)
             segment.write(sorted(ages), rows)
             scouts = PathTable(scouts.qubits, rows, tuple(ages), tuple(ages.values()))
-            start, estimate = reached, estimate * len(scouts) / BUNDLE_PATHS
+            start, estimate = reached, estimate * len(scouts) / _paths.BUNDLE_PATHS
             self._room.require(estimate, scouts.qubits, 0, margin=2)
 
 
-def _arrival(segment: Segment) -> _Arrival:
+def _disputed(arrivals: Sequence[_Arrival]) -> list[int]:
+    """The qubits that are pairs in one bundle, while another needs their bits to tell its paths apart."""
+    pairs = {qubit for arrival in arrivals for qubit in arrival.ages}
+    return sorted({qubit for arrival in arrivals for qubit in pairs.intersection(arrival.key_bits)})
+
+
+def _arrival(segment: _paths.Segment) -> _Arrival:
     found = segment.outcome()
     return _Arrival(
         segment.count(), found.ages, found.key_bits, found.wanted_forks, found.overlapping, found.dropped_weight

@@ -1,8 +1,10 @@
 """Wide circuits, memory, ranks and checkpoints."""
 
+import shutil
 import signal
 from functools import partial
 from math import cos, sqrt
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,6 +99,27 @@ def test_what_is_past_a_limit_is_refused_on_all_ranks(room_for, monkeypatch):
     ]:
         with pytest.raises(InputError, match=words):
             simulate(circuit, **options)
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+def test_a_dense_state_never_takes_more_paths_than_it_has_amplitudes(world, room_for):
+    """Its bundles end their segments with different pairs, and some with no paths."""
+    room_for(paths=2**15 * 3 // 2 // world.size)
+    rng, circuit = np.random.default_rng(1), Circuit(15)
+    for layer in range(7):
+        for qubit in range(15):
+            circuit.ry(rng.random(), qubit).rz(rng.random(), qubit)
+        for qubit in range(layer % 2, 14, 2):
+            circuit.cz(qubit, qubit + 1)
+    assert np.linalg.norm(simulate(circuit).to_numpy() - distsim.simulate(circuit).to_numpy()) < 1e-12
+
+
+def test_a_stored_checkpoint_of_version_2(tmp_path):
+    """It stopped on two ranks, inside a Fourier transform: rows of two words of bits, and eight pairs."""
+    found = distsim.resume(shutil.copytree(Path(__file__).parent / "version-2", tmp_path / "job"))
+    sums = {int(key, 2) for key in found.counts}
+    assert sums == {((low + 1234 * control) << 58) + control for low in range(4) for control in (0, 1)}
+    assert 0 < found.resumed_at < found.stats.gates
 
 
 def test_every_checkpoint_resumes_with_its_pairs(tmp_path, monkeypatch):

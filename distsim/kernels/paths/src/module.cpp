@@ -132,6 +132,7 @@ NB_MODULE(_paths, m) {
            nb::arg("merging_bytes_per_path"), nb::arg("most_bytes"), nb::arg("instruction_set"), nb::arg("threads"),
            nb::keep_alive<1, 2>(), nb::keep_alive<1, 6>())
       .def("run", &Segment::run, Unlocked())
+      .def("fork", &Segment::fork, Unlocked())
       .def("outcome", &Segment::outcome)
       .def("count", &Segment::count)
       .def("write", write_rows, nb::arg("pairs"), nb::arg("rows").noconvert());

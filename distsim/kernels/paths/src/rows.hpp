@@ -27,10 +27,11 @@ inline Number number_at(const u64* words) {
 inline void put_number(u64* words, Number number) { std::memcpy(words, &number, sizeof number); }
 
 // Fills the bundle with the chosen rows. Its key is all bits that vary among them.
-inline void load(Bundle& bundle, const RowLayout& layout, const u64* rows, Span<size_t> chosen) {
+inline void load(Bundle& bundle, const RowLayout& layout, const u64* rows, Span<size_t> chosen,
+                 const std::vector<size_t>& ages) {
   const size_t width = layout.width();
   bundle.reset(chosen.size());
-  for (const int qubit : layout.pairs) bundle.add_pair(qubit);
+  for (size_t place = 0; place < layout.pairs.size(); ++place) bundle.add_pair(layout.pairs[place]).age = ages[place];
   for (size_t path = 0; path < chosen.size(); ++path) {
     const u64* row = rows + chosen[path] * width;
     for (size_t word = 0; word < layout.words(); ++word) bundle.words[word][path] = row[word];

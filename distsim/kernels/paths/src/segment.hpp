@@ -5,10 +5,10 @@
 #pragma once
 
 #include <atomic>
-#include <map>
+#include <numeric>
 #include <optional>
 
-#include "rows.hpp"
+#include "arrival.hpp"
 #include "walker.hpp"
 
 namespace distsim::paths {
@@ -38,30 +38,6 @@ struct Route {
   double merging_bytes_per_path, most_bytes;
 };
 
-// What a bundle has come to.
-struct Arrival {
-  std::optional<size_t> end;
-  RowLayout layout{};
-  Array<u64> rows;
-  std::vector<size_t> ages;
-  QubitSet key{0};
-  bool overlapping = false;
-  double dropped_weight = 0;
-  // If it could not take even the first step: the pairs that it would have had to fork.
-  Qubits wanted_forks;
-};
-
-// The arrivals of all bundles together.
-struct Outcome {
-  // For each qubit that is a pair in some bundle, its greatest age.
-  std::map<int, size_t> ages;
-  // The bits that some bundle needs to tell its paths apart.
-  Qubits key_bits;
-  Qubits wanted_forks;
-  bool overlapping = false;
-  double dropped_weight = 0;
-};
-
 class Segment {
  public:
   Segment(Origin origin, Route route, const Loops& loops, int threads)
@@ -83,30 +59,39 @@ class Segment {
     return out_of_room_ ? std::nullopt : std::optional(end_.load());
   }
 
+  // After `run`: forks these qubits in the bundles that have them as pairs, unless a bundle would grow too large.
+  bool fork(const Qubits& qubits) {
+    const QubitSet wanted(this->qubits(), qubits);
+    for_each_bundle([&](Worker& worker, size_t index) {
+      Bundle& bundle = worker.bundle;
+      Arrival& arrival = arrivals_[index];
+      Qubits forks;
+      const Qubits& pairs = arrival.layout.pairs;
+      std::copy_if(pairs.begin(), pairs.end(), back_inserter(forks), [&](int qubit) { return wanted.has(qubit); });
+      if (forks.empty()) return;
+      std::vector<size_t> rows(arrival.count());
+      std::iota(rows.begin(), rows.end(), 0);
+      load(bundle, arrival.layout, arrival.rows.data(), {rows.data(), rows.size()}, arrival.ages);
+      bundle.key = arrival.key, bundle.overlapping = arrival.overlapping;
+      bundle.dropped_weight = arrival.dropped_weight;
+      bundle.most_paths = kMostGrowth * std::max(bundle.count(), kBundlePaths);
+      try {
+        bundle.fork(forks);
+        arrive(bundle, arrival);
+      } catch (const Outgrown&) {
+        // The arrival stays as it was.
+      }
+    });
+    return !out_of_room_;
+  }
+
   size_t qubits() const { return origin_.layout.qubits; }
 
-  Outcome outcome() const {
-    Outcome outcome;
-    QubitSet key_bits(qubits()), wanted_forks(qubits());
-    for (const Arrival& arrival : arrivals_) {
-      for (const int qubit : arrival.wanted_forks) wanted_forks.add(qubit);
-      outcome.dropped_weight += arrival.dropped_weight;
-      for (size_t place = 0; place < arrival.ages.size(); ++place) {
-        size_t& age = outcome.ages[arrival.layout.pairs[place]];
-        age = std::max(age, arrival.ages[place]);
-      }
-      if (arrival.rows.empty()) continue;
-      outcome.overlapping |= arrival.overlapping;
-      for (size_t word = 0; word < key_bits.words.size(); ++word) key_bits.words[word] |= arrival.key.words[word];
-    }
-    outcome.key_bits = key_bits.members(qubits());
-    outcome.wanted_forks = wanted_forks.members(qubits());
-    return outcome;
-  }
+  Outcome outcome() const { return outcome_of(arrivals_, qubits()); }
 
   size_t count() const {
     size_t count = 0;
-    for (const Arrival& arrival : arrivals_) count += arrival.rows.size() / arrival.layout.width();
+    for (const Arrival& arrival : arrivals_) count += arrival.count();
     return count;
   }
 
@@ -117,7 +102,7 @@ class Segment {
       const Qubits& own = arrival.layout.pairs;
       require(std::includes(layout.pairs.begin(), layout.pairs.end(), own.begin(), own.end()), "a pair is missing");
       starts.push_back(rows);
-      rows += arrival.rows.size() / arrival.layout.width() * layout.width();
+      rows += arrival.count() * layout.width();
     }
 #ifdef _OPENMP
 #pragma omp parallel for num_threads(threads_) if (arrivals_.size() > 16)
@@ -171,9 +156,7 @@ class Segment {
   void follow(Worker& worker, size_t index, size_t aim) {
     Bundle& bundle = worker.bundle;
     Arrival& arrival = arrivals_[index];
-    bytes_ -= 8 * arrival.rows.size();
     arrival.end.reset();
-    arrival.rows.clear();
     set_out(worker, {order_.data() + starts_[index], starts_[index + 1] - starts_[index]});
     size_t step = route_.start;
     try {
@@ -190,15 +173,11 @@ class Segment {
     if (bundle.overlapping) worker.merger.merge_equal_paths();
     arrive(bundle, arrival);
     arrival.end = step;
-    if ((bytes_ += 8 * arrival.rows.size()) > route_.most_bytes) out_of_room_ = true;
   }
 
   void set_out(Worker& worker, Span<size_t> rows) {
     Bundle& bundle = worker.bundle;
-    load(bundle, origin_.layout, origin_.rows, rows);
-    for (size_t place = 0; place < origin_.ages.size(); ++place) {
-      bundle.pair(origin_.layout.pairs[place]).age = origin_.ages[place];
-    }
+    load(bundle, origin_.layout, origin_.rows, rows, origin_.ages);
     bundle.overlapping = origin_.overlapping;
     bundle.most_paths = ~size_t{0};
     bundle.fork(route_.forks);
@@ -207,15 +186,10 @@ class Segment {
     worker.merger.start(route_.merging_bytes_per_path * rows.size());
   }
 
-  void arrive(Bundle& bundle, Arrival& arrival) const {
-    arrival.layout = {origin_.layout.qubits, bundle.pair_qubits()};
-    std::sort(arrival.layout.pairs.begin(), arrival.layout.pairs.end());
-    arrival.rows = store(bundle, arrival.layout);
-    arrival.ages.clear();
-    for (const int qubit : arrival.layout.pairs) arrival.ages.push_back(bundle.pair(qubit).age);
-    arrival.key = bundle.key;
-    arrival.overlapping = bundle.overlapping;
-    arrival.dropped_weight = bundle.dropped_weight;
+  void arrive(Bundle& bundle, Arrival& arrival) {
+    bytes_ -= 8 * arrival.rows.size();
+    arrival.take_from(bundle, qubits());
+    if ((bytes_ += 8 * arrival.rows.size()) > route_.most_bytes) out_of_room_ = true;
   }
 
   void end_at(size_t step) {
