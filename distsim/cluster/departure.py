@@ -1,7 +1,6 @@
-"""Tells waiting ranks of one that has ended before its first call to distsim. Standard library only.
+"""Keeps a rank that ends before its first call to distsim from leaving the others waiting. Standard library only.
 
-Such a rank shares no communicator of ours with the others, and a message on the user's could be taken for theirs.
-So it leaves word with the launcher's name service, where a rank that waits for it looks now and then.
+Once all ranks have made a call together, `MpiWorld.leave` does this job.
 """
 
 from __future__ import annotations
@@ -12,72 +11,52 @@ import sys
 from contextlib import suppress
 from functools import cache
 
+from distsim.cluster.failure import abort_on_uncaught_exceptions
 from distsim.cluster.launcher import find_launch, is_child_of_launcher
 from distsim.cluster.library import has_several_ranks, start_library
+from distsim.cluster.name_service import has_name_service, publish_end
 from distsim.errors import InputError
 
-_word_is_needed = True
 
-
-def leave_word_at_the_end() -> None:
-    """From now on, the end of this program is made known to the ranks that wait for it."""
+def end_ranks_together() -> None:
+    """From now on, neither an uncaught exception nor the end of this rank's program leaves the others waiting."""
+    abort_on_uncaught_exceptions()
     process = os.getpid()
 
     @cache
-    def leave_word() -> None:
+    def leave() -> None:
         # A forked child inherits the hooks, and is no rank.
-        if _word_is_needed and os.getpid() == process:
+        if os.getpid() == process and not _all_have_met():
             with suppress(InputError, RuntimeError):
-                _publish_end()
+                _tell_the_others()
 
-    atexit.register(leave_word)
+    atexit.register(leave)
     if has_several_ranks():
         from mpi4py import MPI
 
         # For a program that calls MPI_Finalize itself, which begins by deleting these attributes.
-        MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=lambda *_: leave_word()), True)
+        MPI.COMM_SELF.Set_attr(MPI.Comm.Create_keyval(delete_fn=lambda *_: leave()), True)
 
 
-def leave_no_word() -> None:
-    """Call once all ranks have met: `MpiWorld.leave` then does this job, without a name service."""
-    global _word_is_needed
-    _word_is_needed = False
+def _all_have_met() -> bool:
+    world = sys.modules.get("distsim.cluster.world")
+    return world is not None and world.whole_job.cache_info().currsize > 0
 
 
-def has_ended(rank: int) -> bool:
-    """Whether this rank of MPI_COMM_WORLD has left word. Where the launcher has no name service, none has."""
-    from mpi4py import MPI
-
-    try:
-        MPI.Lookup_name(_name(rank))
-    except MPI.Exception:
-        return False
-    return True
-
-
-def ended_early(ended: int, waiting: int) -> RuntimeError:
-    """No InputError, since whoever handles that counts on all ranks having it."""
-    return RuntimeError(
-        f"rank {ended} has ended its program, and rank {waiting} still needs it. Every rank must make the same "
-        "calls to distsim, even where only one prints or keeps the result."
-    )
-
-
-def _publish_end() -> None:
+def _tell_the_others() -> None:
     launch, mpi = find_launch(), sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.Is_initialized():
+        if has_several_ranks() and has_name_service():
+            publish_end()
     # The others wait in MPI_Init until this rank joins them. But MPI starts only once for each rank, so a process
     # under a wrapper, which may run another program next, must leave it alone.
-    must_start = launch is not None and not (mpi and mpi.Is_initialized()) and is_child_of_launcher()
-    if launch and must_start:
+    elif launch and is_child_of_launcher():
         start_library(launch)
-    if launch and has_several_ranks():
-        from mpi4py import MPI
+        if has_name_service():
+            publish_end()
+        else:
+            from distsim.cluster.world import whole_job
 
-        with suppress(MPI.Exception):
-            MPI.Publish_name(_name(MPI.COMM_WORLD.rank), "ended")
-        if must_start:
-            MPI.Finalize()
-
-
-def _name(rank: int) -> str:
-    return f"distsim-rank-{rank}-ended"
+            # A program that has not started MPI has no communicators of its own, so any first call is on all ranks.
+            whole_job()
+        sys.modules["mpi4py.MPI"].Finalize()

@@ -11,8 +11,6 @@ from functools import cache
 from types import TracebackType
 from typing import NoReturn
 
-from distsim.cluster.departure import leave_word_at_the_end
-
 _SECONDS_TO_JOIN = 10
 
 
@@ -36,8 +34,8 @@ def abort(status: int) -> NoReturn:
 
 
 @cache
-def end_ranks_together() -> None:
-    """From now on, neither an uncaught exception nor the end of this rank's program leaves the others waiting."""
+def abort_on_uncaught_exceptions() -> None:
+    """From now on, an exception that ends this rank ends all."""
     show = sys.excepthook
 
     def show_and_abort(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
@@ -47,7 +45,3 @@ def end_ranks_together() -> None:
             abort(128 + signal.SIGINT if issubclass(kind, KeyboardInterrupt) else 1)
 
     sys.excepthook = show_and_abort
-    leave_word_at_the_end()
-
-
-abort_on_uncaught_exceptions = end_ranks_together

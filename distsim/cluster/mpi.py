@@ -17,9 +17,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from distsim.cluster.collectives import Array, Transfer, World
-from distsim.cluster.departure import ended_early, has_ended, leave_no_word
-from distsim.cluster.failure import end_ranks_together
+from distsim.cluster.failure import abort_on_uncaught_exceptions
 from distsim.cluster.library import unlink_shared_memory
+from distsim.cluster.name_service import has_ended
 from distsim.cluster.watchdog import Wait, start_watching
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ class MpiWorld(World):
 
     def __init__(self, comm: MPI.Intracomm, node_rank: int | None = None) -> None:
         start_watching()
-        end_ranks_together()
+        abort_on_uncaught_exceptions()
         self.rank, self.size = comm.rank, comm.size
         # Copies, so that our messages never meet the user's, nor a roll call a collective that others are stuck in.
         self._comm = _first_copy(comm)
@@ -73,7 +73,7 @@ class MpiWorld(World):
             if least >= _ENDED + self.size:
                 return least
             self._ended = least - _ENDED
-        raise ended_early(self._ended, self.rank)
+        raise _ended_early(self._ended, self.rank)
 
     def leave(self) -> None:
         """Waits, as MPI_Finalize would, until the others end too, or call distsim and learn that this rank will not."""
@@ -162,7 +162,7 @@ class MpiWorld(World):
         self.bytes_sent += 2 * (values.nbytes - own.nbytes)
 
     def _share_of_broadcast(self, size: int, root: int) -> int:
-        """The bytes that this rank sends. MPI does not say: this is for a binary tree, and close for other ways."""
+        """The bytes that this rank sends. MPI does not say: this is for a binary tree, twice what a chain needs."""
         place = (self.rank - root) % self.size
         return size * sum(child < self.size for child in (2 * place + 1, 2 * place + 2))
 
@@ -208,8 +208,16 @@ def _first_copy(comm: MPI.Intracomm) -> MPI.Intracomm:
     with Wait(comm.rank, None, "to make their first call to distsim"):
         while not _await(request, _SECONDS_BETWEEN_LOOKUPS):
             if has_ended(following_in_job):
-                raise ended_early(following, comm.rank)
+                raise _ended_early(following, comm.rank)
     return copy
+
+
+def _ended_early(ended: int, waiting: int) -> RuntimeError:
+    """No InputError, since whoever handles that counts on all ranks having it."""
+    return RuntimeError(
+        f"rank {ended} has ended its program, and rank {waiting} still needs it. Every rank must make the same "
+        "calls to distsim, even where only one prints or keeps the result."
+    )
 
 
 def _pieces(size: int) -> Iterator[slice]:
@@ -256,7 +264,6 @@ def world_of(comm: MPI.Intracomm, node_rank: int | None) -> MpiWorld:
 def world_of_all() -> MpiWorld:
     """The world of all the ranks that were started."""
     world = MpiWorld(MPI.COMM_WORLD)
-    leave_no_word()
     unlink_shared_memory()
     # `python -m mpi4py` aborts on a failing exit, which must not wait for ranks that are stuck elsewhere.
     if "mpi4py.run" not in sys.modules:

@@ -63,7 +63,9 @@ def start_watching() -> None:
     if _thread is None:
         times = _seconds(WARNING_VARIABLE, DEFAULT_WARNING_SECONDS), _seconds(LIMIT_VARIABLE, math.inf)
         _thread = threading.Thread(target=_watch, args=times, name="distsim watchdog", daemon=True)
-        _thread.start()
+        # Python 3.12 starts no threads for a program that is ending.
+        with suppress(RuntimeError):
+            _thread.start()
 
 
 def _watch(warning: float, limit: float) -> None:

@@ -7,7 +7,6 @@ route to the machine's, so no packet leaves the lab. All files but those in `Lab
 import os
 import shlex
 import shutil
-import subprocess
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -31,8 +30,8 @@ exec nsenter --target "$(< {folder}/"$host".pid)" --net --uts --ipc --mount --wd
 
 
 class Host:
-    def __init__(self, name, address, holder):
-        self.name, self.address, self.pid = name, address, holder.process.pid
+    def __init__(self, name, address, holder, scratch):
+        self.name, self.address, self.pid, self.scratch = name, address, holder.process.pid, scratch
 
     def enter(self, cwd=None):
         """The words that run the rest of a command line on this host."""
@@ -78,7 +77,7 @@ class Lab:
         """Starts a command under mpiexec on the first `hosts` hosts."""
         places = ",".join(f"{host.name}:{ranks_per_host}" for host in self.hosts[:hosts])
         launcher, ssh = mpiexec(), str(self.folder / "ssh")
-        if "HYDRA" in subprocess.run([launcher[0], "--version"], capture_output=True, text=True, timeout=60).stdout:
+        if launcher_is_mpich():
             launcher += ["-launcher", "ssh", "-launcher-exec", ssh, "-iface", "eth0", "-hosts", places]
         else:
             launcher += ["--bind-to", "none", "--host", places]
@@ -114,7 +113,7 @@ class Lab:
             f"mount -t tmpfs none /dev/shm; mount -t tmpfs none {self.local}"
         )
         holder = _hold(stack, self.folder / f"{name}.pid", ["--net", "--uts", "--ipc", "--mount"], setup)
-        host = Host(name, address, holder)
+        host = Host(name, address, holder, self.local)
         stack.callback(host.kill_everything)
         cable = f"link add {name} mtu 9000 type veth peer name eth0 mtu 9000 netns {host.pid}"
         _in_network(self._switch, cable, f"link set {name} master bridge0 up")
@@ -134,6 +133,10 @@ def lab_of(count):
         pytest.skip(f"this machine allows no namespaces: {trial.stderr.strip()}")
     with ExitStack() as stack:
         yield Lab(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hosts-"))), stack, count)
+
+
+def launcher_is_mpich():
+    return "HYDRA" in launch(mpiexec()[0], "--version").stdout
 
 
 def _hold(stack, pid_file, spaces, setup):

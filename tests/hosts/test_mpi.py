@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import distsim
+from tests.hosts.lab import launcher_is_mpich
 from tests.launch import DISTSIM, has_ended, wait_until
 
 pytestmark = pytest.mark.hosts
@@ -73,10 +74,10 @@ def test_a_cut_link_is_named_and_ends_the_job_which_resumes(lab, circuit, tmp_pa
         ranks = job.rank_processes()
         with lab.link_cut(lab.hosts[1]):
             (tmp_path / "go").touch()
-            done = job.finish(60)
-            wait_until(lambda: all(map(has_ended, ranks)), "the ranks to end", timeout=20)
-    assert done.returncode and "rank 0 on host1 has waited 2 s for rank 1 on host2" in done.stderr
-    assert "ends the job" in done.stderr
+            wait_until(lambda: all(map(has_ended, ranks)), "the ranks to end", timeout=60)
+            # Open MPI's launcher goes on waiting for its daemon on the lost host.
+            assert not launcher_is_mpich() or job.finish(60).returncode == 69
+        assert "rank 0 on host1 has waited 2 s for rank 1 on host2" in job.stderr and "ends the job" in job.stderr
     resumed = distsim.resume(tmp_path / "saved")
     assert resumed.counts == distsim.run(circuit, seed=5).counts and resumed.resumed_at > 0
 
@@ -112,4 +113,7 @@ if world.rank == 0:
             done = job.finish()
         assert done.returncode == 0, done.stderr
         ratios = {name: counted / on_wire for name, (counted, on_wire) in json.loads(done.stdout).items()}
+        if hosts > 2:
+            # The root sends once or twice, as the library chooses a chain or a tree.
+            assert 0.85 < ratios.pop("broadcast") < 2.15
         assert ratios == pytest.approx(dict.fromkeys(ratios, 1), abs=0.15)

@@ -37,6 +37,7 @@ StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd-%n.pid
+TmpFS={scratch}
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -67,6 +68,7 @@ class ThisMachine:
     """In place of a lab's host."""
 
     name, address = socket.gethostname().partition(".")[0], "127.0.0.1"
+    scratch = tempfile.gettempdir()
 
     def enter(self, cwd=None):
         return ()
@@ -172,7 +174,7 @@ def _configure(folder, site, hosts):
         ports = {"controller_port": one.getsockname()[1], "node_port": other.getsockname()[1]}
     # MPI names shared memory after the job's number, so two clusters on one machine must not count alike.
     numbers = {"first_job": 1 + secrets.randbelow(60_000_000), **ports}
-    first = {"host": hosts[0].name, "address": hosts[0].address}
+    first = {"host": hosts[0].name, "address": hosts[0].address, "scratch": hosts[0].scratch}
     text = CONFIGURATION.format(user=getpass.getuser(), folder=folder, selection=site.selection, **first, **numbers)
     for host in hosts:
         text += f"NodeName={host.name} NodeAddr={host.address} {site.node} State=UNKNOWN\n"
