@@ -172,3 +172,7 @@ def launch_distsim(*arguments, **how):
 
 def distsim_json(*arguments, **how):
     return json.loads(launch_distsim(*arguments, "--json", **how).stdout)
+
+
+def launcher_is_mpich():
+    return "HYDRA" in launch(mpiexec()[0], "--version").stdout

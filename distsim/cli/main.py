@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fcntl
 import os
 import signal
 import sys
@@ -20,6 +21,9 @@ def main() -> int:
     if find_launch():
         # A rank that waits inside MPI would never raise KeyboardInterrupt.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
+        # MPICH's mpiexec ends the job if the pipe of standard input fills before it is read. By default it holds 64 kB.
+        with suppress(OSError, AttributeError):
+            fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, 1 << 20)
     # NumPy sees only small matrices here, and starting its threads costs more than a small job.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -11,7 +11,7 @@ import sys
 from contextlib import suppress
 from functools import cache
 
-from distsim.cluster.failure import abort_on_uncaught_exceptions
+from distsim.cluster.failure import abort_on_exceptions
 from distsim.cluster.launcher import find_launch, is_child_of_launcher
 from distsim.cluster.library import has_several_ranks, start_library
 from distsim.cluster.name_service import has_name_service, publish_end
@@ -20,7 +20,7 @@ from distsim.errors import InputError
 
 def end_ranks_together() -> None:
     """From now on, neither an uncaught exception nor the end of this rank's program leaves the others waiting."""
-    abort_on_uncaught_exceptions()
+    abort_on_exceptions()
     process = os.getpid()
 
     @cache

@@ -34,7 +34,7 @@ def abort(status: int) -> NoReturn:
 
 
 @cache
-def abort_on_uncaught_exceptions() -> None:
+def abort_on_exceptions() -> None:
     """From now on, an exception that ends this rank ends all."""
     show = sys.excepthook
 
@@ -45,3 +45,10 @@ def abort_on_uncaught_exceptions() -> None:
             abort(128 + signal.SIGINT if issubclass(kind, KeyboardInterrupt) else 1)
 
     sys.excepthook = show_and_abort
+
+
+def abort_on_uncaught_exceptions() -> None:
+    """The former name of `departure.end_ranks_together`."""
+    from distsim.cluster.departure import end_ranks_together
+
+    end_ranks_together()

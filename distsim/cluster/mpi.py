@@ -17,7 +17,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from distsim.cluster.collectives import Array, Transfer, World
-from distsim.cluster.failure import abort_on_uncaught_exceptions
+from distsim.cluster.failure import abort_on_exceptions
 from distsim.cluster.library import unlink_shared_memory
 from distsim.cluster.name_service import has_ended
 from distsim.cluster.watchdog import Wait, start_watching
@@ -38,7 +38,7 @@ class MpiWorld(World):
 
     def __init__(self, comm: MPI.Intracomm, node_rank: int | None = None) -> None:
         start_watching()
-        abort_on_uncaught_exceptions()
+        abort_on_exceptions()
         self.rank, self.size = comm.rank, comm.size
         # Copies, so that our messages never meet the user's, nor a roll call a collective that others are stuck in.
         self._comm = _first_copy(comm)

@@ -5,16 +5,38 @@ import re
 import shlex
 import shutil
 import signal
+import sys
+import textwrap
 
 import pytest
 
 from tests.held import held
-from tests.launch import DISTSIM, Job, has_ended, launch, launch_distsim, launch_script, mpiexec, wait_until
+from tests.launch import (
+    DISTSIM,
+    Job,
+    has_ended,
+    launch,
+    launch_distsim,
+    launch_script,
+    launcher_is_mpich,
+    mpiexec,
+    wait_until,
+)
 
 pytestmark = pytest.mark.on_ranks
 
 NO_MPI = {"MPI4PY_LIBMPI": "/nonexistent/libmpi.so"}
 RANK = "int(os.environ.get('PMI_RANK') or os.environ['OMPI_COMM_WORLD_RANK'])"
+
+
+def assert_aborts(script, message):
+    with Job(sys.executable, "-c", textwrap.dedent(script), ranks=2) as job:
+        job.wait_for(lambda: message in job.stderr, "the message", timeout=60)
+        if launcher_is_mpich():
+            assert job.finish(60).returncode
+        # Open MPI 4's launcher now and then hangs, with all its ranks dead, after an abort during MPI_Finalize.
+        wait_until(lambda: all(map(has_ended, job.rank_processes())), "the ranks to end", timeout=60)
+        assert "00" not in job.stdout
 
 
 @pytest.mark.parametrize(
@@ -43,8 +65,7 @@ def test_a_rank_that_ends_early_ends_those_that_still_need_it(ending, reading):
             {ending}
         print(state.{reading}())
     """
-    done = launch_script(script, ranks=2, status=None, timeout=60)
-    assert done.returncode and "rank 0 has ended its program" in done.stderr and "00" not in done.stdout
+    assert_aborts(script, "rank 0 has ended its program")
 
 
 @pytest.mark.parametrize(
@@ -65,8 +86,7 @@ def test_a_rank_that_ends_before_the_first_call_ends_the_others(before, ending, 
             {ending}
         print(distsim.run(distsim.Circuit(2), comm={comm}).counts)
     """
-    done = launch_script(script, ranks=2, status=None, timeout=60)
-    assert done.returncode and "rank 1 has ended its program" in done.stderr and "00" not in done.stdout
+    assert_aborts(script, "rank 1 has ended its program")
 
 
 def test_ranks_that_never_need_each_other_end_quietly():

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.launch import Job, has_ended, launch, mpiexec, wait_until
+from tests.launch import Job, has_ended, launch, launcher_is_mpich, mpiexec, wait_until
 
 PROGRAMS = ("ip", "nsenter", "unshare", "mount", "hostname")
 SEARCH_PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
@@ -133,10 +133,6 @@ def lab_of(count):
         pytest.skip(f"this machine allows no namespaces: {trial.stderr.strip()}")
     with ExitStack() as stack:
         yield Lab(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hosts-"))), stack, count)
-
-
-def launcher_is_mpich():
-    return "HYDRA" in launch(mpiexec()[0], "--version").stdout
 
 
 def _hold(stack, pid_file, spaces, setup):

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import distsim
-from tests.hosts.lab import launcher_is_mpich
-from tests.launch import DISTSIM, has_ended, wait_until
+from tests.launch import DISTSIM, has_ended, launcher_is_mpich, wait_until
 
 pytestmark = pytest.mark.hosts
 

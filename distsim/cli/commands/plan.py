@@ -18,6 +18,7 @@ from distsim.cluster.sizes import size_text
 from distsim.cluster.world import require_power_of_two, whole_job
 from distsim.errors import InputError
 from distsim.jobs.forecast import Forecast, forecast
+from distsim.methods.table import METHODS
 from distsim.options import RunOptions
 
 EXAMPLES = """
@@ -51,7 +52,9 @@ def execute(args: Namespace) -> Answer:
         raise InputError(f"{its_args.command} cannot be planned; run, shor, rsa and grover can")
     workload = command.workload(its_args)
     needs = _forecast(workload, its_args, ranks)
-    return Answer(_describe(needs, workload, bool(its_args.noise)), asdict(needs) | {"stats": needs.stats.counts()})
+    # A density matrix holds the noise of all shots at once.
+    noisy = bool(its_args.noise) and not METHODS[its_args.method or "statevector"].mixed
+    return Answer(_describe(needs, workload, noisy), asdict(needs) | {"stats": needs.stats.counts()})
 
 
 def _forecast(workload: Workload, args: Namespace, ranks: int) -> Forecast:
