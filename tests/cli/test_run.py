@@ -41,10 +41,10 @@ def test_a_sum_may_begin_with_a_minus_sign(cli, qasm, text):
 def test_the_text_form(cli, qasm):
     options = ("--shots", 10, "--amplitudes", 2, "--expect", "Z1", "--seed", 7, "--precision", "single", "--threads", 1)
     done = cli("run", qasm(2, "x q[1];"), *options)
-    *lines, closing = done.stdout.splitlines()
+    *lines, last = done.stdout.splitlines()
     assert lines == ["10  10  100.0%  " + "█" * 40, "amplitude 2 |10>  +1 +0i  (probability 1)", "expectation 1  -1"]
-    assert closing.startswith("2 qubits, 1 gate in ")
-    assert closing.endswith(" on 1 rank of 1 thread (single precision, seed 7)") and done.stderr == ""
+    assert last.startswith("2 qubits, 1 gate in ")
+    assert last.endswith(" on 1 rank of 1 thread (single precision, seed 7)") and done.stderr == ""
 
 
 def test_noise_and_the_plot_reach_the_run(cli, qasm, tmp_path):

@@ -7,6 +7,7 @@ so it needs support: a label, a blank cell, a place at the end of a long sum, or
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Literal
@@ -28,7 +29,7 @@ _SMALL = 20
 _MOST_NOTES = 20
 # A label stands in one of a row's first cells.
 _LABEL_CELLS = 4
-# A total may cover the groups since any of so many earlier totals, or the whole table.
+# A labelled total may cover the groups since any of so many earlier totals, or the whole table.
 _MOST_GROUPS = 100
 
 
@@ -85,7 +86,9 @@ class _Column:
     def _totals(self, order: list[int]) -> dict[int, int]:
         """The totals that follow their rows in this order, and how many rows each adds up."""
         every_sum = self._sums(order, lambda row, parts: parts > 1 or row in self._labelled)
-        if len(every_sum) > 2 and every_sum.get(order[-1]) == len(order) - len(every_sum):
+        if len(every_sum) > 2 and every_sum.get(order[-1]) == sum(
+            self._numbers[row] != 0 for row in order if row not in every_sum
+        ):
             return every_sum
 
         def is_supported(row: int, parts: int) -> bool:
@@ -103,23 +106,30 @@ class _Column:
         return any(not cell and any(map(str.isalpha, usual)) for cell, usual in pairs)
 
     def _sums(self, order: list[int], accept: Callable[[int, int], bool]) -> dict[int, int]:
-        """Walks the rows, and takes each that is the sum of the data since some earlier total, if `accept` agrees."""
+        """Walks the rows, and takes each that is the sum of the data since some earlier total, if `accept` agrees.
+
+        Zeros are not counted among the parts: 0, 10, 20, 30 is no more of a sum than 10, 20, 30.
+        """
         found: dict[int, int] = {}
-        running, counted, rounding = 0.0, 0, 0.0
-        starts = [(running, counted, rounding)]
+        # Of the data so far. Whole numbers stay ints, whose sums are exact.
+        total: float = 0
+        counted, rounding = 0, 0.0
+        start, earlier = (total, counted, rounding), deque[tuple[float, int, float]](maxlen=_MOST_GROUPS)
         for row in order:
-            number = self._numbers[row]
-            for before, counted_before, rounding_before in (starts[0], *starts[1:][-_MOST_GROUPS:]):
-                parts = counted - counted_before
+            number, labelled = self._numbers[row], row in self._labelled
+            noise = 0 if isinstance(total, int) else 1e-12 * abs(total)
+            # With no label, only the last group or the whole table: other sums would match too often by chance.
+            recent = earlier if labelled or not earlier else (earlier[-1],)
+            for total_then, counted_then, rounding_then in (start, *recent):
+                parts = counted - counted_then
                 # A labelled total may have been added up before its parts were rounded for display.
-                slack = (rounding - rounding_before + _rounding(number)) if row in self._labelled else 0
-                is_sum = abs(running - before - number) <= slack + 1e-12 * abs(running)
-                if parts and is_sum and (number or row in self._labelled) and accept(row, parts):
+                slack = noise + (rounding - rounding_then + _rounding(number) if labelled else 0)
+                if parts and abs(total - total_then - number) <= slack and (number or labelled) and accept(row, parts):
                     found[row] = parts
-                    starts.append((running, counted, rounding))
+                    earlier.append((total, counted, rounding))
                     break
             else:
-                running, counted = running + number, counted + 1
+                total, counted = total + number, counted + (number != 0)
                 rounding += _rounding(number) if self._labelled else 0
         return found
 
