@@ -1,6 +1,6 @@
 site_name: distsim
 site_description: A quantum simulator for laptops and MPI clusters
-# With plain file names and no web fonts, the site can be read from a disk, with no server and no network.
+# With plain file names and no web fonts, the site can be read from a disk, with no network. Search needs a server.
 use_directory_urls: false
 exclude_docs: |
   *.py
