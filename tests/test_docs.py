@@ -70,8 +70,8 @@ def anchors(page):
 )
 def test_examples_print_what_is_shown(page, tmp_path):
     wrong = list(wrong_outputs(page.read_text(), tmp_path))
-    if wrong and page.name in ("grover.md", "shor.md"):
-        pytest.xfail("these pages leave out the last line of the output")
+    if wrong and page.name == "shor.md":
+        pytest.xfail("this page leaves out the last line of the output")
     assert not wrong, "\n".join(wrong)
 
 
