@@ -1,7 +1,7 @@
 """One gate-level order finding with the sum over paths, beside the sparse simulator qblaze on the same circuit.
 
     python benchmarks/factoring.py
-    python benchmarks/factoring.py --bits 11 16 --peer-bits 0
+    python benchmarks/factoring.py --bits 11 16 --peer-bits 0    # without qblaze, which takes minutes at 11 bits
     python benchmarks/factoring.py --numbers 2045 --base 2
 
 For each size it takes the hardest case: the product of two primes whose bases have the most powers to hold, and a base

@@ -50,10 +50,10 @@ class Segment {
   std::optional<size_t> run(size_t end) {
     route_.steps.require_range(route_.start, end);
     end_ = end;
-    for (size_t aim = ~size_t{0}; aim != end_ && !out_of_room_;) {
-      aim = end_;
+    for (size_t planned_end = ~size_t{0}; planned_end != end_ && !out_of_room_;) {
+      planned_end = end_;
       for_each_bundle([&](Worker& worker, size_t bundle) {
-        if (arrivals_[bundle].end != end_.load() && !out_of_room_) follow(worker, bundle, aim);
+        if (arrivals_[bundle].end != end_.load() && !out_of_room_) follow(worker, bundle, planned_end);
       });
     }
     return out_of_room_ ? std::nullopt : std::optional(end_.load());
@@ -153,7 +153,7 @@ class Segment {
     arrivals_.resize(bundles);
   }
 
-  void follow(Worker& worker, size_t index, size_t aim) {
+  void follow(Worker& worker, size_t index, size_t planned_end) {
     Bundle& bundle = worker.bundle;
     Arrival& arrival = arrivals_[index];
     arrival.end.reset();
@@ -161,7 +161,7 @@ class Segment {
     size_t step = route_.start;
     try {
       // Every bundle tries the first step, so that the forks wanted for it do not depend on which bundle came first.
-      for (; step < end_ || (step == route_.start && step < aim); ++step) {
+      for (; step < end_ || (step == route_.start && step < planned_end); ++step) {
         if (bundle.count()) worker.walker.take(step);
         if (bundle.count() > bundle.most_paths) end_at(step + 1);
       }
