@@ -82,6 +82,8 @@ def test_deep_definitions_within_the_limit_share_their_operations(read):
         ("qreg q[1]; creg c[1];\nc = RNGnum();", 4, "external function 'RNGnum'"),
         ("qreg q[1]; creg c[1];\nif(c[0]==1)\nx q;\nc\n= 1;\nFoo q;", 8, "'Foo' is not defined"),
         ("qreg q[2];\nU1q(1, 2) q[0];", 4, "'U1q' is not defined"),
+        ("qreg q[1]; creg c[1];\ngate g a { c = 1; }", 4, ""),
+        ("qreg q[1];\nclassical_statement_(7);", 4, "'classical_statement_' is not defined"),
         ("qreg q[4000000000];", 3, "too many qubits: 4,000,000,000, and the limit is 4,096"),
         ("qreg q[1];\ncreg c[4000000000];", 4, "too many classical bits"),
         ("qreg q[1];\nh q[99999999999999999999999];", 4, "too large"),

@@ -43,6 +43,7 @@ class ClassicalStatements:
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         self.operations: list[Operation] = [_END]
+        self._inside_gate = False
         code = survey.source.code
         self.code = _STATEMENT.sub(self._marked, code) if _ANY.search(code) else code
 
@@ -62,7 +63,10 @@ class ClassicalStatements:
         return result
 
     def _marked(self, statement: re.Match[str]) -> str:
-        if statement[2] != ";" or not _ANY.search(statement[1]):
+        if statement[2] != ";":
+            self._inside_gate = statement[2] == "{"
+        # In the body of a gate they are errors, which Qiskit's parser reports.
+        if statement[2] != ";" or self._inside_gate or not _ANY.search(statement[1]):
             return statement[0]
         try:
             code = self._replacement(statement[1])

@@ -26,7 +26,7 @@ from distsim.formats.source import VERSION, LineError, Source, line_breaks
 _ESCAPE = "escaped__"
 # Qiskit takes no capital at the start of a name, and takes any gate with these names for its own instruction.
 _CAPITALISED = re.compile(r"(?=[A-Z])(?<![\w.])(?!(?:U|CX|OPENQASM)\b)")
-_MISTAKEN = re.compile(r"\b(?=(?:store|pauli_product_rotation|pauli_product_measurement)\b)")
+_MISTAKEN = re.compile(rf"\b(?=(?:store|pauli_product_rotation|pauli_product_measurement|{MARK})\b)")
 _GPHASE_CALL = re.compile(r"\b(gphase\s*+\([^;{}]*\))[^;{}()]*+;")
 # Qiskit declares these opaque. It numbers the name of a gate that comes again with other angles.
 _DELAY = re.compile(r"delay(?:_[0-9]+)*")
@@ -56,7 +56,7 @@ def read_qasm2(source: Source) -> Circuit:
 
 def _respelled(code: str) -> str:
     code = _CAPITALISED.sub(_ESCAPE, VERSION.sub(line_breaks, code).replace("π", "pi"))
-    if "store" in code or "pauli_product" in code:
+    if any(word in code for word in ("store", "pauli_product", MARK)):
         code = _MISTAKEN.sub(_ESCAPE, code)
     if "gphase" in code and not re.search(r"\b(?:gate|opaque)\s+gphase\b", code):
         # PennyLane writes a global phase with any number of qubits after it.

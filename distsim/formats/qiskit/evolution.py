@@ -33,7 +33,7 @@ _PROJECTORS = {"0": ("", 0), "1": ("", 1), "+": ("h", 0), "-": ("h", 1), "r": ("
 def evolution(gate: PauliEvolutionGate, time: Angle, qubits: Qubits) -> Block | None:
     """The gate's operations, or None where only its definition can tell them."""
     parts = gate.operator if isinstance(gate.operator, list) else [gate.operator]
-    terms = [term for part in parts for term in part.to_sparse_list()]
+    terms = [term for part in parts for term in _terms(part)]
     if len(terms) < 2 or _commutes(hamiltonian := _pauli_sum(parts)):
         return _product(terms, time, qubits)
     exact = len(qubits) <= MAX_SPECTRUM_QUBITS
@@ -46,6 +46,18 @@ def evolution(gate: PauliEvolutionGate, time: Angle, qubits: Qubits) -> Block | 
         # Its coefficients are the angles of rotations, which are twice the exponents.
         return _product(formula.expand(PauliEvolutionGate(gate.operator, 0.5)), time, qubits)
     return None
+
+
+def _terms(operator: SparsePauliOp | SparseObservable) -> list[_Term]:
+    """As `to_sparse_list`, which is many times slower for the one Pauli string that most gates have."""
+    if isinstance(operator, SparseObservable):
+        return list(operator.to_sparse_list())
+    terms: list[_Term] = []
+    paulis = operator.paulis
+    for xs, zs, coefficient in zip(paulis.x.tolist(), paulis.z.tolist(), operator.coeffs.tolist(), strict=True):
+        places = [place for place, x in enumerate(xs) if x or zs[place]]
+        terms.append(("".join(["IXZY"[xs[place] + 2 * zs[place]] for place in places]), places, coefficient))
+    return terms
 
 
 def _warn_of_two_meanings(formula: str, exact: bool) -> None:
