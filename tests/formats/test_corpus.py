@@ -15,7 +15,7 @@ SHOTS = 1000
 
 
 def qiskits_answer(path):
-    """The state before the closing measurements, or Aer's counts where there are others."""
+    """The state before the terminal measurements, or Aer's counts where there are others."""
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import Statevector
 

@@ -43,18 +43,18 @@ def with_measurements(*operations):
 
 
 FLIP = tuple(Circuit(3).x(2).operations)
-TURN = tuple(Circuit(3).ry(0.4, 0).rx(0.7, 2).operations)
+ROTATE = tuple(Circuit(3).ry(0.4, 0).rx(0.7, 2).operations)
 
 
 @pytest.mark.parametrize(
     "operation",
     [
-        If(equals([0, 1], 2), FLIP, TURN),
+        If(equals([0, 1], 2), FLIP, ROTATE),
         If(equals([1, 0], 2), FLIP),
         If(equals([1], 0), FLIP),
         If(Apply("||", (Bits((0,)), Apply("!", (Bits((1,)),)))), FLIP),
-        While(equals([0], 1), (Reset(0), *TURN, Measure(0, 0))),
-        Repeat(3, (*TURN, Measure(0, 0))),
+        While(equals([0], 1), (Reset(0), *ROTATE, Measure(0, 0))),
+        Repeat(3, (*ROTATE, Measure(0, 0))),
         Assign((1, 0), 2),
     ],
     ids=lambda operation: type(operation).__name__,

@@ -46,8 +46,8 @@ def test_registers_may_have_the_names_of_gates(read):
 
 def test_definitions_conditions_and_reset(read):
     program = """
-        gate turn(t) a { rx(t / 2) a; barrier a; }
-        gate twice(t) a, b { turn(t) b; turn(t) b; }
+        gate half(t) a { rx(t / 2) a; barrier a; }
+        gate twice(t) a, b { half(t) b; half(t) b; }
         qreg q[3]; creg c[2]; creg d[3];
         twice(pi) q[0], q[1]; twice(2 * pi) q[1], q[0];
         measure q[1] -> c[1];

@@ -252,8 +252,8 @@ def dynamic_circuits():
     yield "while", circuit
 
     circuit, a = start()
-    with circuit.for_loop(range(1, 6, 2)) as turn:
-        circuit.rx(turn / 4, 2)
+    with circuit.for_loop(range(1, 6, 2)) as step:
+        circuit.rx(step / 4, 2)
     yield "for", circuit
 
     circuit, a = start()
