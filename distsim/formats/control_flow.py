@@ -30,7 +30,7 @@ def repeated(count: int, body: Block) -> Block:
         return ()
     if count == 1:
         return body
-    require_at_most(count * _rounds(body), MAX_ROUNDS, "loop rounds")
+    require_at_most(count * _rounds(body), MAX_ROUNDS, "loop iterations")
     return (Repeat(count, body),)
 
 
@@ -78,7 +78,7 @@ def jumps(operations: Iterable[Operation]) -> bool:
 
 def _until_stopped(count: int, body: Block, stop: int) -> Block:
     """In batches, so that the rounds after a break are not passed over one by one."""
-    require_at_most(count * _rounds(body), MAX_ROUNDS, "loop rounds")
+    require_at_most(count * _rounds(body), MAX_ROUNDS, "loop iterations")
     if count <= _BATCH:
         return repeated(count, body)
     batch = If(equals([stop], 0), repeated(_BATCH, body))

@@ -372,7 +372,7 @@ def test_refusals(read):
         (placed(lib.UnitaryGate([[1, 1], [0, 1]], check_input=False)), "not unitary"),
         (placed(lib.RXGate(float("nan"))), "must be finite"),
         (stray, "outside any loop"),
-        (endless, "too many loop rounds"),
+        (endless, "too many loop iterations"),
         ("bell.qasm", "not str; distsim.load"),
     ]:
         with pytest.raises(InputError, match=message):

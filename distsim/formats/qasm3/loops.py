@@ -130,7 +130,7 @@ class Loops(Declarations):
             loop.unrolled, loop.first_step = rounds * outer.unrolled, outer.first_step
             if outer.first_unforeseen_step is not None:
                 loop.first_unforeseen_step = outer.first_unforeseen_step
-        require_at_most(loop.unrolled, MAX_OPERATIONS, "rounds of loops that must be unrolled")
+        require_at_most(loop.unrolled, MAX_OPERATIONS, "iterations of loops that must be unrolled")
         try:
             with suppress(_Break):
                 yield loop
@@ -158,7 +158,7 @@ class Loops(Declarations):
         if not values:
             return
         rounds = (values[-1] - values[0]) // values.step + 1 if isinstance(values, range) else len(values)
-        require_at_most(rounds, MAX_ROUNDS, "loop rounds")
+        require_at_most(rounds, MAX_ROUNDS, "loop iterations")
         if rounds > 1 and not self._changing(node) and not any(self._varies(each, name) for each in walk(node.block)):
             with self._looping(node):
                 self.emit(*control_flow.for_loop(self.circuit, [self.deferred(node.block)], rounds))
@@ -216,7 +216,7 @@ class Loops(Declarations):
                 if measured(condition) or not unrolls:
                     self.take(start)
                     break
-                require_at_most(len(loop.round_starts) + 1, MAX_UNROLLED_WHILE, "rounds of a while loop to unroll")
+                require_at_most(len(loop.round_starts) + 1, MAX_UNROLLED_WHILE, "iterations of a while loop to unroll")
                 self._round(loop)
             loop.round_starts.append(len(self.out))
             with self.uncertain(node):
