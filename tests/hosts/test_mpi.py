@@ -56,13 +56,14 @@ def test_the_counts_are_those_of_one_process(lab, circuit, tmp_path):
 
 
 def test_a_killed_host_ends_the_job_which_resumes_on_another_shape(lab, circuit, tmp_path):
-    with lab.job(sys.executable, "-c", PAUSING, hosts=2, cwd=tmp_path) as job:
+    with lab.job(sys.executable, "-c", PAUSING, hosts=2, cwd=tmp_path, env={"DISTSIM_WAIT_LIMIT": "10"}) as job:
         job.wait_for((tmp_path / "paused").exists, "the run paused")
         ranks = job.rank_processes()
         lab.hosts[1].kill_everything()
-        # Open MPI 5's launcher says that it lost a host, and yet exits with 0.
+        (tmp_path / "go").touch()
+        # Open MPI 5's launcher says that it lost a host, exits with 0, and leaves the other rank to end itself.
         assert job.finish(60).returncode or (not launcher_is_mpich() and "host2" in job.stderr)
-        wait_until(lambda: all(map(has_ended, ranks)), "the other rank to end", timeout=20)
+        wait_until(lambda: all(map(has_ended, ranks)), "the other rank to end", timeout=40)
     result = printed(lab, "resume", "saved", hosts=2, ranks_per_host=2, cwd=tmp_path)
     assert result["counts"] == distsim.run(circuit, seed=5).counts and result["resumed_at"] > 0
 
