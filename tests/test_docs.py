@@ -6,6 +6,7 @@ docs/contributing.md says how a page marks its examples.
 import doctest
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import pytest
@@ -65,13 +66,22 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.fixture(scope="module")
+def runs(request, tmp_path_factory):
+    """The selected pages, run two at a time: most of the time goes into starting Python, on one core."""
+    tests = [item for item in request.session.items if item.name.startswith("test_examples_print_what_is_shown[")]
+    with ThreadPoolExecutor(2) as pool:
+        yield {
+            page: pool.submit(list, wrong_outputs(page.read_text(), tmp_path_factory.mktemp(page.stem)))
+            for page in (test.callspec.params["page"] for test in tests)
+        }
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(examples_in(page.read_text()))], ids=lambda page: page.name
 )
-def test_examples_print_what_is_shown(page, tmp_path):
-    wrong = list(wrong_outputs(page.read_text(), tmp_path))
-    if wrong and page.name == "shor.md":
-        pytest.xfail("this page leaves out the last line of the output")
+def test_examples_print_what_is_shown(page, runs):
+    wrong = runs[page].result()
     assert not wrong, "\n".join(wrong)
 
 
