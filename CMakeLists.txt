@@ -27,7 +27,9 @@ if(DISTSIM_SANITISE)
 endif()
 
 set(cpu distsim/kernels/cpu/src)
-nanobind_add_module(_core NOMINSIZE ${cpu}/module.cpp ${cpu}/checks.cpp ${cpu}/compiler.cpp ${cpu}/sweep.cpp)
+nanobind_add_module(_core NOMINSIZE
+  ${cpu}/module.cpp ${cpu}/module_paulis.cpp ${cpu}/module_recipes.cpp ${cpu}/checks.cpp ${cpu}/compiler.cpp
+  ${cpu}/sweep.cpp ${cpu}/pauli_sweep.cpp ${cpu}/angles.cpp ${cpu}/recipes.cpp ${cpu}/small_plan.cpp)
 target_include_directories(_core PRIVATE distsim/kernels)
 if(OpenMP_CXX_FOUND)
   target_link_libraries(_core PRIVATE OpenMP::OpenMP_CXX)
@@ -35,7 +37,7 @@ endif()
 
 # One source, built for each instruction set and chosen at run time: login and compute nodes differ.
 function(add_instruction_set name symbol vector_bytes)
-  add_library(tiles_${name} OBJECT ${cpu}/tiles.cpp)
+  add_library(tiles_${name} OBJECT ${cpu}/instruction_set.cpp)
   target_include_directories(tiles_${name} PRIVATE distsim/kernels)
   target_compile_definitions(tiles_${name} PRIVATE
     DISTSIM_SET=${symbol} DISTSIM_SET_NAME="${name}" DISTSIM_VECTOR_BYTES=${vector_bytes})

@@ -8,7 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from distsim.cluster.failure import abort_on_uncaught_exceptions
+from distsim.cluster.departure import end_ranks_together
 from distsim.cluster.launcher import find_launch
 
 if TYPE_CHECKING:
@@ -20,14 +20,18 @@ if TYPE_CHECKING:
     from distsim.algorithms.table_search import search_table as search_table
     from distsim.api import Result as Result
     from distsim.api import load as load
+    from distsim.api import load_observable as load_observable
     from distsim.api import load_state as load_state
     from distsim.api import resume as resume
     from distsim.api import run as run
     from distsim.api import simulate as simulate
     from distsim.circuit import Circuit as Circuit
     from distsim.circuit.parameters import Parameter as Parameter
+    from distsim.compiled.circuit import CompiledCircuit as CompiledCircuit
+    from distsim.compiled.circuit import compile as compile
     from distsim.errors import InputError as InputError
     from distsim.errors import Stopped as Stopped
+    from distsim.formats import from_qiskit as from_qiskit
     from distsim.formats import to_qasm3 as to_qasm3
     from distsim.formats import to_qiskit as to_qiskit
     from distsim.jobs.state import State as State
@@ -43,6 +47,10 @@ _HOMES = {
     "Parameter": "circuit.parameters",
     "Result": "api",
     "State": "jobs.state",
+    "compile": "compiled.circuit",
+    "CompiledCircuit": "compiled.circuit",
+    "from_qiskit": "formats",
+    "load_observable": "api",
     "load": "api",
     "load_state": "api",
     "resume": "api",
@@ -75,4 +83,4 @@ def __dir__() -> list[str]:
 
 
 if find_launch():
-    abort_on_uncaught_exceptions()
+    end_ranks_together()

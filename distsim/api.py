@@ -3,56 +3,39 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
+
 from distsim.circuit import Circuit
+from distsim.circuit.binding import Values, checked_points
 from distsim.cluster.world import World, get_world
 from distsim.engine.findings import DEFAULT_SHOTS as DEFAULT_SHOTS
 from distsim.engine.findings import Request
+from distsim.engine.gradient import require_finite
 from distsim.engine.idle import UserView
 from distsim.errors import InputError, whole_number
 from distsim.formats import UPhase, as_circuit, read_circuit, read_observable
 from distsim.formats.text import Path
+from distsim.jobs.gradients import Differentiator
+from distsim.jobs.initial import InitialStateLike, open_state_file, opened_initial_state
+from distsim.jobs.result import Result as Result
+from distsim.jobs.result import run_and_report, state_found
 from distsim.jobs.session import Session
-from distsim.jobs.state import State, as_initial_state, checked_basis_indices
-from distsim.kernels.store import amplitude_type
-from distsim.methods.interface import InitialState, no_amplitudes
+from distsim.jobs.state import State, checked_basis_indices
+from distsim.kernels.binding import Binder
+from distsim.kernels.store import Reals, amplitude_type
+from distsim.methods.interface import no_amplitudes
 from distsim.operators.observable import Observable, ObservableLike, checked_observables, observable_fingerprint
 from distsim.options import RunOptions
-from distsim.report import Report, TrajectoryWarning
+from distsim.report import Report
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-    from distsim.checkpoint.state_file import StateFile
-
-
-@dataclass(frozen=True, kw_only=True)
-class Result(Report):
-    """What `run` found. Each answer is None unless it was asked for.
-
-    >>> result = run(Circuit(2).x(1), 100, amplitudes=[2], expect="Z1")
-    >>> result.counts, result.amplitudes, result.expectations, result.standard_errors
-    ({'10': 100}, {2: (1+0j)}, [-1.0], None)
-
-    Attributes:
-        counts: How many shots gave each string of bits. Bit 0 is rightmost, and a space separates registers.
-        amplitudes: By the index of the basis state.
-        expectations: One for each observable. Where shots differ, it is their mean.
-        standard_errors: Those of the means, or None where the expectations are exact.
-        one_trajectory: Whether the amplitudes, the saved state or the expectations are those of a single shot,
-            although shots differ.
-    """
-
-    counts: dict[str, int] | None = None
-    amplitudes: dict[int, complex] | None = None
-    expectations: list[float] | None = None
-    standard_errors: list[float] | None = None
-    one_trajectory: bool = False
 
 
 def load(path: Path, comm: Any = None, *, u_phase: UPhase = "specification") -> Circuit:
@@ -83,8 +66,10 @@ def run(
     *,
     amplitudes: Iterable[int] = (),
     expect: ObservableLike | Iterable[ObservableLike] = (),
+    values: Values | None = None,
+    gradient: bool = False,
     save_state: Path | None = None,
-    initial_state: State | Path | None = None,
+    initial_state: InitialStateLike | None = None,
     **options: Unpack[RunOptions],
 ) -> Result:
     """Simulates a circuit, and samples 1,024 shots unless asked for something else.
@@ -93,7 +78,8 @@ def run(
     measurements, resets or noise make shots differ, `expect` gives the mean over the shots (1,024 unless asked) with
     its standard error. `amplitudes` and `save_state` then describe the first shot, with a `TrajectoryWarning`.
 
-    `initial_state` is a `State` or a saved one's path.
+    `values` are those of the circuit's parameters, and `gradient` asks for each expectation's derivatives by them. To
+    run many values, use `compile`. `initial_state` is a `State`, a saved one's path, an array or a `Statevector`.
 
     >>> bell = Circuit(2).h(0).cx(0, 1)
     >>> sorted(run(bell, shots=1000, seed=1).counts)
@@ -107,13 +93,20 @@ def run(
         circuit = as_circuit(circuit)
         indices = checked_basis_indices(amplitudes, circuit.num_qubits)
         observables = checked_observables(expect, circuit.num_qubits)
+        names = [parameter.name for parameter in circuit.parameters] if gradient or values is not None else []
+        point = checked_points({} if values is None else values, names, several=False)
+        bound = circuit.bind(point) if names else circuit
+        if gradient and not (observables and names):
+            raise InputError(
+                f"a gradient needs {'a circuit with parameters' if observables else 'an observable to expect'}"
+            )
         reads_amplitudes = bool(len(indices)) or save_state is not None
         if shots is None:
             shots = 0 if reads_amplitudes or observables else DEFAULT_SHOTS
         else:
             shots = whole_number("shots", shots, 1)
     if world.size > 1:
-        asked = indices.tolist(), list(map(observable_fingerprint, observables)), save_state is None
+        asked = indices.tolist(), list(map(observable_fingerprint, observables)), save_state is None, gradient
         world.require_same("what to report", asked)
     name = None if save_state is None else _saved_name(world, save_state)
     arguments = {
@@ -121,6 +114,7 @@ def run(
         "amplitudes": indices.tolist() if indices.dtype == object else indices,
         "expect": [observable.to_list() for observable in observables] if "checkpoint" in options else [],
         "save_state": name,
+        **({"values": point, "gradient": True} if gradient else {}),
     }
 
     def observe(view: UserView) -> dict[str, Any]:
@@ -128,38 +122,40 @@ def run(
             save(view)
         return {"amplitudes": view.shared_amplitudes(indices).tolist() if len(indices) else []}
 
-    with _session("run", circuit, arguments, initial_state, options) as session:
+    with _session("run", circuit if gradient else bound, arguments, initial_state, options) as session:
         if reads_amplitudes and session.method.mixed:
             raise no_amplitudes()
         if name:
             save = _saver(session, name, circuit.num_qubits)
-        found = session.execute(circuit, Request(shots, observables, observe if reads_amplitudes else None))
-        if session.method.mixed and shots and observables and found.random:
-            # The counts need shots that branch at measurements, but the mixture of all branches is known exactly.
-            exact = session.execute(circuit, Request(0, observables))
-            found = found if exact.random else replace(exact, counts=found.counts)
-        is_mean = bool(found.random) and found.averages.shots > 1
-        single = {
-            "the amplitudes": len(indices),
-            "the saved state": name,
-            "the expectations": observables and not is_mean,
-        }
-        of_one_shot = [what for what, is_asked in single.items() if is_asked and found.random]
-        result = Result(
-            counts=dict(sorted(found.counts.items())) if shots else None,
-            amplitudes=dict(zip(indices.tolist(), found.observed["amplitudes"], strict=True)) if len(indices) else None,
-            expectations=found.averages.means if observables else None,
-            standard_errors=found.averages.standard_errors() if is_mean else None,
-            one_trajectory=bool(of_one_shot),
-            **session.report(),
-        )
-    if of_one_shot:
-        _warn_of_one_trajectory(" and ".join(of_one_shot))
-    return result
+        request = Request(shots, observables, observe if reads_amplitudes else None)
+        if gradient:
+            return _with_gradients(session, circuit, bound, point, request, indices.tolist(), bool(name))
+        return run_and_report(session, partial(session.execute, bound), request, indices.tolist(), bool(name))
+
+
+def _with_gradients(
+    session: Session, circuit: Circuit, bound: Circuit, point: Reals, request: Request, indices: list[int], saves: bool
+) -> Result:
+    """Each gradient is a circuit of the job, and gives its mean too. Whatever else was asked for takes one more."""
+    names = [parameter.name for parameter in circuit.parameters]
+    differentiator = Differentiator(session, circuit, Binder(names, session.settings.single))
+    others = replace(request, observables=())
+    if others.shots or others.observe:
+        result = run_and_report(session, partial(session.execute, bound), others, indices, saves)
+    else:
+        result = Result(**session.report())
+    found = [session.execute(bound, differentiator.request(each, point)).observed for each in request.observables]
+    require_finite(np.array([each["derivatives"] for each in found]), names)
+    return replace(
+        result,
+        expectations=[each["mean"] for each in found],
+        gradients=[dict(zip(names, each["derivatives"].tolist(), strict=True)) for each in found],
+        **session.report(),
+    )
 
 
 def simulate(
-    circuit: Circuit | QuantumCircuit, *, initial_state: State | Path | None = None, **options: Unpack[RunOptions]
+    circuit: Circuit | QuantumCircuit, *, initial_state: InitialStateLike | None = None, **options: Unpack[RunOptions]
 ) -> State:
     """The state before the circuit's terminal measurements.
 
@@ -172,11 +168,7 @@ def simulate(
     with get_world(options.get("comm")).together():
         circuit = as_circuit(circuit)
     with _session("simulate", circuit, {}, initial_state, options) as session:
-        found = session.execute(circuit, Request(observe=lambda view: view))
-        state = State(found.observed, session.sampling_key(), Report(**session.report()), bool(found.random))
-    if state.one_trajectory:
-        _warn_of_one_trajectory("the state")
-    return state
+        return state_found(session, session.execute(circuit, Request(observe=lambda view: view)))
 
 
 def load_state(path: Path, **options: Unpack[RunOptions]) -> State:
@@ -188,7 +180,7 @@ def load_state(path: Path, **options: Unpack[RunOptions]) -> State:
     ...     load_state(f"{folder}/state.h5").sample(10)
     {'10': 10}
     """
-    with _open_state(get_world(options.get("comm")), path) as file:
+    with open_state_file(get_world(options.get("comm")), path) as file:
         qubits, single = file.qubits, file.single
     options["precision"] = options.get("precision") or ("single" if single else "double")
     return simulate(Circuit(qubits), initial_state=path, **options)
@@ -220,42 +212,15 @@ def resume(folder: Path, **options: Unpack[RunOptions]) -> Report | State:
     return drivers[job.kind](**job.arguments, **job.options | given | {"checkpoint": Resuming(os.fsdecode(folder))})
 
 
-def _warn_of_one_trajectory(what: str) -> None:
-    warnings.warn(
-        f"shots of this circuit differ through measurement, reset or noise, and {what} came from one random "
-        "trajectory. For averages, ask for counts or expectations over many shots, or use the method 'density'.",
-        TrajectoryWarning,
-        stacklevel=3,
-    )
-
-
 @contextmanager
 def _session(
-    kind: str, circuit: Circuit, arguments: dict[str, Any], start: State | Path | None, options: RunOptions
+    kind: str, circuit: Circuit, arguments: dict[str, Any], start: InitialStateLike | None, options: RunOptions
 ) -> Iterator[Session]:
-    world = get_world(options.get("comm"))
-    world.require_same("the initial state", (start is None, isinstance(start, State)))
-    with ExitStack() as files:
-        initial, qubits = None, circuit.num_qubits
-        if isinstance(start, State):
-            with world.together():
-                initial, qubits = as_initial_state(start, world), start.num_qubits
-        elif isinstance(start, (str, bytes, os.PathLike)):
-            file = files.enter_context(_open_state(world, start))
-            initial, qubits = InitialState(tuple(range(file.qubits)), file.read), file.qubits
-        elif start is not None:
-            raise InputError(f"initial_state must be a State or a saved one's path, not a {type(start).__name__}")
-        with world.together():
-            if qubits != circuit.num_qubits:
-                raise InputError(f"the initial state has {qubits} qubits, but the circuit has {circuit.num_qubits}")
-        with Session(kind, {"circuit": circuit, **arguments}, options, initial) as session:
-            yield session
-
-
-def _open_state(world: World, path: Path) -> closing[StateFile]:
-    from distsim.checkpoint.state_file import StateFile, state_path
-
-    return closing(StateFile(world, state_path(world, path)))
+    with (
+        opened_initial_state(start, circuit.num_qubits, get_world(options.get("comm"))) as initial,
+        Session(kind, {"circuit": circuit, **arguments}, options, initial) as session,
+    ):
+        yield session
 
 
 def _saved_name(world: World, path: Path) -> str:

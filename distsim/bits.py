@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 @lru_cache(maxsize=4096)
@@ -63,3 +66,11 @@ def gather_bits(mask: int, positions: Iterable[int]) -> int:
     for place, position in enumerate(positions):
         value |= ((mask >> position) & 1) << place
     return value
+
+
+def move_bits(masks: Sequence[int] | NDArray[np.uint64], bit_of: Sequence[int]) -> NDArray[np.uint64]:
+    """Each mask, with its bit q moved to bit_of[q]."""
+    sources = np.arange(len(bit_of), dtype=np.uint64)[:, None]
+    bits = (np.array(masks, dtype=np.uint64) >> sources) & np.uint64(1)
+    moved: NDArray[np.uint64] = np.bitwise_or.reduce(bits << np.array(bit_of, dtype=np.uint64)[:, None])
+    return moved

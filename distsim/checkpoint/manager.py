@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
@@ -59,7 +59,7 @@ class CheckpointManager:
         self.program: Program | None = None
         self._state: QuantumState | None = None
         self._runner: Runner | None = None
-        self._worked = self._result_is_kept = False
+        self._worked = self._result_is_kept = self._is_going_back = False
         self._due, self._retry = inf, -inf
 
     def open(self, job: Job, seed: int, every: float | None, initial: InitialState | None) -> None:
@@ -151,8 +151,22 @@ class CheckpointManager:
         """An `observe` that keeps the state if a stop is asked for meanwhile, or if it fails, as on a full disk."""
         return partial(self._observe, observe)
 
+    @contextmanager
+    def going_back(self) -> Iterator[None]:
+        """While a gradient uses the state up, there is nothing to keep. A stop relies on a checkpoint from before."""
+        self._write()
+        self._is_going_back = True
+        try:
+            yield
+        finally:
+            self._is_going_back = False
+
     def at_safe_point(self) -> None:
         if self.account.finished:
+            return
+        if self._is_going_back:
+            if self._world.maximum(signals.stop_requested()):
+                self._stop()
             return
         # Ranks get a signal at different moments, and their clocks differ, so they follow the most urgent.
         now = perf_counter()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import NoReturn, TypeAlias
@@ -204,6 +204,20 @@ def apply_function(function: str, *arguments: Angle) -> Angle:
     if not math.isfinite(value):
         raise InputError(f"an angle has no real value: it takes {Call(function, arguments)}")
     return value
+
+
+def sum_of_angles(angles: Iterable[Angle]) -> Angle:
+    """Like `sum`, but in linear time however many parameters there are."""
+    constant = 0.0
+    terms: dict[str | Call, float] = {}
+    for angle in angles:
+        if isinstance(angle, ParameterExpression):
+            constant += angle.constant
+            for term, coefficient in angle.terms.items():
+                terms[term] = terms.get(term, 0.0) + coefficient
+        else:
+            constant += angle
+    return ParameterExpression(terms, constant) if terms else constant
 
 
 def parameter_names(angle: Angle) -> Iterator[str]:

@@ -170,15 +170,17 @@ def reflection_gates(reflect: Reflect) -> Block:
     return (*hadamards, *signs, *hadamards)
 
 
+def pauli_basis_changes(rotation: PauliRotation) -> tuple[list[Gate], list[Gate]]:
+    """The gates that take the rotation's axis on each qubit to Z, and those that take it back."""
+    placed = [(qubit, letter) for qubit, letter in zip(rotation.targets, rotation.paulis, strict=True) if letter != "Z"]
+    there = [Gate("h" if letter == "X" else "sx", (qubit,)) for qubit, letter in placed]
+    return there, [Gate("h" if letter == "X" else "sxdg", (qubit,)) for qubit, letter in placed]
+
+
 def pauli_rotation_gates(rotation: PauliRotation) -> tuple[Gate, ...]:
     """The textbook form: each qubit's axis onto Z, a ladder of CXs that gathers their parity, an RZ, and back."""
     targets = rotation.targets
-    there: list[Gate] = []
-    back: list[Gate] = []
-    for qubit, letter in zip(targets, rotation.paulis, strict=True):
-        if letter != "Z":
-            there.append(Gate("h" if letter == "X" else "sx", (qubit,)))
-            back.append(Gate("h" if letter == "X" else "sxdg", (qubit,)))
+    there, back = pauli_basis_changes(rotation)
     ladder = [Gate("x", (upper,), (), (lower,)) for lower, upper in pairwise(targets)]
     middle = Gate("rz", targets[-1:], (rotation.angle,), rotation.controls, rotation.negated)
     return (*there, *ladder, middle, *reversed(ladder), *back)

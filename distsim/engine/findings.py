@@ -9,7 +9,7 @@ from math import sqrt
 from typing import Any
 
 from distsim.engine.idle import UserView
-from distsim.operators.observable import Observable
+from distsim.operators.observable import Observable, qubits_acted_on
 
 DEFAULT_SHOTS = 1024
 
@@ -18,19 +18,21 @@ DEFAULT_SHOTS = 1024
 class Request:
     """`shots` are sampled, and the `observables` are averaged over them. Both may be none.
 
-    `observe` is called once, on the state of shot 0 before the terminal measurements.
+    `observe` is called once, on the state of shot 0 before the terminal measurements. One that `goes_back` through
+    the circuit, for a gradient, uses the state up.
     """
 
     shots: int = 0
     observables: Sequence[Observable] = ()
     observe: Callable[[UserView], Any] | None = None
+    goes_back: bool = False
 
     @property
     def qubits_read(self) -> tuple[int, ...] | None:
         """The qubits that it looks at beside the measured ones. None stands for all."""
         if self.observe:
             return None
-        return tuple({qubit for observable in self.observables for term in observable.terms for qubit in term.letters})
+        return tuple({qubit for observable in self.observables for qubit in qubits_acted_on(observable)})
 
     def trajectories(self, branches: bool) -> int:
         """How many shots to follow, through a circuit in which they can or cannot part."""

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from distsim.operators.observable import Observable, restricted
 
 # Stands for an `id` on an idle qubit, so that the count of gates stays right.
 _NOTHING = Gate("global_phase", (), (0.0,))
+_OBSERVABLES_KEPT = 16
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Numbering:
     @cached_property
     def _places(self) -> dict[int, int]:
         return {qubit: place for place, qubit in enumerate(self.active)}
+
+    @cached_property
+    def restricted(self) -> Callable[[Observable], Observable]:
+        """Gives an observable on the state's qubits. Every branch of a run asks for the same few."""
+        return lru_cache(_OBSERVABLES_KEPT)(partial(restricted, active=self.active))
 
     def in_state(self, qubit: int) -> int:
         return self._places.get(qubit, -1 - qubit)
@@ -143,7 +149,7 @@ class UserView:
         return self.amplitudes(np.arange(start, start + count))
 
     def expectation(self, observable: Observable) -> float:
-        return self.state.expectation(restricted(observable, self.numbering.active))
+        return self.state.expectation(self.numbering.restricted(observable))
 
     def split(self, qubits: Sequence[int]) -> tuple[list[int], list[int]]:
         """The state's numbers of those qubits that are active, and where in the list they stand."""

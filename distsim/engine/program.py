@@ -73,6 +73,8 @@ class Use(NamedTuple):
     initial: Collection[int] = ()
     observed: Collection[int] | None = None
     sampled: bool = False
+    # Whether its parameters get their values later, as it runs.
+    binds: bool = False
 
 
 _ANY_USE = Use()
@@ -85,7 +87,7 @@ def prepare(
     noise, total = noise or NoiseModel(), circuit.num_qubits
     if total > MAX_REGISTER:
         raise InputError(f"{total:,} qubits are too many: even with idle ones, the limit is {MAX_REGISTER:,}")
-    special = _require_bound(circuit.operations)
+    special = _special_operations(circuit.operations, use.binds)
     kinds = set(map(type, special))
     terminal, registers = _reported(circuit, special)
 
@@ -122,8 +124,8 @@ def prepare(
     )
 
 
-def _require_bound(operations: Sequence[Operation]) -> list[Operation]:
-    """Refuses parameters without values. Returns all that is not a plain gate, from the same pass."""
+def _special_operations(operations: Sequence[Operation], binds: bool) -> list[Operation]:
+    """All that is not a plain gate. The same pass refuses parameters, unless the run `binds` them."""
     special: list[Operation] = []
     is_bound = True
     for operation in walk(operations):
@@ -132,7 +134,7 @@ def _require_bound(operations: Sequence[Operation]) -> list[Operation]:
         else:
             for angle in operation.params:
                 is_bound = is_bound and type(angle) is float
-    if not is_bound or any(type(operation) is PauliRotation for operation in special):
+    if not binds and (not is_bound or any(type(operation) is PauliRotation for operation in special)):
         require_no_parameters(names_in(operations))
     return special
 
@@ -213,7 +215,7 @@ def _numbering(
 
 def _taken_by(method: type[Method], operation: Operation, qubits: int) -> Block:
     """The operation, or gates that do the same where the method does not run it as it is."""
-    if isinstance(operation, PauliRotation):
+    if isinstance(operation, PauliRotation) and not method.takes_pauli_rotations:
         return pauli_rotation_gates(operation)
     if isinstance(operation, Reflect) and not method.takes_reflection(operation, qubits):
         return reflection_gates(operation)

@@ -19,6 +19,7 @@ from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH
 from distsim.engine.trajectory import TERMINAL, Context, Trajectory
 from distsim.methods.interface import QuantumState
+from distsim.operators.observable import Observable
 
 # Branching keeps a number for each shot, so it takes this many at a time.
 _BRANCHING_SHOTS = 2**21
@@ -113,15 +114,19 @@ class Runner:
         observables = request.observables if has_first_shot or not self._first_shot_only else ()
         if observables or (request.observe and has_first_shot):
             restore_norm(self.trajectory)
-        values = []
-        for observable in observables:
-            self._context.at_safe_point()
-            values.append(view.expectation(observable))
+        values = [self._expectation(view, observable) for observable in observables]
         if request.observe and has_first_shot:
             findings.observed = request.observe(view)
         if values and self._first_shot_only:
             findings.averages = Averages(1, values, [0.0] * len(values))
         return values
+
+    def _expectation(self, view: UserView, observable: Observable) -> float:
+        total = 0.0
+        for part in view.state.expectation_in_parts(view.numbering.restricted(observable)):
+            total += part
+            self._context.at_safe_point()
+        return total
 
     def _note_trajectory(self) -> None:
         findings = self._findings

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 # The streams of random numbers inside a seed's own.
 CIRCUITS, _CLASSICAL, _LATER_SAMPLES = 0, 1, 2
+# Of the time that a gradient takes.
+_SHARE_OF_WAY_THERE = 0.25
 
 
 class Session:
@@ -57,6 +60,7 @@ class Session:
         self._qubits = self._circuits = self._draws = 0
         self._dropped_weight = 0.0
         self._runner: Runner | None = None
+        self._share_of_runner = 1.0
         self._checkpoints: CheckpointManager | None = None
         if (folder := options.get("checkpoint")) is not None:
             self._open_folder(folder, kind, arguments)
@@ -87,7 +91,8 @@ class Session:
 
     def sampling_key(self) -> int:
         """For what is drawn from a state after its circuit has run."""
-        return key_for(self.seed, _LATER_SAMPLES)
+        # A job that gives several states has a stream for each, and the first is the same as an only one's.
+        return key_for(self.seed, _LATER_SAMPLES + max(self._circuits - 1, 0))
 
     def require_room(self, qubits: int, buffers: int = 1) -> None:
         """Lets a driver refuse a state that would not fit before it builds the circuit."""
@@ -108,12 +113,42 @@ class Session:
         findings = checkpoints.recall(self._circuits, request.shots, self._draws) if checkpoints else None
         if findings is None:
             stored = checkpoints.program if checkpoints else None
-            findings = self._run(stored or self._prepare(circuit, request), request)
+            findings = self._run(stored or self.prepare(circuit, request), request)
         elif findings.random is None and (request.observables or request.observe):
-            findings.random = self._prepare(circuit, request).branches
+            findings.random = self.prepare(circuit, request).branches
         self._circuits += 1
         self._dropped_weight = max(self._dropped_weight, findings.dropped_weight)
         return findings
+
+    def begin_call(self, seed: int | None) -> None:
+        """For a job that reports many times: the next report covers what follows. A seed starts the draws again."""
+        self._started = perf_counter()
+        vars(self.stats).update(vars(Stats()))
+        if seed is not None:
+            self.seed, self._circuits = seed, 0
+
+    def execute_prepared(self, program: Program, request: Request) -> Findings:
+        """Like `execute`, for a job with no checkpoints that runs one program again and again."""
+        findings = self._run(program, request)
+        self._circuits += 1
+        self._dropped_weight = findings.dropped_weight
+        return findings
+
+    @contextmanager
+    def going_back(self) -> Iterator[Callable[[float], None]]:
+        """For a request that `goes_back`. Gives what to call at each safe point, with the share of the way done."""
+
+        def at_safe_point(done: float) -> None:
+            self.show_progress(_SHARE_OF_WAY_THERE + (1 - _SHARE_OF_WAY_THERE) * done)
+            if self._checkpoints:
+                self._checkpoints.at_safe_point()
+
+        with self._checkpoints.going_back() if self._checkpoints else nullcontext():
+            yield at_safe_point
+
+    def show_progress(self, done: float) -> None:
+        if self._progress:
+            self._progress(Progress(self._circuits, done))
 
     def report(self) -> dict[str, Any]:
         """The fields of a `Report`."""
@@ -129,8 +164,8 @@ class Session:
             "dropped_weight": self._dropped_weight if self.method.drops_weight else None,
         }
 
-    def _prepare(self, circuit: Circuit, request: Request) -> Program:
-        use = Use(self._initial.qubits if self._initial else (), request.qubits_read, bool(request.shots))
+    def prepare(self, circuit: Circuit, request: Request, binds: bool = False) -> Program:
+        use = Use(self._initial.qubits if self._initial else (), request.qubits_read, bool(request.shots), binds)
         return prepare(circuit, self.settings.noise, self.settings.method_type, use)
 
     def _run(self, program: Program, request: Request) -> Findings:
@@ -145,8 +180,9 @@ class Session:
             at_safe_point=self._at_safe_point,
         )
         self._qubits = max(self._qubits, program.numbering.total)
-        if checkpoints and request.observe:
+        if checkpoints and request.observe and not request.goes_back:
             request = replace(request, observe=checkpoints.guarded(request.observe))
+        self._share_of_runner = _SHARE_OF_WAY_THERE if request.goes_back else 1.0
         self._runner = Runner(program, request, context)
         findings = checkpoints.run(self._runner) if checkpoints else self._runner.run()
         self._runner = None
@@ -167,6 +203,6 @@ class Session:
 
     def _at_safe_point(self) -> None:
         if self._progress and self._runner:
-            self._progress(Progress(self._circuits, self._runner.share_done()))
+            self.show_progress(self._share_of_runner * self._runner.share_done())
         if self._checkpoints:
             self._checkpoints.at_safe_point()

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
-from distsim.planner.steps import Batch, HardwareProfile, Stage
+from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Stage
 
 Amplitudes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.int64]
+Reals = NDArray[np.float64]
 # Sends its first buffer to a partner and fills the second from it. Either may be empty.
 Sendrecv = Callable[[Any, Any], None]
 
@@ -87,6 +88,8 @@ class Store(ABC):
         self._bits = bits
 
     def _begin_stage(self, stage: Stage) -> None:
+        if stage.variables:
+            raise ValueError("the stage has parameters, and was not bound")
         if stage.valid_bits > self._bits:
             raise ValueError(f"the stage starts from an array of {stage.valid_bits} bits, but it has {self._bits}")
         self.bits = stage.bits
@@ -139,13 +142,32 @@ class Store(ABC):
     def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
         """Entry d is Σψ[i] over the i with digit d."""
 
-    @abstractmethod
-    def sum_paulis(
-        self, tile: int, xs: Sequence[int], zs: Sequence[int], start: int = 0, other: Amplitudes | None = None
-    ) -> Matrix:
-        """For each x and z, Σ conj(φ[i ^ x]) · ψ[start + i] · (−1)^|i & z| over the indices of φ.
+    # In the next five, `ket` is a store made by `blank`, or the one that made this. Its amplitudes are φ, and
+    # `outer` are the bits of their addresses above the strings' own. ψ is this store's range from `start` on.
 
-        φ is `other`, or else ψ itself. The xs are sorted and differ only inside the mask `tile`.
+    @abstractmethod
+    def rotate_paulis(self, strings: PauliStrings, angles: Reals, outer: int) -> None:
+        """ψ = exp(angle · T) ψ for each string in order. No T may be Hermitian."""
+
+    @abstractmethod
+    def pauli_overlaps(self, strings: PauliStrings, ket: Self, outer: int, start: int = 0) -> Reals:
+        """Re⟨ψ|T|φ⟩ for each string. The ket may be this store."""
+
+    @abstractmethod
+    def add_paulis(self, strings: PauliStrings, weights: Reals, ket: Self, outer: int, start: int = 0) -> None:
+        """ψ += Σ weight · Tφ."""
+
+    @abstractmethod
+    def rotate_paulis_adjoint(self, strings: PauliStrings, angles: Reals, ket: Self, outer: int) -> Reals:
+        """Rotates both ψ and φ, and gives Re⟨ψ|T|φ⟩ for each string as they stand at its rotation."""
+
+    @abstractmethod
+    def run_stage_adjoint(self, stage: Stage, wanted: NDArray[np.bool_], ket: Self, outer: int) -> Reals:
+        """Runs a stage on both ψ and φ, and gives Re⟨ψ|G|φ⟩ as they stand wherever it applies some exp(angle · G).
+
+        `wanted` and the result have an entry for each term and then each number, as `Stage.variables` counts them.
+        Entries that are not wanted may hold anything. G is i times a projector for a term or a parity, and
+        [[0, −1], [1, 0]] for a rotation, which is wanted only in a butterfly that has no inner factors.
         """
 
     @abstractmethod
@@ -166,6 +188,10 @@ class Store(ABC):
     @abstractmethod
     def write(self, start: int, values: Amplitudes) -> None:
         """Overwrites a range of the array."""
+
+    def scale(self, factor: float, start: int, count: int) -> None:
+        """Multiplies a range of the array."""
+        self.write(start, factor * self.read(start, count))
 
     @abstractmethod
     def blank(self, capacity: int) -> Store:

@@ -18,7 +18,8 @@ from distsim.circuit.operations import Reflect, Reversible
 from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.world import World
 from distsim.errors import InputError
-from distsim.kernels.store import Amplitudes, Device, Store
+from distsim.kernels.binding import Binder
+from distsim.kernels.store import Amplitudes, Device, Reals, Store
 from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
 from distsim.operators.observable import Observable
@@ -130,6 +131,22 @@ class Recorder(Protocol):
         """Runs the steps, which stand for so many gates, up to `most` times or the next safe point. Says how often."""
 
 
+class Adjoint(Protocol):
+    """A state ψ and a second one λ, on their way back through a circuit for its gradient."""
+
+    def start(self, observable: Observable) -> Iterator[None]:
+        """Makes λ = Hψ, and pauses at each safe point."""
+
+    def undo(self, gates: Sequence[Reversible]) -> Iterator[float]:
+        """Like `apply`, for both states and a window of the inverse circuit, whose gates may have parameters."""
+
+    def undo_wide(self, operation: Reversible) -> None:
+        """Like `apply_wide`, for both states."""
+
+    def finish(self) -> tuple[float, Reals]:
+        """⟨ψ|H|ψ⟩ as it was at the start, and its derivative by each parameter."""
+
+
 class QuantumState(ABC):
     """The state of a running circuit. Qubits and indices are the circuit's, however the method lays them out."""
 
@@ -167,6 +184,14 @@ class QuantumState(ABC):
     @abstractmethod
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         """A copy and its size in bytes on a rank, unless that is over the budget."""
+
+    def expectation_in_parts(self, observable: Observable) -> Iterator[float]:
+        """Numbers that add up to `expectation`, with a safe point after each."""
+        yield self.expectation(observable)
+
+    def adjoint(self, binder: Binder, point: Reals) -> Adjoint:
+        """For a method that `gives_gradients`. The state is of no use afterwards."""
+        raise NotImplementedError
 
     def pause(self) -> Paused | None:
         """What a checkpoint at this safe point needs. With None, the shots in hand will start again."""
@@ -221,6 +246,10 @@ class Method(ABC):
     devices: ClassVar[tuple[str, ...]] = ("cpu",)
     # Whether its states have a `dropped_weight` worth reporting.
     drops_weight: ClassVar[bool] = False
+    # Whether its states run gates with parameters, and Pauli rotations. If not, they get bound gates in their place.
+    takes_parameters: ClassVar[bool] = False
+    takes_pauli_rotations: ClassVar[bool] = False
+    gives_gradients: ClassVar[bool] = False
     # Whether they are of the class `MixedState`.
     mixed: ClassVar[bool] = False
 
@@ -238,6 +267,14 @@ class Method(ABC):
     def reserve(self, needs: Needs) -> int:
         """The bytes that a rank will hold, as far as they are known ahead. Refuses a state that would not fit."""
         return 0
+
+    def reserve_gradient(self, needs: Needs) -> None:
+        """If it `gives_gradients`: like `reserve`, for the two states of the adjoint method."""
+        raise NotImplementedError
+
+    def bind(self, binder: Binder, point: Reals, gates: int) -> None:
+        """If it `takes_parameters`: their values in the runs that follow, of a circuit of so many distinct gates."""
+        raise NotImplementedError
 
     def spare_bytes(self, reserved: int) -> int:
         """The budget for copies of the state. The state itself may not have touched all of its memory yet."""

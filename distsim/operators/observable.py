@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cmath import isfinite
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from numbers import Number
@@ -44,7 +44,6 @@ class Observable:
 
     Attributes:
         terms: The terms, in the order given.
-        num_qubits: One more than the highest qubit that it acts on.
     """
 
     terms: tuple[PauliTerm, ...]
@@ -63,6 +62,7 @@ class Observable:
 
     @cached_property
     def num_qubits(self) -> int:
+        """One more than the highest qubit that it acts on."""
         return self._support.bit_length()
 
     @cached_property
@@ -79,6 +79,10 @@ class Observable:
         return isinstance(other, Observable) and self.terms == other.terms
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         return hash(self.terms)
 
     def __str__(self) -> str:
@@ -127,15 +131,24 @@ def checked_observable(source: ObservableLike, qubits: int) -> Observable:
     return observable
 
 
+def qubits_acted_on(observable: Observable) -> tuple[int, ...]:
+    return bits_in(observable._support)
+
+
 def checked_observables(given: ObservableLike | Iterable[ObservableLike], qubits: int) -> list[Observable]:
     """From one observable in any form, or from a list of them."""
+    given = list(given) if isinstance(given, Iterator) else given
+    return [checked_observable(item, qubits) for item in ([given] if is_one_observable(given) else given)]
+
+
+def is_one_observable(given: ObservableLike | Iterable[ObservableLike]) -> bool:
+    """Whether it is meant as one observable, and not as a list of them."""
     # Qiskit's and OpenFermion's sums can be iterated too, term by term.
-    is_foreign = hasattr(given, "num_qubits") or hasattr(given, "terms")
+    is_foreign = hasattr(given, "coeffs") or hasattr(given, "terms") or hasattr(given, "to_label")
     if is_foreign or isinstance(given, (str, Mapping)) or not isinstance(given, Iterable):
-        return [checked_observable(given, qubits)]
-    items = list(given)
-    is_pair = bool(items) and isinstance(items[0], tuple) and len(items[0]) == 2 and isinstance(items[0][1], Mapping)
-    return [checked_observable(item, qubits) for item in ([items] if is_pair else items)]
+        return True
+    first = next(iter(given), None)
+    return isinstance(first, tuple) and len(first) == 2 and isinstance(first[1], Mapping)
 
 
 def restricted(observable: Observable, active: Sequence[int]) -> Observable:

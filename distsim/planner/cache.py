@@ -32,7 +32,11 @@ class PlanCache:
 
     def __init__(self) -> None:
         self._plans: dict[_Request, _Plan] = {}
-        self._weight = 0
+        self._weight, self._most_weight = 0, _MOST_WEIGHT
+
+    def make_room(self, gates: int) -> None:
+        """Keeps all the plans of a circuit of so many gates, and of its inverse."""
+        self._most_weight = _MOST_WEIGHT + 4 * gates
 
     def plan(
         self, gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile
@@ -49,12 +53,12 @@ class PlanCache:
         kept, weight = [], len(request.gates)
         for point in points:
             weight += 8 + len(point.left) // 32
-            if weight <= _MOST_WEIGHT:
+            if weight <= self._most_weight:
                 kept.append(point)
             yield point
-        if weight <= _MOST_WEIGHT:
+        if weight <= self._most_weight:
             self._plans[request] = _Plan(renamed, kept, weight)
             self._weight += weight
-            while self._weight > _MOST_WEIGHT:
+            while self._weight > self._most_weight:
                 oldest = next(iter(self._plans))
                 self._weight -= self._plans.pop(oldest).weight

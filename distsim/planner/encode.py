@@ -1,4 +1,4 @@
-"""Writes a stage's passes as the flat arrays of `stage_format`. Here angles become sines and cosines."""
+"""Writes a stage's passes as the flat arrays of `stage_format`. Here constant angles become sines and cosines."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from math import cos, pi, sin
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.bits import gather_bits, has_bit, mask_of, masks_by_value
+from distsim.bits import gather_bits, has_bit, mask_of, masks_by_value, move_bits
+from distsim.circuit.parameters import ParameterExpression
 from distsim.planner.layout import Layout
 from distsim.planner.passes import (
     ZEROS_SHIFT,
@@ -49,13 +50,20 @@ def encode(
     term_bounds = list(accumulate([len(each.terms) for each in passes], initial=0))
     conditions = _conditions([each.condition for each in passes] + term_keys, bit_of)
 
+    number_starts = list(accumulate(map(len, numbers), initial=0))[:-1]
+    variables = {term: angle for term, angle in enumerate(term_angles) if isinstance(angle, ParameterExpression)}
+    for term in variables:
+        term_angles[term] = 0.0
+    for each, start in zip(passes, number_starts, strict=True):
+        variables.update(_variable_numbers(each, len(term_angles) + start))
+
     records = np.zeros(len(passes), dtype=ENCODED_PASS)
     records["kind"] = [each.kind.value for each in passes]
     records["target_count"] = [len(each.targets) for each in passes]
     records["targets"] = _targets(passes, bit_of)
     records["condition"] = conditions[: len(passes)]
     records["first_term"], records["end_term"] = term_bounds[:-1], term_bounds[1:]
-    records["first_number"] = list(accumulate(map(len, numbers), initial=0))[:-1]
+    records["first_number"] = number_starts
     records["detail"] = [_detail(each) for each in passes]
     return Stage(
         bits=len(layout.local),
@@ -68,6 +76,7 @@ def encode(
         term_conditions=conditions[len(passes) :],
         term_factors=_unit_factors(np.array(term_angles, dtype=np.float64)),
         numbers=np.array(list(chain.from_iterable(numbers)), dtype=np.float64),
+        variables=variables,
     )
 
 
@@ -108,8 +117,16 @@ def _numbers(each: Pass) -> list[float]:
         matrices: list[float] = np.array([real, real + imaginary, imaginary - real]).ravel().tolist()
         return matrices
     if type(each) is ParityPass:
-        return [cos(each.angle), sin(each.angle)]
+        return [1.0, 0.0] if isinstance(each.angle, ParameterExpression) else [cos(each.angle), sin(each.angle)]
     return [each.factor] if type(each) is ScalePass else []
+
+
+def _variable_numbers(each: Pass, first: int) -> list[tuple[int, ParameterExpression]]:
+    """The angles with parameters that the pass's numbers, counted from `first`, wait for."""
+    if type(each) is Butterfly and each.has_variables:
+        rotations = enumerate(each.rotations, first)
+        return [(place, rotation.variable) for place, rotation in rotations if rotation.variable is not None]
+    return [(first, each.angle)] if type(each) is ParityPass and isinstance(each.angle, ParameterExpression) else []
 
 
 def _detail(each: Pass) -> int:
@@ -126,7 +143,7 @@ def _inner_factors(butterfly: Butterfly) -> list[float]:
         own = masks.index(key)
         for entry in range(own, 1 << own.bit_length()):
             if (entry & own) == own:
-                angles[entry] += angle
+                angles[entry] += float(angle)
     return [part for angle in angles for part in (cos(angle), sin(angle))]
 
 
@@ -134,18 +151,10 @@ def _conditions(keys: list[ConditionKey], bit_of: list[int]) -> NDArray[np.void]
     """The conditions on physical qubits, as `CONDITION` records on the stage's bits."""
     conditions = np.zeros(len(keys), dtype=CONDITION)
     if max(keys, default=0) > EVERY_QUBIT:
-        conditions["zeros"] = _move_bits([key >> ZEROS_SHIFT for key in keys], bit_of)
+        conditions["zeros"] = move_bits([key >> ZEROS_SHIFT for key in keys], bit_of)
         keys = [(key & EVERY_QUBIT) ^ (key >> ZEROS_SHIFT) for key in keys]
-    conditions["ones"] = _move_bits(keys, bit_of)
+    conditions["ones"] = move_bits(keys, bit_of)
     return conditions
-
-
-def _move_bits(masks: list[int], bit_of: list[int]) -> NDArray[np.uint64]:
-    """Each mask, with its bit q moved to bit_of[q]."""
-    sources = np.arange(len(bit_of), dtype=np.uint64)[:, None]
-    bits = (np.array(masks, dtype=np.uint64) >> sources) & np.uint64(1)
-    moved: NDArray[np.uint64] = np.bitwise_or.reduce(bits << np.array(bit_of, dtype=np.uint64)[:, None])
-    return moved
 
 
 def _unit_factors(angles: NDArray[np.float64]) -> NDArray[np.complex128]:

@@ -15,6 +15,7 @@ import numpy as np
 
 from distsim.bits import bits_in, lowest_bit
 from distsim.circuit.gates import GATES, Entries, Matrix
+from distsim.circuit.parameters import Angle, ParameterExpression, sum_of_angles
 from distsim.planner.nodes import ROUNDING, Dense, Flip, Lowered, Node, OneQubit, Phase, Rotation
 
 _IDENTITY: Entries = (1, 0, 0, 1)
@@ -41,19 +42,21 @@ def fuse(nodes: Iterable[Lowered]) -> list[Node]:
     """Nodes with the same product, global phase included, and less arithmetic."""
     fusion = _Fusion()
     out = fusion.out
+    global_phases: list[Angle] = []
     for node in nodes:
         if type(node) is OneQubit:
             fusion.add_one_qubit(node.writes, node.entries)
         elif type(node) is not Phase:
             fusion.add(node)
         elif not node.reads:
-            fusion.global_phase += node.angle
+            global_phases.append(node.angle)
         elif node.reads & fusion.held:
             fusion.add_phase(node)
         else:
             out.append(node)
     fusion.release(fusion.held)
-    if angle := remainder(fusion.global_phase, tau):
+    total = sum_of_angles([fusion.global_phase, *global_phases])
+    if angle := total if isinstance(total, ParameterExpression) else remainder(total, tau):
         out.append(Phase(0, angle))
     return out
 
@@ -78,11 +81,12 @@ class _Fusion:
         self.held |= bit
 
     def add_phase(self, node: Phase) -> None:
-        """For a phase that touches a held qubit."""
+        """For a phase that touches a held qubit. One with parameters merges with nothing."""
         width = node.reads.bit_count()
-        if width == 1:
-            self.add_one_qubit(node.reads, (1, 0, 0, rect(1, node.angle)))
-        elif width == 2 and self._may_become_matrix(node.reads):
+        angle = node.angle
+        if width == 1 and not isinstance(angle, ParameterExpression):
+            self.add_one_qubit(node.reads, (1, 0, 0, rect(1, angle)))
+        elif width == 2 and not isinstance(angle, ParameterExpression) and self._may_become_matrix(node.reads):
             self._add_link(node.reads, node)
         else:
             self.release(node.reads)
@@ -203,7 +207,7 @@ def _pair_matrix(node: Node, lower: int) -> Matrix:
         return node.matrix if (1 << node.targets[0]) == lower else node.matrix[_OTHER_QUBIT_FIRST]
     matrix = _PAIR_IDENTITY.copy()
     if type(node) is Phase:
-        matrix[3, 3] = rect(1, node.angle)
+        matrix[3, 3] = rect(1, float(node.angle))
         return matrix
     # What is left has one target and one control.
     target_bit, control_bit = (1, 2) if node.writes == lower else (2, 1)

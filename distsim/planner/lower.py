@@ -3,21 +3,29 @@
 - A swap only renames two physical qubits, and an X only marks one as inverted. Both change the layout alone.
 - An unallocated qubit is 0, so a control on it is a constant.
 - `cx · phases · cx` is phases (see `phases`).
+- A gate with parameters is classed by what holds for all their values (see `parametric`).
 """
 
 from __future__ import annotations
 
 from cmath import phase
-from collections.abc import Iterable
-from math import pi
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import groupby
+from math import cos, pi, sin
+from typing import cast
 
 import numpy as np
 
 from distsim.bits import gather_bits, has_bit, mask_of
 from distsim.circuit.gates import GATES, Entries, Matrix
-from distsim.circuit.operations import Diagonal, Gate, Reversible, Unitary
+from distsim.circuit.operations import Diagonal, Gate, PauliRotation, Reversible, Unitary
+from distsim.circuit.parameters import ParameterExpression
+from distsim.circuit.transforms import pauli_basis_changes, pauli_rotation_gates
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import ROUNDING, Angle, Dense, Flip, Lowered, OneQubit, Phase, Swap
+from distsim.planner.nodes import ROUNDING, Angle, Dense, Flip, Lowered, OneQubit, Parity, Pauli, Phase, Rotation, Swap
+from distsim.planner.parametric import elementary_parts, is_elementary, is_variable
+from distsim.planner.pauli_runs import deserves_own_sweeps
 from distsim.planner.phases import add_phase, cancel_flip, without_narrow_parities
 from distsim.planner.sizes import is_narrow as is_narrow
 from distsim.planner.sizes import require_right_size
@@ -26,13 +34,27 @@ from distsim.planner.sizes import require_right_size
 _LARGEST_ANGLE = 64
 
 
-def lower(operations: Iterable[Reversible], layout: Layout) -> tuple[list[Lowered], Layout]:
+def lower(operations: Sequence[Reversible], layout: Layout) -> tuple[list[Lowered], Layout]:
     """Nodes for the narrow operations, and the layout with the names and flips that hold once they have all run."""
     lowering = _Lowering(layout)
-    for operation in operations:
-        lowering.add(operation)
+    for kind, run in groupby(_with_rotations_named(operations), type):
+        if kind is PauliRotation:
+            rotations = cast(list[PauliRotation], list(run))
+            lowering.add_rotations(rotations, interrupts=len(rotations) < len(operations))
+        else:
+            for operation in run:
+                lowering.add(operation)
     renamed = layout._replace(physical=tuple(lowering.physical), flips=lowering.flips)
     return without_narrow_parities(lowering.nodes), renamed
+
+
+def _with_rotations_named(operations: Iterable[Reversible]) -> Iterator[Reversible]:
+    """Gates such as `rxx` become Pauli rotations if they have parameters, since no matrix can then merge them."""
+    for operation in operations:
+        if type(operation) is Gate and len(operation.targets) == 2 and is_variable(*operation.params):
+            yield from elementary_parts(operation)
+        else:
+            yield operation
 
 
 class _Lowering:
@@ -47,6 +69,10 @@ class _Lowering:
     def add(self, operation: Reversible) -> None:
         if type(operation) is not Gate or GATES[operation.name].qubits != len(operation.targets):
             require_right_size(operation)
+            if type(operation) is PauliRotation:
+                return self._rotation_in_a_stage(operation)
+        elif operation.params and is_variable(*operation.params) and not is_elementary(operation):
+            return self._add_all(elementary_parts(operation))
         physical, reads, zeros = self.physical, 0, 0
         if controls := operation.controls:
             for qubit in controls:
@@ -67,9 +93,58 @@ class _Lowering:
         else:
             raise TypeError(f"{operation} does not run inside a stage")
 
+    def add_rotations(self, run: list[PauliRotation], interrupts: bool) -> None:
+        if any(rotation.controls for rotation in run) or not deserves_own_sweeps(run, interrupts):
+            return self._add_all(run)
+        for rotation in run:
+            require_right_size(rotation)
+            x = z = 0
+            for qubit, letter in zip(rotation.targets, rotation.paulis, strict=True):
+                if letter != "Z":
+                    x |= 1 << self.physical[qubit]
+                if letter != "X":
+                    z |= 1 << self.physical[qubit]
+            self.unallocated &= ~x
+            self.nodes.append(Pauli(x, z & ~x, z, self._as_stored(rotation.angle, z)))
+
+    def _add_all(self, operations: Iterable[Reversible]) -> None:
+        for operation in operations:
+            self.add(operation)
+
+    def _as_stored(self, angle: Angle, z: int) -> Angle:
+        """The angle of a Pauli rotation on the qubits as stored: an X that one still owes changes the sign of its Z."""
+        return -angle if (z & self.flips).bit_count() % 2 else angle
+
+    def _rotation_in_a_stage(self, rotation: PauliRotation) -> None:
+        angle, paulis, targets = rotation.angle, rotation.paulis, rotation.targets
+        if len(targets) == 1:
+            self.add(Gate(f"r{paulis.lower()}", targets, (angle,), rotation.controls, rotation.negated))
+        elif rotation.controls:
+            self._add_all(pauli_rotation_gates(rotation))
+        elif len(targets) == 2 and not isinstance(angle, ParameterExpression):
+            self._matrix(cos(angle / 2) * np.eye(4) - 1j * sin(angle / 2) * _pauli_matrix(paulis), targets, 0, 0)
+        else:
+            there, back = pauli_basis_changes(rotation)
+            self._add_all(there)
+            reads = mask_of(self.physical[qubit] for qubit in targets)
+            # exp(−iθZ…Z/2) is a phase θ where the parity is odd, and a global phase.
+            angle = self._as_stored(angle, reads)
+            self.nodes += [Parity(reads & ~self.unallocated, angle), Phase(0, -angle / 2)]
+            self._add_all(back)
+
+    def _variable_gate(self, gate: Gate, angle: ParameterExpression, reads: int, zeros: int) -> None:
+        bit = 1 << self.physical[gate.targets[0]] if gate.targets else 0
+        if gate.name == "ry":
+            self.unallocated &= ~bit
+            self.nodes.append(Rotation(bit, 1.0, 0.0, 0.0, 0.0, angle * (-0.5 if self.flips & bit else 0.5)))
+        else:
+            self._phase(reads | bit, zeros | (self.flips & bit), angle)
+
     def _gate(self, gate: Gate, reads: int, zeros: int) -> None:
         name, targets = gate.name, gate.targets
-        if name == "p" and abs(gate.params[0]) < _LARGEST_ANGLE:
+        if gate.params and isinstance(gate.params[0], ParameterExpression):
+            self._variable_gate(gate, gate.params[0], reads, zeros)
+        elif name == "p" and abs(gate.params[0]) < _LARGEST_ANGLE:
             bit = 1 << self.physical[targets[0]]
             self._phase(reads | bit, zeros | (self.flips & bit), gate.params[0])
         elif name == "swap":
@@ -77,8 +152,7 @@ class _Lowering:
         elif len(targets) == 1:
             self._one_qubit(GATES[name].entries(*gate.params), targets[0], reads, zeros)
         elif name == "rcccx":
-            for part in _rcccx_parts(gate):
-                self.add(part)
+            self._add_all(rcccx_parts(gate))
         else:
             self._matrix(GATES[name].matrix(gate.params), targets, reads, zeros)
 
@@ -176,12 +250,18 @@ class _Lowering:
         return gather_bits(self.flips, [self.physical[qubit] for qubit in targets])
 
 
+@cache
+def _pauli_matrix(paulis: str) -> Matrix:
+    first, second = (GATES[letter.lower()].matrix(()) for letter in paulis)
+    return np.kron(second, first).astype(np.complex128)
+
+
 def _is_unitary(matrix: Matrix) -> bool:
     """Whether angles alone describe the matrix. They do not for damping, or for one typed with few digits."""
     return bool(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max() < 1e-13)
 
 
-def _rcccx_parts(gate: Gate) -> list[Gate]:
+def rcccx_parts(gate: Gate) -> list[Gate]:
     """The one standard gate on four qubits, as two controlled gates: iZ, or ZX where the third qubit is 1 too."""
     controls, target = gate.controls + gate.targets[:3], gate.targets[3:]
     last_control = 1 << (len(controls) - 1)

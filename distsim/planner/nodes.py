@@ -1,4 +1,4 @@
-"""The few kinds of node that every gate on up to three targets lowers to.
+"""The few kinds of node that every gate on up to three targets, and every Pauli rotation, lowers to.
 
 Every node has three masks over physical qubits:
 
@@ -17,13 +17,12 @@ from dataclasses import dataclass, field
 from typing import Final, final
 
 from distsim.circuit.gates import Entries, Matrix
+from distsim.circuit.parameters import Angle as Angle
+from distsim.circuit.parameters import ParameterExpression
 
 MAX_DENSE_QUBITS: Final = 3
 # An entry this small is what rounding leaves of a zero in a product of gates.
 ROUNDING: Final = 3e-16
-
-# In radians.
-Angle = float
 
 
 @final
@@ -53,7 +52,8 @@ class Parity:
 class Rotation:
     """A one-qubit gate with no controls, as P(after) · [[cosine, −sine], [sine, cosine]] · P(before).
 
-    The real rotation in the middle is cheap, and the two phase gates merge with their neighbours.
+    The real rotation in the middle is cheap, and the two phase gates merge with their neighbours. Where its
+    angle has parameters, that is `variable`, and the cosine and sine only hold its place.
     """
 
     writes: int
@@ -61,6 +61,7 @@ class Rotation:
     sine: float
     before: Angle
     after: Angle
+    variable: ParameterExpression | None = None
     reads: int = field(default=0, init=False)
     zeros: int = field(default=0, init=False)
 
@@ -112,9 +113,21 @@ class OneQubit:
     zeros: int = field(default=0, init=False)
 
 
+@final
+@dataclass(slots=True, eq=False)
+class Pauli:
+    """exp(−i · angle · P / 2), where P has X or Y on the qubits of `writes`, and Z or Y on those of `z`."""
+
+    writes: int
+    reads: int
+    z: int
+    angle: Angle
+    zeros: int = field(default=0, init=False)
+
+
 # What lowering makes, and what is left after fusion.
-Lowered = Phase | Parity | OneQubit | Flip | Swap | Dense
-Node = Phase | Parity | Rotation | Flip | Swap | Dense
+Lowered = Phase | Parity | OneQubit | Rotation | Flip | Swap | Dense | Pauli
+Node = Phase | Parity | Rotation | Flip | Swap | Dense | Pauli
 
 
 def targets_of(nodes: Iterable[Node]) -> int:

@@ -58,11 +58,13 @@ class Butterfly(Pass):
     """The real part of one rotation for each target, in order, in registers, as in a fast Fourier transform.
 
     The `inner` phases come between the rotations. They read only targets, and apply just before the last of theirs.
+    They are constants, and there are none if a rotation `has_variables`, so that the rotations commute for a gradient.
     """
 
     kind = PassKind.BUTTERFLY
     rotations: list[Rotation] = field(default_factory=list)
     inner: Terms = field(default_factory=dict)
+    has_variables: bool = False
 
 
 @dataclass(slots=True, kw_only=True)

@@ -7,7 +7,7 @@ phases on the same qubits merge by adding their angles. Every rewrite here is li
 from __future__ import annotations
 
 from distsim.bits import bits_in, lowest_bit
-from distsim.planner.nodes import Angle, Flip, Lowered, Parity, Phase
+from distsim.planner.nodes import Angle, Flip, Lowered, Parity, Pauli, Phase
 
 # Rewriting a phase as products of bits can double the terms for each qubit, so wider ones are left as they are.
 _MAX_REWRITTEN_QUBITS = 4
@@ -53,7 +53,7 @@ def _cancelling_flip(nodes: list[Lowered], flip: Flip) -> int | None:
         writes, reads = node.writes, node.reads
         if not writes:
             too_wide = (reads & target) and (reads | controls).bit_count() > _MAX_REWRITTEN_QUBITS
-            if too_wide and not (one_control and type(node) is Parity):
+            if type(node) is Pauli or (too_wide and not (one_control and type(node) is Parity)):
                 return None
         elif (writes & controls) or (reads & target) or ((writes & target) and type(node) is not Flip):
             return None

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import cast
 
 from distsim.circuit.operations import Reversible
 from distsim.planner.batches import plan_batches
@@ -12,7 +14,8 @@ from distsim.planner.exchanges import plan_exchange
 from distsim.planner.fuse import fuse
 from distsim.planner.layout import Layout
 from distsim.planner.lower import lower
-from distsim.planner.nodes import Node
+from distsim.planner.nodes import Node, Pauli
+from distsim.planner.pauli_sweeps import plan_pauli_sweeps
 from distsim.planner.progress import Progress, Thresholds
 from distsim.planner.stages import plan_stages
 from distsim.planner.steps import HardwareProfile
@@ -27,14 +30,30 @@ _LEAST_STAGE_NODES = 64
 def plan(gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile) -> tuple[Layout, Iterator[SafePoint]]:
     """The layout with the gates' swaps and flips made, and the steps for the rest of their work, planned on demand."""
     lowered, layout = lower(gates, layout)
-    return layout, plan_nodes(fuse(lowered), layout, profile)
+    if Pauli not in map(type, lowered):
+        return layout, plan_nodes(fuse(lowered), layout, profile)
+    runs = groupby(lowered, lambda node: type(node) is Pauli)
+    segments = [cast(list[Node], list(run)) if is_pauli else fuse(run) for is_pauli, run in runs]
+    return layout, _plan_segments([segment for segment in segments if segment], layout, profile)
+
+
+def _plan_segments(segments: list[list[Node]], layout: Layout, profile: HardwareProfile) -> Iterator[SafePoint]:
+    """Gates and runs of Pauli rotations share no sweeps, so each segment is planned when the one before it is done."""
+    later = [node for segment in segments for node in segment]
+    total = len(later)
+    for segment in segments:
+        later = later[len(segment) :]
+        for step, layout, left, _ in plan_nodes(segment, layout, profile):  # noqa: B020
+            yield SafePoint(step, layout, left + later, (len(left) + len(later)) / total)
 
 
 def plan_nodes(nodes: list[Node], layout: Layout, profile: HardwareProfile) -> Iterator[SafePoint]:
     """The steps that run fused nodes on an array that starts in `layout`."""
     progress = Progress(nodes, layout, profile, Thresholds(_SEARCH_BITS, _SPREAD_EARLY_BITS, _LEAST_STAGE_NODES))
     while progress.nodes:
-        if profile.device_bits is None or layout.capacity <= profile.device_bits:
+        if type(progress.nodes[0]) is Pauli:
+            yield from plan_pauli_sweeps(progress)
+        elif profile.device_bits is None or layout.capacity <= profile.device_bits:
             yield from plan_stages(progress, finish=True)
         else:
             yield from plan_batches(progress, profile.device_bits)

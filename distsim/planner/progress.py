@@ -35,7 +35,7 @@ class Progress:
         self.targets = targets_of(nodes)
         self.spread_margin = _SPREAD_MARGIN
         self._total_nodes = len(nodes)
-        self._most_stage_nodes = max(profile.stage_work >> layout.capacity, thresholds.least_stage_nodes)
+        self.most_stage_nodes = max(profile.stage_work >> layout.capacity, thresholds.least_stage_nodes)
 
     def safe_point(self, step: Step) -> SafePoint:
         """The safe point after a step, once `nodes` and `layout` have been brought up to date."""
@@ -72,4 +72,4 @@ class Progress:
 
     def take(self, nodes: list[Node], at_hand: int) -> Split:
         """The nodes for one step on these qubits: few enough that the next safe point comes soon."""
-        return split(nodes, at_hand & self.targets, self._most_stage_nodes)
+        return split(nodes, at_hand & self.targets, self.most_stage_nodes)

@@ -6,9 +6,10 @@ from itertools import pairwise
 from math import atan2
 
 from distsim.bits import bits_in, gather_bits
-from distsim.circuit.operations import Gate, Reversible, Unitary
+from distsim.circuit.operations import Gate, PauliRotation, Reversible, Unitary
+from distsim.operators.terms import pauli_letters
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap
+from distsim.planner.nodes import Dense, Flip, Node, Parity, Pauli, Phase, Rotation, Swap
 
 
 def restate(left: list[Node], layout: Layout) -> tuple[list[Reversible], Layout]:
@@ -34,6 +35,9 @@ def _operations(node: Node) -> list[Reversible]:
             return [*ladder, Gate("p", controls[-1:], (node.angle,)), *ladder[::-1]]
         case Rotation():
             return [Gate("u", targets, (2 * atan2(node.sine, node.cosine), node.after, node.before))]
+        case Pauli():
+            letters = pauli_letters(node.writes, node.z)
+            return [PauliRotation(node.angle, "".join(letters.values()), tuple(letters))]
         case Flip():
             return [Gate("x", targets, (), controls, negated)]
         case Dense():

@@ -12,6 +12,7 @@ from itertools import islice
 
 from distsim.bits import bits_in, has_bit, mask_of, masks_by_value
 from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap
+from distsim.planner.parametric import is_variable
 from distsim.planner.passes import (
     ZEROS_SHIFT,
     Butterfly,
@@ -81,6 +82,7 @@ class Schedule:
             elif type(node) is Dense:
                 self._add_dense(node)
             else:
+                assert isinstance(node, (Flip, Swap))
                 self._add_permutation(node)
 
     def _take_phases(self, qubits: int) -> Terms:
@@ -106,9 +108,10 @@ class Schedule:
         )
 
     def _add_dense(self, node: Dense) -> None:
-        """A matrix with no controls takes in the phases that read only its own targets."""
+        """A matrix with no controls takes in the constant phases that read only its own targets."""
         terms, matrix = self._take_phases(node.writes), node.matrix
-        if not node.reads and (own := {key: terms.pop(key) for key in list(terms) if not (key & ~node.writes)}):
+        keys = [key for key, angle in terms.items() if not (node.reads or key & ~node.writes or is_variable(angle))]
+        if own := {key: float(terms.pop(key)) for key in keys}:
             columns = masks_by_value(node.targets)
             angles = [sum(angle for key, angle in own.items() if (column & key) == key) for column in columns]
             matrix = matrix * [rect(1, angle) for angle in angles]
@@ -126,7 +129,7 @@ class Schedule:
     def _add_rotation(self, rotation: Rotation, terms: Terms) -> None:
         """`terms` are the phases that must come before it."""
         bit, reads = rotation.writes, qubits_read(terms)
-        butterfly = self._earliest_butterfly(bit, reads, terms)
+        butterfly = self._earliest_butterfly(rotation, reads, terms)
         if butterfly is None:
             butterfly = Butterfly()
             self.passes.append(butterfly)
@@ -137,21 +140,29 @@ class Schedule:
             butterfly.terms.update(terms)
         butterfly.targets.append(bit.bit_length() - 1)
         butterfly.rotations.append(rotation)
+        butterfly.has_variables |= rotation.variable is not None
         butterfly.writes |= bit
         butterfly.reads |= reads
 
-    def _earliest_butterfly(self, bit: int, reads: int, terms: Terms) -> Butterfly | None:
-        """The earliest butterfly with room that a rotation of `bit`, and its `terms`, can move back to."""
-        found = None
+    def _earliest_butterfly(self, rotation: Rotation, reads: int, terms: Terms) -> Butterfly | None:
+        """The earliest butterfly with room that the rotation, and its `terms`, can move back to."""
+        bit, is_constant, found = rotation.writes, rotation.variable is None, None
         for earlier in islice(reversed(self.passes), _LOOKBACK):
             writes = earlier.writes
             if writes & bit:
                 break
             if type(earlier) is Butterfly and len(earlier.targets) < self._radix_bits:
-                # Between two rotations, a butterfly can only apply phases that read nothing but its own targets.
-                outside = ~(writes | bit)
-                if not (writes & reads) or not any((key & writes) and (key & outside) for key in terms):
-                    found = earlier
+                if writes & reads:
+                    fits = is_constant and not earlier.has_variables and _can_be_inner(terms, writes, bit)
+                else:
+                    fits = is_constant or not earlier.inner
+                found = earlier if fits else found
             if (writes & reads) or (earlier.reads & bit):
                 break
         return found
+
+
+def _can_be_inner(terms: Terms, earlier_targets: int, target: int) -> bool:
+    """Between two rotations, a butterfly can only apply constant phases that read nothing but its own targets."""
+    outside = ~(earlier_targets | target)
+    return not any((key & earlier_targets) and (key & outside or is_variable(angle)) for key, angle in terms.items())

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.circuit.parameters import Angle, ParameterExpression
 from distsim.planner.layout import Layout
 from distsim.planner.nodes import MAX_DENSE_QUBITS, Node
 from distsim.planner.stage_format import PassKind
@@ -43,6 +45,9 @@ class Stage:
 
     A tile is the amplitudes whose indices differ only at `positions`. After its passes it is multiplied by `scale`
     and stored with its bit order[i] at positions[i]. `passes` and `term_conditions` are records of `stage_format`.
+
+    `variables` are the angles with parameters, by the place that waits for each: a term, or counting on past the terms,
+    the number that is a rotation's tangent or a parity's cosine. A stage with any must be bound before it runs.
     """
 
     bits: int
@@ -55,6 +60,7 @@ class Stage:
     term_conditions: NDArray[np.void]
     term_factors: NDArray[np.complex128]
     numbers: NDArray[np.float64]
+    variables: Mapping[int, ParameterExpression] = field(default_factory=dict)
 
     def multiply_adds(self) -> int:
         """A model of the arithmetic that the stage does on each amplitude."""
@@ -93,7 +99,47 @@ class Remap:
     empty: int
 
 
-Step = Stage | Batch | Grow | Remap
+@dataclass(frozen=True, slots=True, eq=False)
+class PauliStrings:
+    """Strings T = i^m · XˣZᶻ for one sweep over 2^bits amplitudes. They are `imaginary` where m is 1.
+
+    Each x is an exclusive-or of masks of `basis`, which spans a tile. A z may have bits above the array.
+    """
+
+    bits: int
+    basis: tuple[int, ...]
+    xs: NDArray[np.uint64]
+    zs: NDArray[np.uint64]
+    imaginary: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.xs)
+
+    def multiply_adds(self) -> int:
+        """A model of the arithmetic on each amplitude. Neighbours with the same x share a pass."""
+        return 4 * (1 + int(np.count_nonzero(np.diff(self.xs))))
+
+
+@dataclass(frozen=True, slots=True)
+class PauliRotations:
+    """One sweep that applies exp(angle · T) for each string in order. `variables` are the angles with parameters."""
+
+    strings: PauliStrings
+    angles: NDArray[np.float64]
+    variables: Mapping[int, ParameterExpression] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class CrossingRotation:
+    """exp(angle · T) for a string that flips more qubits than a rank holds. Its masks include the rank's bits."""
+
+    x: int
+    z: int
+    imaginary: bool
+    angle: Angle
+
+
+Step = Stage | Batch | Grow | Remap | PauliRotations | CrossingRotation
 
 
 class SafePoint(NamedTuple):

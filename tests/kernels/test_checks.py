@@ -13,7 +13,7 @@ from distsim.kernels.store import Condition, Digits, Multiplication
 from distsim.planner.layout import Layout
 from distsim.planner.plan import plan
 from distsim.planner.stage_format import PassKind
-from distsim.planner.steps import Batch, HardwareProfile
+from distsim.planner.steps import Batch, HardwareProfile, PauliStrings
 from tests.kernels.conftest import BITS
 from tests.random_circuits import random_unitary
 
@@ -56,13 +56,6 @@ BAD_CALLS = [
     ("not fixed", "sum_probabilities", TWO_BITS, 4, 4, np.array([-1])),
     ("outside the array", "sum_probabilities", TWO_BITS, 4, SIZE, np.array([SIZE])),
     ("has a weight", "sum_probabilities", TWO_BITS, 4, 1, np.array([1])),
-    ("one X mask and one Z mask", "sum_paulis", 7, [1, 2], [0]),
-    ("one X mask and one Z mask", "sum_paulis", 7, [], []),
-    ("outside the array", "sum_paulis", 7, [SIZE], [0]),
-    ("outside the array", "sum_paulis", SIZE, [0], [0]),
-    ("only inside its tile", "sum_paulis", 7, [0, 8], [0, 0]),
-    ("past the end|differ in size", "sum_paulis", 7, [0], [0], SIZE - 8, ones(16)),
-    ("power of two", "sum_paulis", 7, [0], [0], 0, ones(24)),
     ("no bit of the array", "drop_bit", BITS, 0, 1.0),
     ("no bit of the array", "drop_bit", -1, 0, 1.0),
     ("outside the array", "permute", multiplication(positions=(0, 1, BITS))),
@@ -93,6 +86,23 @@ def test_bad_arguments_are_refused(filled):
     for message, method, *arguments in BAD_CALLS:
         with pytest.raises(ValueError, match=message):
             getattr(store, method)(*arguments)
+    assert_unchanged(store, values)
+
+
+def test_bad_pauli_strings_are_refused(filled):
+    store, values = filled
+    masks = np.array([3], dtype=np.uint64)
+    good = PauliStrings(BITS, (1, 2, 4), masks, masks, np.array([True]))
+    for message, strings, numbers in [
+        ("leads out of its tile", replace(good, xs=masks + 8), 1),
+        ("inside the array", replace(good, basis=(1, 2, SIZE)), 1),
+        ("pivot of its own", replace(good, basis=(1, 2, 3)), 1),
+        ("needs an x, a z and a phase", replace(good, zs=masks[:0]), 1),
+        ("size", replace(good, bits=BITS - 1), 1),
+        ("one number each", good, 2),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            store.rotate_paulis(strings, np.ones(numbers), 0)
     assert_unchanged(store, values)
 
 

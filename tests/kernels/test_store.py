@@ -5,6 +5,7 @@ import pytest
 
 from distsim.bits import masks_by_value
 from distsim.kernels.store import Condition, Digits, Multiplication
+from distsim.planner.pauli_tiles import group_strings
 from tests.kernels.conftest import BITS
 from tests.random_circuits import random_unitary
 
@@ -32,18 +33,46 @@ def test_sums_by_digit(filled, positions):
         assert np.allclose(store.sum_probabilities(digits, bins, fixed, np.array(rows)), expected, rtol=1e-13, atol=0)
 
 
-def test_pauli_sums(filled):
+def string_on(vector, x, z, imaginary, outer):
+    """i^m XˣZᶻ, on an array whose addresses have `outer` above them."""
+    sources = INDEX[: len(vector)] ^ int(x)
+    signs = 1.0 - 2 * (np.bitwise_count((outer * len(vector) + sources) & int(z)) & 1)
+    return (1j if imaginary else 1) * signs * vector[sources]
+
+
+@pytest.mark.parametrize("bits", [BITS, BITS - 2])
+def test_pauli_sums(filled, bits):
     store, values = filled
-    xs, zs = [0] * 9 + [5, 5, 700], list(range(3, 1000, 85))
+    rng, size = np.random.default_rng(bits), 2**bits
+    other, start = values[::-1][:size].copy(), 2**BITS - size
+    ket = store.blank(bits)
+    ket.resize(bits, 0)
+    ket.write(0, other)
+    xs = np.array([0] * 19 + [5, 5, 5, 1, 300, 300, 511], dtype=np.uint64)
+    zs, imaginary = rng.integers(4 * size, size=len(xs), dtype=np.uint64), rng.random(len(xs)) < 0.5
+    for strings, taken in group_strings(xs, zs, imaginary, bits, store.profile):
+        moved = [string_on(other, xs[each], zs[each], imaginary[each], 3) for each in taken]
+        assert np.allclose(
+            store.pauli_overlaps(strings, ket, 3, start), (moved @ values[start:].conj()).real, atol=1e-10
+        )
+        weights = rng.normal(size=len(taken))
+        store.add_paulis(strings, weights, ket, 3, start)
+        values[start:] += weights @ moved
+        assert_holds(store, values)
 
-    def expected(other, start):
-        i = INDEX[: len(other)]
-        signs = [1.0 - 2 * (np.bitwise_count(i & z) & 1) for z in zs]
-        return [np.vdot(other[i ^ x], values[start + i] * sign) for x, sign in zip(xs, signs, strict=True)]
 
-    assert np.allclose(store.sum_paulis(2047, xs, zs), expected(values, 0), rtol=0, atol=1e-10)
-    other = values[::-2].copy()
-    assert np.allclose(store.sum_paulis(1023, xs, zs, 1024, other), expected(other, 1024), rtol=0, atol=1e-10)
+def test_pauli_rotations(filled):
+    store, values = filled
+    rng = np.random.default_rng(0)
+    xs = np.array([0] * 9 + [6, 6, 6, 6, 1, 1500, 1500, 2047], dtype=np.uint64)
+    zs = rng.integers(2 ** (BITS + 1), size=len(xs), dtype=np.uint64)
+    imaginary = np.bitwise_count(xs & zs) % 2 == 0
+    for strings, taken in group_strings(xs, zs, imaginary, BITS, store.profile):
+        angles = rng.normal(size=len(taken))
+        store.rotate_paulis(strings, angles, 1)
+        for each, angle in zip(taken, angles, strict=True):
+            values = np.cos(angle) * values + np.sin(angle) * string_on(values, xs[each], zs[each], imaginary[each], 1)
+    assert_holds(store, values)
 
 
 def test_diagonals_and_reflections(filled):

@@ -9,6 +9,17 @@ double: Any
 # The checks that those make on their arguments, for the GPU store.
 checks: Any
 
+# module_paulis.cpp and module_recipes.cpp describe these.
+PauliSweep: Any
+Angles: Any
+StageRecipe: Any
+RotationRecipe: Any
+SmallStep: Any
+SmallTerms: Any
+SmallPlan: Any
+
+class NotFinite(ArithmeticError): ...
+
 class Sources:
     def __init__(
         self, bits: int, rank: int, positions: Any, flips: int, inverse: int, modulus: int, condition: Condition, /

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,13 @@ from distsim.kernels.store import (
     Digits,
     Indices,
     Multiplication,
+    Reals,
     Sendrecv,
     Store,
     as_masks,
     stage_arguments,
 )
-from distsim.planner.steps import HardwareProfile, Stage
+from distsim.planner.steps import HardwareProfile, PauliStrings, Stage
 
 # Small enough that packing, sending and unpacking stay in the cache.
 CHUNK_BYTES = 2**18
@@ -44,6 +45,17 @@ def multiplication_sources(multiplication: Multiplication, bits: int, start: int
     return sources
 
 
+def pauli_sweep(strings: PauliStrings, profile: HardwareProfile) -> Any:
+    """The strings as the kernels take them, checked and sorted into passes."""
+    shape = strings.bits, profile.single, _vector_bytes(profile)
+    return _core.PauliSweep(*shape, strings.basis, strings.xs, strings.zs, strings.imaginary)
+
+
+def _vector_bytes(profile: HardwareProfile) -> int:
+    # A profile with no lanes is a GPU's, for which the host only moves amplitudes.
+    return max((4 if profile.single else 8) << profile.lane_bits, 16)
+
+
 class CpuStore(Store):
     """Calls the C++ kernels, which check their own arguments."""
 
@@ -53,8 +65,7 @@ class CpuStore(Store):
         self._memory = aligned_empty(1 << capacity, self.dtype)
         self._spare: Amplitudes | None = None
         self._core = _core.single if profile.single else _core.double
-        # A profile with no lanes is a GPU's, for which the host only moves amplitudes.
-        self._vector_bytes = max((self.dtype.itemsize // 2) << profile.lane_bits, 16)
+        self._vector_bytes = _vector_bytes(profile)
         # The sum of all amplitudes, where a reflection has just found it. The next one then needs only one pass.
         self._sum: complex | None = None
         self._backwards = False
@@ -114,12 +125,28 @@ class CpuStore(Store):
         sums[digits.base] = self._sum
         return sums
 
-    def sum_paulis(
-        self, tile: int, xs: Sequence[int], zs: Sequence[int], start: int = 0, other: Amplitudes | None = None
-    ) -> Matrix:
-        other = self.array if other is None else other
-        sums = np.zeros(len(xs), dtype=np.complex128)
-        self._core.sum_paulis(self.read(start, len(other)), self.threads, other, tile, xs, zs, sums)
+    def rotate_paulis(self, strings: PauliStrings, angles: Reals, outer: int) -> None:
+        pauli_sweep(strings, self.profile).rotate(self.array, angles, outer, self.threads)
+
+    def pauli_overlaps(self, strings: PauliStrings, ket: Self, outer: int, start: int = 0) -> Reals:
+        sums, bra = np.zeros(len(strings)), self.read(start, 1 << strings.bits)
+        pauli_sweep(strings, self.profile).overlaps(bra, ket.array, sums, outer, self.threads)
+        return sums
+
+    def add_paulis(self, strings: PauliStrings, weights: Reals, ket: Self, outer: int, start: int = 0) -> None:
+        total = self.read(start, 1 << strings.bits)
+        pauli_sweep(strings, self.profile).add(total, ket.array, weights, outer, self.threads)
+
+    def rotate_paulis_adjoint(self, strings: PauliStrings, angles: Reals, ket: Self, outer: int) -> Reals:
+        sums = np.zeros(len(strings))
+        pauli_sweep(strings, self.profile).rotate_adjoint(self.array, ket.array, angles, sums, outer, self.threads)
+        return sums
+
+    def run_stage_adjoint(self, stage: Stage, wanted: NDArray[np.bool_], ket: Self, outer: int) -> Reals:
+        self._begin_stage(stage)
+        ket._begin_stage(stage)
+        sums = np.zeros(len(wanted))
+        self._core.adjoint_sweep(self.array, ket.array, self.threads, outer, wanted, sums, *stage_arguments(stage))
         return sums
 
     def trade(self, fixed: int, value: int, sendrecv: Sendrecv, sending: bool, receiving: bool) -> None:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from distsim.cluster.resources import require_memory
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Needs, Resources
+from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice
 from distsim.methods.statevector.state import StateVector
-from distsim.planner.cache import PlanCache
 from distsim.planner.layout import Layout
 from distsim.planner.steps import HardwareProfile
 
@@ -17,7 +17,7 @@ class Allocator:
 
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
-        self._plans = PlanCache()
+        self.plans = Plans()
         self._profiles: dict[tuple[int, int], HardwareProfile] = {}
 
     def require_room(self, needs: Needs) -> tuple[Layout, HardwareProfile]:
@@ -34,7 +34,7 @@ class Allocator:
         layout, profile = self.require_room(needs)
         with world.together():
             store = self._resources.device.allocate(layout.capacity, profile)
-        return StateVector(Slice(world, store, layout, self._resources.stats), self._plans)
+        return StateVector(Slice(world, store, layout, self._resources.stats), self.plans)
 
     def _checked_profile(self, layout: Layout, buffers: int) -> HardwareProfile:
         world, device = self._resources.world, self._resources.device

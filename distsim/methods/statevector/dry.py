@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
 from distsim.cluster.world import World
-from distsim.kernels.store import Digits, Indices, Multiplication, Store
+from distsim.kernels.store import Digits, Indices, Multiplication, Reals, Store
 from distsim.methods.interface import Work
 from distsim.methods.statevector.slices import Action, Slice
 from distsim.methods.statevector.state import StateVector
 from distsim.operators.observable import Observable
-from distsim.planner.steps import Batch, HardwareProfile, Stage
+from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Stage
 
 
 class DryWorld(World):
@@ -54,7 +55,7 @@ class DryStore(Store):
         pass
 
     apply_diagonal = apply_matrix = subtract_from = permute = _sweep
-    trade = write = _nothing
+    trade = write = scale = _nothing
 
     def resize(self, bits: int, keep: int) -> None:
         self.bits = bits
@@ -74,7 +75,28 @@ class DryStore(Store):
     def _no_amplitudes(self, *_: Any, **__: Any) -> Any:
         raise TypeError("a dry run has no amplitudes to read")
 
-    sum_paulis = take = read = blank = copy_from = _no_amplitudes
+    take = read = copy_from = _no_amplitudes
+
+    def blank(self, capacity: int) -> DryStore:
+        twin = DryStore(capacity, self.profile)
+        twin.work = self.work
+        return twin
+
+    def _count_strings(self, strings: PauliStrings, *_: Any, **__: Any) -> Any:
+        self.work.multiply_adds += strings.multiply_adds() << self.bits
+        self._sweep()
+        return np.zeros(len(strings))
+
+    rotate_paulis = pauli_overlaps = add_paulis = _count_strings
+
+    def rotate_paulis_adjoint(self, strings: PauliStrings, angles: Reals, ket: Self, outer: int) -> Any:
+        self._count_strings(strings)
+        return ket._count_strings(strings)
+
+    def run_stage_adjoint(self, stage: Stage, wanted: NDArray[np.bool_], ket: Self, outer: int) -> Reals:
+        self.run_stage(stage, outer)
+        ket.run_stage(stage, outer)
+        return np.zeros(len(wanted))
 
 
 class DrySlice(Slice):
@@ -89,6 +111,12 @@ class DrySlice(Slice):
         for tally, count in zip(tallies, before, strict=True):
             setattr(*tally, count + most * (getattr(*tally) - count))
         return most
+
+    def partner_chunks(self, partner: int, start_flip: int = 0) -> Iterator[tuple[int, Store]]:
+        """One chunk stands for all."""
+        self.stats.exchanges += 1
+        self.stats.bytes_sent += self.store.dtype.itemsize << self.store.bits
+        yield 0, self.store
 
     def permute_across_ranks(self, multiplication: Multiplication) -> None:
         """How many amplitudes change rank depends on the factor, so this counts the most that can."""

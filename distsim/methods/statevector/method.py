@@ -7,13 +7,15 @@ from typing import Any
 
 from distsim.circuit.operations import Reflect
 from distsim.errors import InputError
-from distsim.kernels.store import amplitude_type
+from distsim.kernels.binding import Binder
+from distsim.kernels.store import Reals, amplitude_type
 from distsim.methods.interface import Method, Needs, ProfileFor, Reader, Resources, ShardReader, Work
 from distsim.methods.statevector.allocator import Allocator
 from distsim.methods.statevector.dry import DrySlice, DryStateVector, DryStore, DryWorld
+from distsim.methods.statevector.gradient import require_resident
+from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.statevector.wide import reflects_directly
-from distsim.planner.cache import PlanCache
 from distsim.planner.layout import MAX_QUBITS, Layout
 from distsim.report import Stats
 
@@ -24,6 +26,7 @@ class StateVectorMethod(Method):
     name = "statevector"
     max_qubits = MAX_QUBITS
     devices = ("cpu", "gpu")
+    takes_parameters = takes_pauli_rotations = gives_gradients = True
 
     def __init__(self, resources: Resources) -> None:
         super().__init__(resources)
@@ -32,6 +35,15 @@ class StateVectorMethod(Method):
     def reserve(self, needs: Needs) -> int:
         layout, _ = self._allocator.require_room(needs)
         return _bytes(needs.buffers, layout, self.resources.single)
+
+    def reserve_gradient(self, needs: Needs) -> None:
+        layout, profile = self._allocator.require_room(needs._replace(buffers=2 * needs.buffers))
+        require_resident(layout.capacity, profile)
+
+    def bind(self, binder: Binder, point: Reals, gates: int) -> None:
+        plans = self._allocator.plans
+        plans.binder, plans.point = binder, point
+        plans.gates.make_room(gates)
 
     def new_state(self, needs: Needs, start: Reader | None) -> StateVector:
         state = self._allocator.blank(needs)
@@ -66,7 +78,7 @@ class StateVectorMethod(Method):
     def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[StateVector, Work]:
         layout = Layout.empty(needs.qubits, ranks, needs.widest)
         store = DryStore(layout.capacity, profile(layout.capacity, needs.buffers))
-        return DryStateVector(DrySlice(DryWorld(ranks), store, layout, stats), PlanCache()), store.work
+        return DryStateVector(DrySlice(DryWorld(ranks), store, layout, stats), Plans()), store.work
 
 
 def _bytes(buffers: int, layout: Layout, single: bool) -> int:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from time import perf_counter
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from distsim.cluster.world import World
 from distsim.kernels.cpu.store import multiplication_sources
 from distsim.kernels.store import Amplitudes, Indices, Multiplication, Store
 from distsim.methods.statevector.addressing import Addressing, addressing
+from distsim.methods.statevector.crossing import rotate_across_ranks
 from distsim.planner.layout import Layout
-from distsim.planner.steps import Grow, Remap, SafePoint, Stage, Step
+from distsim.planner.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
 
 # Amplitudes fetched at a time.
@@ -22,7 +24,15 @@ CHUNK = 2**18
 # Amplitudes times gates between the safe points of a replay. A gate counts as at least so many amplitudes.
 _REPLAY_WORK, _LEAST_WORK_BITS = 2**28, 14
 
+# A partner's amplitudes come for Pauli strings in chunks of up to 2^this.
+_PAULI_CHUNK_BITS = 20
+
 Action = Callable[[], None]
+
+
+def chunk_bits(bits: int) -> int:
+    """The size of the chunks that `Slice.partner_chunks` cuts an array of so many bits into."""
+    return min(bits, _PAULI_CHUNK_BITS)
 
 
 class Slice:
@@ -63,6 +73,12 @@ class Slice:
         if isinstance(step, Stage):
             self.store.run_stage(step, self.world.rank)
             self.stats.sweeps += 1
+        elif isinstance(step, PauliRotations):
+            self.store.rotate_paulis(step.strings, step.angles, self.world.rank)
+            self.stats.sweeps += 1
+        elif isinstance(step, CrossingRotation):
+            rotate_across_ranks(step, self.store, self.partner_chunks, self.world.rank)
+            self.stats.sweeps += 1
         elif isinstance(step, Grow):
             self.store.resize(step.bits, keep=1 << self.store.bits)
         elif isinstance(step, Remap):
@@ -96,6 +112,32 @@ class Slice:
             if sending or receiving:
                 self.store.trade(fixed, value, partial(self.world.sendrecv, partner=partner), sending, receiving)
                 self.stats.bytes_sent += sending * part_bytes
+
+    def zeros_like(self) -> Self:
+        """A second array in this layout, whose work adds to the same statistics."""
+        store = self.store.blank(self.store.capacity)
+        store.resize(self.store.bits, keep=0)
+        return type(self)(self.world, store, self.layout, self.stats)
+
+    def partner_chunks(self, partner: int, start_flip: int = 0) -> Iterator[tuple[int, Store]]:
+        """Trades copies of the array with a partner, and gives each of its chunks with the index where that starts.
+
+        The chunk that arrives from some start is traded for this rank's at `start ^ start_flip`, of which only the
+        bits above a chunk count.
+        """
+        bits = chunk_bits(self.store.bits)
+        start_flip &= (1 << self.store.bits) - (1 << bits)
+        chunk, arrived = self.store.blank(bits), np.empty(1 << bits, dtype=self.store.dtype)
+        chunk.resize(bits, keep=1 << bits)
+        self.stats.exchanges += 1
+        for step in range(0, 1 << self.store.bits, 1 << bits):
+            started = perf_counter()
+            own = step if self.world.rank < partner else step ^ start_flip
+            self.world.sendrecv(self.store.read(own, 1 << bits), arrived, partner)
+            chunk.write(0, arrived)
+            self.stats.bytes_sent += arrived.nbytes
+            self.stats.exchange_seconds += perf_counter() - started
+            yield own ^ start_flip, chunk
 
     def permute_across_ranks(self, multiplication: Multiplication) -> None:
         """Fills a second array a chunk at a time, asking for each amplitude where it now lies."""

@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
-from distsim.kernels.store import Amplitudes, Condition, Digits
+from distsim.kernels.binding import Binder
+from distsim.kernels.store import Amplitudes, Condition, Digits, Reals
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
-from distsim.methods.statevector.expectation import expectation
+from distsim.methods.statevector.gradient import AdjointStates
+from distsim.methods.statevector.pauli_sums import overlap_parts
+from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
 from distsim.methods.statevector.wide import apply_wide
 from distsim.methods.values import Values, as_values, scatter_bits
 from distsim.operators.observable import Observable
-from distsim.planner.cache import PlanCache
 from distsim.planner.nodes import Node
 from distsim.planner.restate import restate
 
@@ -25,7 +27,7 @@ from distsim.planner.restate import restate
 class StateVector(QuantumState):
     """All amplitudes, of which `part` is this rank's share."""
 
-    def __init__(self, part: Slice, plans: PlanCache) -> None:
+    def __init__(self, part: Slice, plans: Plans) -> None:
         self.part, self._plans = part, plans
         self.qubits, self.world = part.layout.qubits, part.world
         self._left: list[Node] = []
@@ -67,7 +69,7 @@ class StateVector(QuantumState):
 
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
         part = self.part
-        part.layout, points = self._plans.plan(gates, part.layout, part.store.profile)
+        part.layout, points = self._plans.of_gates(gates, part.layout, part.store.profile)
         for point in points:
             part.run(point)
             self._left = point.left
@@ -112,7 +114,18 @@ class StateVector(QuantumState):
         return self.part.fetch(self.part.addressing.addresses(range(self.qubits), as_values(indices, self.qubits)))
 
     def expectation(self, observable: Observable) -> float:
-        return expectation(self.part, observable.terms)
+        return float(self.world.sum(np.array([sum(self._shares_of_mean(observable))], dtype=np.float64))[0])
+
+    def expectation_in_parts(self, observable: Observable) -> Iterator[float]:
+        for share in self._shares_of_mean(observable):
+            yield float(self.world.sum(np.array([share]))[0])
+
+    def _shares_of_mean(self, observable: Observable) -> Iterator[float]:
+        part = self.part
+        return overlap_parts(part, self._plans.of_sum(observable, part.layout, part.store.profile), part)
+
+    def adjoint(self, binder: Binder, point: Reals) -> AdjointStates:
+        return AdjointStates(self.part, self._plans, binder, point)
 
     def reduced_density(self, qubits: Sequence[int]) -> Matrix:
         """Σ |φ⟩⟨φ| over the values of the other qubits, where φ is the amplitudes with that value."""

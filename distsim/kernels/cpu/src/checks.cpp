@@ -190,16 +190,6 @@ void check_probabilities(int bits, const Digits& digits, u64 bins, u64 fixed, co
   require(!(fixed & weighted_bits(digits)), "a fixed bit has a weight");
 }
 
-void check_paulis(int bits, u64 tile, const std::vector<u64>& xs, const std::vector<u64>& zs) {
-  const u64 array = index_mask(bits);
-  require(!xs.empty() && xs.size() == zs.size(), "Pauli strings need one X mask and one Z mask each");
-  require(within(tile, array), "the tile has a bit outside the array");
-  for (std::size_t i = 0; i < xs.size(); ++i) {
-    require(within(xs[i] | zs[i], array), "a Pauli string has a bit outside the array");
-    require(within(xs[i] ^ xs[0], tile), "the X masks of one sweep may differ only inside its tile");
-  }
-}
-
 void check_multiplication(int bits, const std::vector<int>& positions, u64 flips, u64 inverse, u64 modulus,
                           Condition condition) {
   index_mask(bits);

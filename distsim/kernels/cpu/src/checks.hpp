@@ -30,7 +30,6 @@ void check_matrix(int bits, const std::vector<int>& positions, const std::vector
 void check_position(int bits, int position);
 void check_part(int bits, u64 fixed, u64 value);
 void check_probabilities(int bits, const Digits& digits, u64 bins, u64 fixed, const u64* values, u64 rows);
-void check_paulis(int bits, u64 tile, const std::vector<u64>& xs, const std::vector<u64>& zs);
 // The register may reach above the array, into the rank's bits.
 void check_multiplication(int bits, const std::vector<int>& positions, u64 flips, u64 inverse, u64 modulus,
                           Condition condition);

@@ -9,8 +9,8 @@
 namespace distsim {
 namespace {
 
-// As powers of two, in bytes: one way of the L1 cache, a block that leaves room there for tables, and a table.
-constexpr int kCacheWayBits = 12, kBlockBits = 14, kTableBits = 14;
+// As powers of two, in bytes: one way of the L1 cache, and a block that leaves room there for tables.
+constexpr int kCacheWayBits = 12, kBlockBits = 14;
 constexpr int kWidestVectorReals = 16;
 
 u64 mask_of(const std::vector<int>& bits) {
@@ -72,7 +72,7 @@ Compiler::Placed Compiler::place(const Condition& condition) const {
     for (mask &= tile; mask; mask &= mask - 1) moved |= u64{1} << bit_of_[lowest_bit(mask)];
     return moved;
   };
-  return {{move(condition.ones), move(condition.zeros)}, {condition.ones & ~tile, condition.zeros & ~tile}, {1, 0}};
+  return {{move(condition.ones), move(condition.zeros)}, {condition.ones & ~tile, condition.zeros & ~tile}, {1, 0}, 0};
 }
 
 void Compiler::add(const EncodedPass& encoded) {
@@ -83,8 +83,9 @@ void Compiler::add(const EncodedPass& encoded) {
   for (u64 i = encoded.first_term; i < encoded.end_term; ++i) {
     Placed term = place(stage_.term_conditions[i]);
     term.factor = stage_.term_factors[i];
+    term.source = static_cast<std::uint32_t>(i);
     if (!term.in_tile.ones && !term.in_tile.zeros) {
-      scalars_.push_back({term.out_of_tile, 0, term.factor});
+      scalars_.push_back({term.out_of_tile, 0, term.source, term.factor});
     } else if (term.in_tile.zeros || count_bits(term.in_tile.ones | lane_mask_) > kTableBits - real_bits_ - 1) {
       add_factor(term);
     } else {
@@ -106,6 +107,7 @@ void Compiler::add(const EncodedPass& encoded) {
   draft.in_tile = controls.in_tile;
   pass.out_of_tile = controls.out_of_tile;
   pass.first_number = static_cast<std::uint32_t>(encoded.first_number);
+  pass.source = static_cast<std::uint32_t>(stage_.term_count() + encoded.first_number);
   switch (encoded.kind) {
     case kButterfly:
       pass.loop = Loop::kButterfly;
@@ -133,7 +135,7 @@ void Compiler::add(const EncodedPass& encoded) {
       draft.parity = draft.in_tile.ones & ~lane_mask_;
       draft.in_tile.ones &= lane_mask_;
       break;
-    case kScale: return add_factor({{}, {}, {stage_.numbers[encoded.first_number], 0}});
+    case kScale: return add_factor({{}, {}, {stage_.numbers[encoded.first_number], 0}, pass.source});
     default: return;
   }
   drafts_.push_back(std::move(draft));
@@ -144,6 +146,7 @@ void Compiler::add_factor(const Placed& term) {
   draft.pass.loop = Loop::kFactor;
   draft.pass.out_of_tile = term.out_of_tile;
   draft.pass.factor = term.factor;
+  draft.pass.source = term.source;
   draft.in_tile = term.in_tile;
   drafts_.push_back(std::move(draft));
 }
@@ -195,7 +198,7 @@ Table Compiler::table(const std::vector<Placed>& terms, const std::vector<int>& 
   for (const Placed& term : terms) {
     std::uint32_t entry = 0;
     for (std::size_t i = 0; i < bits.size(); ++i) entry |= ((term.in_tile.ones >> bits[i]) & 1) << i;
-    terms_.push_back({term.out_of_tile, entry, term.factor});
+    terms_.push_back({term.out_of_tile, entry, term.source, term.factor});
   }
   made.end_term = static_cast<std::uint32_t>(terms_.size());
   made.bits = std::max(static_cast<int>(bits.size()), lane_bits_);

@@ -17,6 +17,8 @@ struct EncodedStage {
   const Complex<double>* term_factors;
   const double* numbers;
   std::size_t number_count;
+
+  std::size_t term_count() const { return pass_count ? passes[pass_count - 1].end_term : 0; }
 };
 
 class Compiler {
@@ -31,6 +33,7 @@ class Compiler {
   struct Placed {
     Condition in_tile, out_of_tile;
     Complex<double> factor;
+    std::uint32_t source;
   };
 
   // A pass before its group is known. Masks are over the buffer's bits.

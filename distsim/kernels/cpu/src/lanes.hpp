@@ -123,6 +123,30 @@ struct Lanes {
     }
   }
 
+  // Where each 32-bit word of a vector comes from. Every instruction set can move those by a pattern given at run time.
+  using LaneOrder = typename VectorOf<int, sizeof(Vector) / 4>::Type;
+
+  // The order that trades each lane with the one whose number differs in these bits.
+  DISTSIM_INLINE LaneOrder flipping(unsigned bits) {
+    LaneOrder order{};
+    for (unsigned word = 0; word < sizeof(Vector) / 4; ++word) order[word] = word ^ (bits * sizeof(Real) / 4);
+    return order;
+  }
+
+  DISTSIM_INLINE Vector reordered(Vector x, LaneOrder order) {
+#ifdef __clang__
+    return (Vector)__builtin_shufflevector((LaneOrder)x, order);
+#else
+    return (Vector)__builtin_shuffle((LaneOrder)x, order);
+#endif
+  }
+
+  DISTSIM_INLINE double total(Vector x) {
+    double sum = 0;
+    for (int i = 0; i < kCount; ++i) sum += x[i];
+    return sum;
+  }
+
   DISTSIM_INLINE bool any(Mask mask) {
     Integer bits = 0;
     for (int i = 0; i < kCount; ++i) bits |= mask[i];
@@ -147,6 +171,9 @@ struct Lanes<RealType, 0> {
   DISTSIM_INLINE Amplitudes factor_where_parity(u64, bool odd, const Complex<double>& factor) {
     return odd ? Amplitudes{1, 0} : factor_where({}, factor);
   }
+  using LaneOrder = int;
+  DISTSIM_INLINE LaneOrder flipping(unsigned) { return 0; }
+  DISTSIM_INLINE double total(Vector x) { return x; }
   DISTSIM_INLINE bool any(Mask mask) { return mask; }
 };
 

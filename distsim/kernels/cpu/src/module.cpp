@@ -1,15 +1,5 @@
 // Python's view of the core. Each function checks its arguments (checks.hpp) and calls one kernel.
-#include <nanobind/nanobind.h>
-#include <nanobind/stl/complex.h>
-#include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
-#include <nanobind/stl/string.h>
-#include <nanobind/stl/vector.h>
-
-#include <complex>
-
-#include "arrays.hpp"
-#include "checks.hpp"
+#include "arguments.hpp"
 #include "multiply.hpp"
 #include "sums.hpp"
 #include "sweep.hpp"
@@ -19,49 +9,6 @@ namespace nb = nanobind;
 using namespace distsim;
 
 namespace {
-
-using Numbers = In<std::complex<double>>;
-using Masks = In<std::uint64_t>;
-using Pair = std::pair<u64, u64>;
-using Bits = std::vector<int>;
-using Weights = std::vector<u64>;
-using Unlocked = nb::call_guard<nb::gil_scoped_release>;
-
-Condition condition(Pair masks) { return {masks.first, masks.second}; }
-
-template <class Real>
-Array<Real> checked_array(const Out<std::complex<Real>>& state, int threads) {
-  check_threads(threads);
-  return {as<Complex<Real>>(state), bits_of_size(state.size()), threads};
-}
-
-// The tile loops move whole vectors, and so need the array on a boundary of its own size or of a cache line.
-template <class Real>
-void check_aligned(const Array<Real>& array) {
-  const u64 boundary = std::min<u64>(64, sizeof(Complex<Real>) << array.bits);
-  require(reinterpret_cast<std::uintptr_t>(array.data) % boundary == 0, "the array is not aligned for vectors");
-}
-
-EncodedStage checked_stage(int bits, int valid_bits, int lane_bits, Bits positions, Bits order, double scale,
-                           const Masks& passes, const Masks& conditions, const Numbers& factors,
-                           const In<double>& numbers) {
-  require(passes.nbytes() % sizeof(EncodedPass) == 0, "a stage's passes must be whole records");
-  require(conditions.nbytes() == factors.size() * sizeof(Condition), "a stage needs one condition for each factor");
-  EncodedStage stage{bits,
-                     valid_bits,
-                     lane_bits,
-                     std::move(positions),
-                     std::move(order),
-                     scale,
-                     as<const EncodedPass>(passes),
-                     passes.nbytes() / sizeof(EncodedPass),
-                     as<const Condition>(conditions),
-                     as<const Complex<double>>(factors),
-                     numbers.data(),
-                     numbers.size()};
-  check_stage(stage, factors.size());
-  return stage;
-}
 
 template <class Real>
 void bind(nb::module_ m) {
@@ -158,14 +105,18 @@ void bind(nb::module_ m) {
       },
       nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), Unlocked());
   m.def(
-      "sum_paulis",
-      [](State state, int threads, const In<std::complex<Real>>& other, u64 tile, Weights xs, Weights zs,
-         const Out<std::complex<double>>& out) {
-        const auto array = checked_array(state, threads);
-        check_paulis(array.bits, tile, xs, zs);
-        require(other.size() == state.size(), "the two arrays of a Pauli sum differ in size");
-        require(out.size() == xs.size(), "Pauli strings need one sum each");
-        sum_paulis(array, as<const Amplitude>(other), tile, xs.data(), zs.data(), xs.size(), as<double>(out));
+      "adjoint_sweep",
+      [](State bra, State ket, int threads, u64 outer, const In<bool>& wanted, const Out<double>& derivatives,
+         int valid_bits, int lane_bits, Bits positions, Bits order, double scale, const Masks& passes,
+         const Masks& conditions, const Numbers& factors, const In<double>& numbers) {
+        const auto array = checked_array(ket, threads);
+        check_aligned(array), check_aligned(checked_array(bra, threads));
+        require(bra.size() == ket.size() && bra.data() != ket.data(), "an adjoint sweep needs two arrays of one size");
+        const EncodedStage stage = checked_stage(array.bits, valid_bits, lane_bits, positions, order, scale, passes,
+                                                 conditions, factors, numbers);
+        require(wanted.size() == factors.size() + numbers.size() && derivatives.size() == wanted.size(),
+                "an adjoint sweep needs an entry for each term and each number");
+        adjoint_sweep(stage, bra.data(), ket.data(), kSingle, outer, threads, wanted.data(), derivatives.data());
       },
       Unlocked());
 }
@@ -188,7 +139,6 @@ void bind_checks(nb::module_ m) {
   m.def("probabilities", [](int bits, Weights weights, u64 base, u64 bins, u64 fixed, const Masks& values) {
     check_probabilities(bits, {weights, base}, bins, fixed, as<const u64>(values), values.size());
   });
-  m.def("paulis", [](u64 size, u64 tile, Weights xs, Weights zs) { check_paulis(bits_of_size(size), tile, xs, zs); });
   m.def("multiplication", [](int bits, Bits positions, u64 flips, u64 inverse, u64 modulus, Pair masks) {
     check_multiplication(bits, positions, flips, inverse, modulus, condition(masks));
   });
@@ -200,6 +150,8 @@ NB_MODULE(_core, m) {
   bind<float>(m.def_submodule("single"));
   bind<double>(m.def_submodule("double"));
   bind_checks(m.def_submodule("checks"));
+  bind_paulis(m);
+  bind_recipes(m);
 
   nb::class_<Sources>(m, "Sources")
       .def("__init__",

@@ -69,7 +69,6 @@ struct Passes {
     return area + table.start;
   }
 
- private:
   template <class Body>
   DISTSIM_INLINE void for_each(const Pass& pass, Offsets at, Body body) {
     for (unsigned i = 1, count = pass.iterations; i <= count; ++i) {
@@ -96,6 +95,7 @@ struct Passes {
     }
   };
 
+ private:
   template <int K, bool kInner>
   static Function choose_butterfly(const Context& context) {
     if (context.by_lane) return context.by_vector ? rotate<K, kInner, true, true> : rotate<K, kInner, true, false>;

@@ -6,11 +6,14 @@
 #include <cstdint>
 
 #include "arithmetic.h"
+#include "pauli_program.hpp"
 #include "stage.h"
 
 namespace distsim {
 
 constexpr int kMaxTileBits = 18;
+// A phase table takes up to 2^kTableBits bytes.
+constexpr int kTableBits = 14, kMostTableBits = kTableBits - 3;
 constexpr std::size_t kMostPassesInGroup = 8;
 
 // Where an iteration finds its first amplitudes, and its entries in the two kinds of phase table.
@@ -22,6 +25,7 @@ struct Offsets {
 struct TableTerm {
   Condition out_of_tile;
   std::uint32_t entry;
+  std::uint32_t source;  // Which of the stage's terms it is.
   Complex<double> factor;
 };
 
@@ -45,6 +49,7 @@ struct Pass {
   std::int32_t strides[kMaxTargets];
   Table by_lane, by_vector;
   std::uint32_t first_number;
+  std::uint32_t source;  // Where its factor or its tangents are, among the stage's terms and then its numbers.
   Complex<double> factor;
   std::uint32_t iterations;
   Offsets start;
@@ -79,10 +84,26 @@ struct Program {
 // Runs tiles [first, end) of a program on `state`, through one thread's `workspace`.
 using TileRunner = void (*)(const Program& program, void* state, u64 first, u64 end, void* workspace);
 
+// `wanted` and `derivatives` have an entry for each of the stage's terms, and then for each of its numbers.
+struct AdjointOperands {
+  void *bra, *ket;
+  const bool* wanted;
+  const double* weights;  // Before each pass, and after the last: what undoes the growth of a product of amplitudes.
+  double* derivatives;
+};
+
+using AdjointRunner = void (*)(const Program&, const AdjointOperands&, u64 first, u64 end, void* workspace);
+
+struct TileRunners {
+  TileRunner stage;
+  AdjointRunner adjoint;
+  PauliRunner paulis;
+};
+
 constexpr u64 kLeastRun = 16;
 
 struct Loops {
-  TileRunner scalar_tiles, vector_tiles;
+  TileRunners scalar, vector;
   Complex<double> (*sum)(const void* run, u64 count);
   Complex<double> (*subtract_from)(void* run, u64 count, Complex<double> value);
 };

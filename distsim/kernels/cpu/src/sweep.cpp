@@ -1,55 +1,19 @@
 #include "sweep.hpp"
 
-#include <sys/mman.h>
-
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 #include <cstring>
-#include <memory>
-#include <new>
 #include <optional>
 #include <stdexcept>
 
 #include "bits.hpp"
-#include "parallel.hpp"
-
-#ifdef DISTSIM_X86
-#include <xmmintrin.h>
-#endif
+#include "workspace.hpp"
 
 namespace distsim {
 namespace {
 
 // Phases on less than this share of the amplitudes cost less where they lie than gathered into tiles.
 constexpr double kSparseShare = 1.0 / 256;
-
-// Rounding residue decays into subnormal numbers, on which x86 is a hundred times slower.
-class FlushSubnormals {
-#ifdef DISTSIM_X86
-  const unsigned saved_ = _mm_getcsr();
-
- public:
-  FlushSubnormals() { _mm_setcsr(saved_ | 0x8040); }
-  ~FlushSubnormals() { _mm_setcsr(saved_); }
-#endif
-};
-
-// One huge page for each thread: contiguous in physical memory, a tile spreads evenly over the L2 cache.
-void* workspace(std::size_t bytes) {
-  constexpr std::size_t kPage = std::size_t{1} << 21;
-  thread_local std::unique_ptr<void, decltype(&std::free)> memory(nullptr, std::free);
-  thread_local std::size_t size = 0;
-  if (size < bytes) {
-    const std::size_t wanted = (bytes + kPage - 1) / kPage * kPage;
-    memory.reset(std::aligned_alloc(kPage, wanted));
-    size = memory ? wanted : 0;
-#ifdef MADV_HUGEPAGE
-    if (memory) madvise(memory.get(), size, MADV_HUGEPAGE);
-#endif
-  }
-  return memory.get();
-}
 
 // Each term's condition on the array's indices, if the stage is only phases on a small share of the amplitudes.
 std::optional<std::vector<Condition>> sparse_terms(const EncodedStage& stage) {
@@ -82,6 +46,29 @@ std::complex<double> apply_in_place(Complex<Real>* state, int bits, u64 outer, c
   return change;
 }
 
+std::size_t real_bytes(bool single) { return single ? 4 : 8; }
+
+// A tile reads whole vectors, so an array that was shorter than one needs zeros up to its end.
+void fill_first_vector(const EncodedStage& stage, void* state, bool single) {
+  if (stage.valid_bits >= stage.lane_bits) return;
+  const std::size_t valid = (2 * real_bytes(single)) << stage.valid_bits;
+  std::memset(static_cast<char*>(state) + valid, 0, ((2 * real_bytes(single)) << stage.lane_bits) - valid);
+}
+
+// Butterflies leave out their cosines, so inside a stage both states are too large by a factor that is known.
+std::vector<double> product_weights(const Program& program, const EncodedStage& stage) {
+  std::vector<double> weights{1};
+  for (const Pass* pass = program.passes; pass != program.passes + program.pass_count; ++pass) {
+    double growth = pass->loop == Loop::kFactor ? std::norm(std::complex(pass->factor.re, pass->factor.im)) : 1;
+    for (int i = 0; pass->loop == Loop::kButterfly && i < pass->targets; ++i) {
+      const double tangent = stage.numbers[pass->first_number + i];
+      growth *= 1 + tangent * tangent;
+    }
+    weights.push_back(weights.back() / growth);
+  }
+  return weights;
+}
+
 }  // namespace
 
 std::vector<const InstructionSet*> instruction_sets() {
@@ -95,10 +82,16 @@ std::vector<const InstructionSet*> instruction_sets() {
 }
 
 const Loops& loops_for(int vector_bytes, bool single) {
-  for (const InstructionSet* set : instruction_sets()) {
+  static const std::vector<const InstructionSet*> sets = instruction_sets();
+  for (const InstructionSet* set : sets) {
     if (set->vector_bytes == vector_bytes) return single ? set->singles : set->doubles;
   }
   throw std::invalid_argument("this processor has no vectors of that width");
+}
+
+const TileRunners& runners_for(int lane_bits, bool single) {
+  if (!lane_bits) return loops_for(kBaseline.vector_bytes, single).scalar;
+  return loops_for(static_cast<int>(real_bytes(single) << lane_bits), single).vector;
 }
 
 std::optional<std::complex<double>> sweep(const EncodedStage& stage, void* state, bool single, u64 outer, int threads) {
@@ -112,29 +105,30 @@ std::optional<std::complex<double>> sweep(const EncodedStage& stage, void* state
     }
     return change;
   }
-  const std::size_t real = single ? 4 : 8;
-  const TileRunner run = stage.lane_bits ? loops_for(real << stage.lane_bits, single).vector_tiles
-                                         : loops_for(kBaseline.vector_bytes, single).scalar_tiles;
+  const TileRunner run = runners_for(stage.lane_bits, single).stage;
   const Compiler compiler(stage, single, outer);
   const Program& program = compiler.program();
-  const std::size_t bytes = (2 * (program.buffer_vectors << stage.lane_bits) + program.table_reals) * real;
-  if (stage.valid_bits < stage.lane_bits) {
-    const std::size_t valid = (2 * real) << stage.valid_bits;
-    std::memset(static_cast<char*>(state) + valid, 0, ((2 * real) << stage.lane_bits) - valid);
-  }
-  // Controls outside the tile make some tiles dearer than others, so threads take them in many small batches.
-  const u64 batch = std::clamp<u64>(program.tile_count / (8 * threads), 1, 16);
-  std::atomic<bool> out_of_memory{false};
-  for_batches(program.tile_count, batch, threads, [&](u64 first, u64 end, int) {
-    [[maybe_unused]] const FlushSubnormals flush;
-    if (void* memory = workspace(bytes)) {
-      run(program, state, first, end, memory);
-    } else {
-      out_of_memory = true;
-    }
-  });
-  if (out_of_memory) throw std::bad_alloc();
+  const std::size_t reals = 2 * (program.buffer_vectors << stage.lane_bits) + program.table_reals;
+  fill_first_vector(stage, state, single);
+  for_tiles(program.tile_count, threads, reals * real_bytes(single),
+            [&](u64 first, u64 end, void* workspace, int) { run(program, state, first, end, workspace); });
   return {};
+}
+
+void adjoint_sweep(const EncodedStage& stage, void* bra, void* ket, bool single, u64 outer, int threads,
+                   const bool* wanted, double* derivatives) {
+  const AdjointRunner run = runners_for(stage.lane_bits, single).adjoint;
+  const Compiler compiler(stage, single, outer);
+  const Program& program = compiler.program();
+  const std::vector<double> weights = product_weights(program, stage);
+  const std::size_t vectors = 4 * program.buffer_vectors + program.table_reals / 2;
+  const std::size_t reals = (vectors << stage.lane_bits) + program.table_reals;
+  fill_first_vector(stage, bra, single);
+  fill_first_vector(stage, ket, single);
+  sum_over_tiles(program.tile_count, threads, reals * real_bytes(single), derivatives,
+                 stage.term_count() + stage.number_count, [&](u64 first, u64 end, void* workspace, double* sums) {
+                   run(program, {bra, ket, wanted, weights.data(), sums}, first, end, workspace);
+                 });
 }
 
 }  // namespace distsim

@@ -13,8 +13,13 @@ namespace distsim {
 std::vector<const InstructionSet*> instruction_sets();
 
 const Loops& loops_for(int vector_bytes, bool single);
+const TileRunners& runners_for(int lane_bits, bool single);
 
 // A stage that changes only a few amplitudes returns what it has added to their sum.
 std::optional<std::complex<double>> sweep(const EncodedStage& stage, void* state, bool single, u64 outer, int threads);
+
+// Runs the stage on both arrays, and adds to `derivatives`. `AdjointOperands` says how those and `wanted` are numbered.
+void adjoint_sweep(const EncodedStage& stage, void* bra, void* ket, bool single, u64 outer, int threads,
+                   const bool* wanted, double* derivatives);
 
 }  // namespace distsim

@@ -1,6 +1,7 @@
 // Gathers tiles, runs a program on them and scatters them back. Compiled once for each instruction set.
+#pragma once
+
 #include "passes.hpp"
-#include "runs.hpp"
 
 namespace distsim {
 namespace {
@@ -33,7 +34,7 @@ class Tiles {
     }
   }
 
- private:
+ protected:
   static Complex<double> tile_scalar(const Program& program, u64 index) {
     Complex<double> scalar{program.scale, 0};
     for (std::size_t i = 0; i < program.scalar_count; ++i) {
@@ -92,6 +93,23 @@ class Tiles {
     }
   }
 
+  // Builds the pass's phase tables for this tile.
+  static typename Run::Context context_for(const Program& program, const Pass& pass, u64 index, Amplitudes* buffer,
+                                           Real* tables) {
+    return {buffer, static_cast<const Real*>(program.numbers), Run::build(pass.by_lane, program.terms, index, tables),
+            Run::build(pass.by_vector, program.terms, index, tables)};
+  }
+
+  DISTSIM_INLINE Offsets block_start(const Pass& pass, u64 index, u64 block) {
+    Offsets at = pass.start;
+    at.by_vector += __builtin_parityll(index & pass.out_of_tile_parity);
+    for (u64 bits = block; bits; bits &= bits - 1) {
+      const Offsets& step = pass.block_strides[lowest_bit(bits)];
+      at = {at.amplitude + step.amplitude, at.by_lane + step.by_lane, at.by_vector + step.by_vector};
+    }
+    return at;
+  }
+
   static void run_group(const Program& program, const Group& group, u64 index, Amplitudes* buffer, Real* tables) {
     struct Ready {
       const Pass* pass;
@@ -101,38 +119,17 @@ class Tiles {
     int count = 0;
     for (const Pass* pass = program.passes + group.first_pass; pass != program.passes + group.end_pass; ++pass) {
       if (!holds(pass->out_of_tile, index)) continue;
-      const typename Run::Context context{buffer, static_cast<const Real*>(program.numbers),
-                                          Run::build(pass->by_lane, program.terms, index, tables),
-                                          Run::build(pass->by_vector, program.terms, index, tables)};
+      const typename Run::Context context = context_for(program, *pass, index, buffer, tables);
       if (const auto function = Run::choose(*pass, context)) ready[count++] = {pass, context, function};
     }
     for (u64 block = 0; count && block < (u64{1} << group.block_bits); ++block) {
       for (int i = 0; i < count; ++i) {
         const Pass& pass = *ready[i].pass;
-        if (!holds(pass.block, block)) continue;
-        Offsets at = pass.start;
-        at.by_vector += __builtin_parityll(index & pass.out_of_tile_parity);
-        for (u64 bits = block; bits; bits &= bits - 1) {
-          const Offsets& step = pass.block_strides[lowest_bit(bits)];
-          at = {at.amplitude + step.amplitude, at.by_lane + step.by_lane, at.by_vector + step.by_vector};
-        }
-        ready[i].function(pass, ready[i].context, at);
+        if (holds(pass.block, block)) ready[i].function(pass, ready[i].context, block_start(pass, index, block));
       }
     }
   }
 };
 
-template <class Real>
-constexpr Loops loops() {
-  using S = Lanes<Real, __builtin_ctz(DISTSIM_VECTOR_BYTES / sizeof(Real))>;
-  Loops made{nullptr, Tiles<S>::run, Runs<S>::sum, Runs<S>::subtract_from};
-  // Tiles too small for vectors are too small for speed to matter, so only the baseline has code for them.
-  if constexpr (sizeof(typename S::Vector) == 16) made.scalar_tiles = Tiles<Lanes<Real, 0>>::run;
-  return made;
-}
-
 }  // namespace
-
-const InstructionSet DISTSIM_SET = {DISTSIM_SET_NAME, DISTSIM_VECTOR_BYTES, loops<double>(), loops<float>()};
-
 }  // namespace distsim

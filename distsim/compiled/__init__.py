@@ -1,0 +1,1 @@
+"""Circuits that are planned once, and run for many values of their parameters."""

@@ -1,0 +1,207 @@
+"""`compile`, and the object that it gives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from distsim.circuit import Circuit
+from distsim.circuit.binding import Values, checked_points
+from distsim.circuit.transforms import walk
+from distsim.cluster.world import get_world
+from distsim.compiled.small import SmallCircuit, is_small
+from distsim.engine.findings import DEFAULT_SHOTS, Findings, Request
+from distsim.engine.fingerprint import fingerprint
+from distsim.engine.gradient import Gradient, require_finite
+from distsim.engine.program import Program
+from distsim.engine.settings import MAX_SHOTS
+from distsim.errors import InputError, whole_number
+from distsim.formats import as_circuit
+from distsim.jobs.gradients import Differentiator
+from distsim.jobs.initial import InitialStateLike, opened_initial_state
+from distsim.jobs.result import Result, run_and_report, state_found
+from distsim.jobs.session import Session
+from distsim.jobs.state import State
+from distsim.kernels.binding import Binder
+from distsim.kernels.store import Reals
+from distsim.operators.observable import ObservableLike, checked_observables, is_one_observable, observable_fingerprint
+from distsim.options import RunOptions, checked_options
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+def compile(
+    circuit: Circuit | QuantumCircuit,
+    observable: ObservableLike | Iterable[ObservableLike] | None = None,
+    *,
+    initial_state: InitialStateLike | None = None,
+    **options: Unpack[RunOptions],
+) -> CompiledCircuit:
+    """Plans a circuit once, so that each later call only computes numbers from its parameters and runs.
+
+    The options are those of `run`, but for `checkpoint`. With a list of observables, each result has an entry for each.
+
+    >>> import distsim
+    >>> a = distsim.Parameter("a")
+    >>> compiled = compile(distsim.Circuit(2).ry(a, 0).cx(0, 1), "Z1")
+    >>> value, gradient = compiled.value_and_gradient([0.5])
+    >>> round(value, 4), gradient.round(4).tolist()
+    (0.8776, [-0.4794])
+    >>> compiled.expectation([[0.0], [3.14159]]).round(4).tolist()
+    [1.0, -1.0]
+    """
+    return CompiledCircuit(circuit, observable, initial_state, options)
+
+
+class CompiledCircuit:
+    """What `compile` gives. Under MPI every rank makes the same calls, and gets the same results.
+
+    `values` are always a number for each parameter, in the order of `parameters`, or a dictionary by parameter or name.
+
+    Attributes:
+        parameters: Those of the circuit.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit | QuantumCircuit,
+        observable: ObservableLike | Iterable[ObservableLike] | None,
+        initial_state: InitialStateLike | None,
+        options: RunOptions,
+    ) -> None:
+        self._world = world = get_world(options.get("comm"))
+        with world.together():
+            if options.get("checkpoint") is not None:
+                raise InputError(
+                    "a compiled circuit takes no checkpoint, since a folder holds one job and it runs many. "
+                    "For one long run or gradient, use `run(circuit, values=..., gradient=True, checkpoint=...)`."
+                )
+            self._circuit = as_circuit(circuit).copy()
+            observable = list(observable) if isinstance(observable, Iterator) else observable
+            self._is_single = is_one_observable(observable)
+            self._observables = [] if observable is None else checked_observables(observable, self._circuit.num_qubits)
+        self.parameters = self._circuit.parameters
+        self._names = [parameter.name for parameter in self.parameters]
+        if world.size > 1:
+            world.require_same("the circuit", (fingerprint(self._circuit), self._names))
+            world.require_same("the observables", list(map(observable_fingerprint, self._observables)))
+        # A file with the initial state stays open for as long as this object lives.
+        self._files = ExitStack()
+        initial = self._files.enter_context(opened_initial_state(initial_state, self._circuit.num_qubits, world))
+        self._session = Session("compile", {}, options, initial)
+        self._starts_from_zeros = initial is None
+        self._binder = Binder(self._names, self._session.settings.single)
+        self._programs: dict[tuple[bool, bool], Program] = {}
+        self._distinct_gates = sum(1 for _ in walk(self._circuit.operations))
+        # So that a circuit which cannot run is refused now.
+        self._session.method.reserve(self._program(Request(observables=self._observables)).needs)
+        self._small = self._small_circuit()
+
+    def __repr__(self) -> str:
+        return f"<CompiledCircuit: {self._circuit.num_qubits} qubits, {len(self._names)} parameters>"
+
+    def expectation(self, values: Values = ()) -> Any:
+        """The observable's mean, as a float. For a 2-D array of points, an array with one for each row.
+
+        Where measurement, reset or noise make shots differ, it is the mean over 1,024; `run` gives its standard error.
+        """
+        points = self._points(values)
+        rows = points if points.ndim == 2 else points[None]
+        if self._small:
+            means = self._small.evaluate(rows, False, self._session.show_progress)[0]
+        else:
+            request = Request(observables=self._required_observables())
+            means = np.array([self._execute(row, request).averages.means for row in rows])
+        return self._shaped(means.reshape(len(rows), len(self._observables)), points)
+
+    def value_and_gradient(self, values: Values = ()) -> tuple[Any, Reals]:
+        """The observable's mean, and an array of its derivatives by the parameters: what SciPy's `jac=True` takes.
+
+        It is exact, and costs three to four means. For a 2-D array of points, both have a row for each.
+        """
+        points = self._points(values)
+        rows = points if points.ndim == 2 else points[None]
+        if self._small:
+            means, derivatives = self._small.evaluate(rows, True, self._session.show_progress)
+        else:
+            found = [self._gradient(row, number) for row in rows for number in range(len(self._required_observables()))]
+            shape = len(rows), len(self._observables)
+            means = np.reshape([each.mean for each in found], shape)
+            derivatives = np.reshape([each.derivatives for each in found], (*shape, len(self._names)))
+        require_finite(derivatives, self._names)
+        return self._shaped(means, points), self._shaped(derivatives, points)
+
+    def run(self, values: Values = (), shots: int | None = None, *, seed: int | None = None) -> Result:
+        """Like `distsim.run` on the bound circuit, with the observables as `expect`.
+
+        Each call draws new shots. With a `seed` it draws those that `distsim.run` would.
+        """
+        point = self._points(values, several=False)
+        self._world.require_same("the shots and the seed", (shots, seed))
+        if shots is None:
+            shots = 0 if self._observables else DEFAULT_SHOTS
+        else:
+            shots = whole_number("shots", shots, 1, MAX_SHOTS)
+        self._session.begin_call(checked_options({"seed": seed})["seed"])
+        request = Request(shots, self._observables)
+        return run_and_report(self._session, lambda each: self._execute(point, each), request)
+
+    def simulate(self, values: Values = ()) -> State:
+        """Like `distsim.simulate` on the bound circuit. Each call gives a state of its own."""
+        point = self._points(values, several=False)
+        self._session.begin_call(None)
+        return state_found(self._session, self._execute(point, Request(observe=lambda view: view)))
+
+    def _points(self, values: Values, several: bool = True) -> Reals:
+        world = self._world
+        if world.size == 1:
+            return checked_points(values, self._names, several)
+        with world.together():
+            points = checked_points(values, self._names, several)
+        world.require_same("the values of the parameters", points)
+        return points
+
+    def _shaped(self, results: Reals, points: Reals) -> Any:
+        """Takes the axes of the points and of the observables away, where only one was given and no list."""
+        chosen = results[0 if points.ndim == 1 else slice(None), 0 if self._is_single else slice(None)]
+        return chosen if chosen.ndim else float(chosen)
+
+    def _required_observables(self) -> list[Any]:
+        if not self._observables:
+            raise InputError("the circuit was compiled without an observable; give one to `compile`")
+        return self._observables
+
+    def _program(self, request: Request) -> Program:
+        """Whether a run samples, and which qubits it reads, decide where noise can matter."""
+        use = bool(request.shots), request.observe is None
+        if use not in self._programs:
+            self._programs[use] = self._session.prepare(self._circuit, request, binds=True)
+        return self._programs[use]
+
+    def _execute(self, point: Reals, request: Request) -> Findings:
+        session = self._session
+        if not session.method.takes_parameters:
+            return session.execute(self._circuit.bind(point), request)
+        session.method.bind(self._binder, point, self._distinct_gates)
+        return session.execute_prepared(self._program(request), request)
+
+    def _gradient(self, point: Reals, number: int) -> Gradient:
+        request = self._differentiator.request(self._observables[number], point)
+        return Gradient(**self._execute(point, request).observed)
+
+    @cached_property
+    def _differentiator(self) -> Differentiator:
+        return Differentiator(self._session, self._circuit, self._binder)
+
+    def _small_circuit(self) -> SmallCircuit | None:
+        session, program = self._session, self._program(Request(observables=self._observables))
+        on_cpu = session.settings.device == "cpu" and session.method.gives_gradients
+        if not (on_cpu and self._observables and self._starts_from_zeros and is_small(program)):
+            return None
+        observables = [program.numbering.restricted(observable) for observable in self._observables]
+        return SmallCircuit(program, observables, self._binder, session.method.resources)

@@ -1,0 +1,113 @@
+"""Means and gradients of a state so small that every thread can have its own: points are dealt out, not amplitudes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from distsim.circuit.operations import Block, Gate, Repeat, Reversible
+from distsim.circuit.transforms import walk
+from distsim.engine.gradient import way_back, windows_of
+from distsim.engine.program import Program
+from distsim.kernels.binding import Binder
+from distsim.kernels.cpu import _core
+from distsim.kernels.cpu.store import pauli_sweep
+from distsim.kernels.store import Reals
+from distsim.methods.interface import Resources
+from distsim.methods.statevector.pauli_sums import plan_sum
+from distsim.operators.observable import Observable
+from distsim.planner.cache import PlanCache
+from distsim.planner.layout import Layout
+from distsim.planner.pauli_tiles import for_two_states
+from distsim.planner.sizes import is_narrow
+from distsim.planner.steps import HardwareProfile, PauliRotations, Stage
+
+# From here up a state has several tiles for each thread, and is worth splitting.
+MOST_QUBITS = 16
+# Amplitudes times gates and terms between two safe points, on each thread. A gate costs at least the second figure.
+_WORK_PER_CALL, _LEAST_AMPLITUDES = 2**31, 2**8
+
+
+def is_small(program: Program) -> bool:
+    """Whether the program is a few qubits under narrow gates, and short enough to need no safe point inside it."""
+    if program.needs.qubits > MOST_QUBITS or _work(program, 0) > _WORK_PER_CALL:
+        return False
+    return all(
+        type(each) in (Gate, Repeat) or (isinstance(each, Reversible) and is_narrow(each))
+        for each in walk(program.body)
+    )
+
+
+class SmallCircuit:
+    """`observables` are on the program's own qubits."""
+
+    def __init__(
+        self, program: Program, observables: Sequence[Observable], binder: Binder, resources: Resources
+    ) -> None:
+        self._program, self._binder, self._resources = program, binder, resources
+        self._observables, qubits = len(observables), program.needs.qubits
+        self._profile = profile = resources.device.profile(qubits, 1)
+        self._forward, self._end = self._steps(program.body, Layout.empty(qubits, 1), profile)
+        self._sums = [
+            [_core.SmallTerms(pauli_sweep(terms.strings, profile), terms.weights) for terms in planned.local]
+            for planned in (plan_sum(observable, self._end, profile) for observable in observables)
+        ]
+        self._for_means = self._native_plan([])
+        per_thread = max(_WORK_PER_CALL // _work(program, sum(map(len, observables))), 1)
+        self._points_per_call = per_thread * resources.world.minimum(resources.threads) * resources.world.size
+
+    @cached_property
+    def _for_gradients(self) -> Any:
+        return self._native_plan(self._steps(way_back(self._program), self._end, for_two_states(self._profile))[0])
+
+    def evaluate(self, points: Reals, gradients: bool, show_progress: Callable[[float], None]) -> tuple[Reals, Reals]:
+        """For each point and observable, the mean and its gradient. The gradients are empty unless asked for."""
+        world, rows = self._resources.world, self._points_per_call
+        if world.size == 1 and len(points) <= rows:
+            found = self._evaluate_here(points, gradients)
+            show_progress(1.0)
+            return found
+        means, derivatives = self._zeros(len(points), gradients)
+        for first in range(0, len(points), rows):
+            own = slice(first + world.rank, first + rows, world.size)
+            with world.together():
+                means[own], derivatives[own] = self._evaluate_here(np.ascontiguousarray(points[own]), gradients)
+            show_progress(min(first + rows, len(points)) / len(points))
+        return world.sum(means), world.sum(derivatives) if derivatives.size else derivatives
+
+    def _evaluate_here(self, points: Reals, gradients: bool) -> tuple[Reals, Reals]:
+        plan = self._for_gradients if gradients else self._for_means
+        means, derivatives = self._zeros(len(points), gradients)
+        try:
+            plan.evaluate(points, self._resources.threads, means, derivatives)
+        except _core.NotFinite:
+            self._binder.refuse_angles(points)
+        return means, derivatives
+
+    def _zeros(self, points: int, gradients: bool) -> tuple[Reals, Reals]:
+        shape = points, self._observables
+        return np.zeros(shape), np.zeros((*shape, len(self._binder.names) if gradients else 0))
+
+    def _native_plan(self, backward: list[Any]) -> Any:
+        shape = self._program.needs.qubits, self._profile.single, len(self._binder.names)
+        return _core.SmallPlan(*shape, self._forward, self._sums, backward)
+
+    def _steps(self, body: Block, layout: Layout, profile: HardwareProfile) -> tuple[list[Any], Layout]:
+        """The native steps, and the layout after them. The array grows by itself, so that takes no step."""
+        plans, steps = PlanCache(), []
+        for window in windows_of(body):
+            assert isinstance(window, list)
+            layout, points = plans.plan(window, layout, profile)
+            for step, layout, *_ in points:  # noqa: B007, B020
+                if isinstance(step, Stage):
+                    steps.append(_core.SmallStep(self._binder.recipe(step)))
+                elif isinstance(step, PauliRotations):
+                    steps.append(_core.SmallStep(pauli_sweep(step.strings, profile), self._binder.recipe(step)))
+        return steps, layout
+
+
+def _work(program: Program, terms: int) -> int:
+    return (program.gates + terms + 1) * max(1 << program.needs.qubits, _LEAST_AMPLITUDES)

@@ -1,0 +1,96 @@
+"""Walks a circuit backwards for the adjoint method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.circuit.binding import names_in
+from distsim.circuit.operations import Assign, Block, Gate, If, Measure, Noise, Operation, Reset, Reversible, While
+from distsim.circuit.transforms import count_gates, inverted, rewritten, walk
+from distsim.engine.cursor import Cursor, Window
+from distsim.engine.program import Program
+from distsim.errors import InputError
+from distsim.kernels.store import Reals
+from distsim.methods.interface import Adjoint, Method, QuantumState
+from distsim.operators.observable import Observable
+from distsim.planner.lower import rcccx_parts
+
+_OBSTACLES = {
+    Measure: "a measurement before the end of the circuit",
+    Reset: "a reset",
+    Noise: "noise",
+    If: "a classical condition",
+    While: "a while loop",
+}
+
+
+class Gradient(NamedTuple):
+    """An observable's mean, and its derivative by each parameter."""
+
+    mean: float
+    derivatives: Reals
+
+
+def require_gradients(method: type[Method]) -> None:
+    if not method.gives_gradients:
+        raise InputError(f"the method {method.name!r} gives no gradients; use the method 'statevector'")
+
+
+def way_back(program: Program) -> Block:
+    """The inverse of the program's body, as far back as its first parameter. Refuses a body that has no inverse."""
+    for operation in walk(program.body):
+        if type(operation) in _OBSTACLES:
+            raise InputError(
+                f"a gradient cannot be taken through {_OBSTACLES[type(operation)]}: the adjoint method runs the "
+                "circuit backwards. For such a circuit, take differences of expectations."
+            )
+    body = [operation for operation in program.body if not isinstance(operation, Assign)]
+    first = next((index for index, operation in enumerate(body) if names_in([operation])), len(body))
+    return inverted(rewritten(body[first:], _with_narrow_inverse))
+
+
+def _with_narrow_inverse(operation: Operation) -> Block:
+    """The inverse of the one standard gate on four qubits would be a matrix, too wide for a stage."""
+    return tuple(rcccx_parts(operation)) if type(operation) is Gate and operation.name == "rcccx" else (operation,)
+
+
+def windows_of(body: Block) -> Iterator[list[Reversible] | Reversible]:
+    """A body that has only gates, as windows of narrow ones and the wide ones between."""
+    cursor = Cursor(body)
+    while not cursor.finished:
+        window = Window(QuantumState.window_gates)
+        wide = cursor.gather(window)
+        if window.operations:
+            yield window.operations
+        if isinstance(wide, Reversible):
+            yield wide
+            cursor.skip()
+
+
+def differentiate(
+    adjoint: Adjoint, observable: Observable, backward: Block, at_safe_point: Callable[[float], None]
+) -> Gradient:
+    """`backward` is from `way_back`. `at_safe_point` is told the share of it that is done."""
+    for _ in adjoint.start(observable):
+        at_safe_point(0.0)
+    done, total = 0, max(count_gates(backward), 1)
+    for window in windows_of(backward):
+        if isinstance(window, list):
+            done += len(window)
+            for share_left in adjoint.undo(window):
+                at_safe_point((done - share_left * len(window)) / total)
+        else:
+            done += 1
+            adjoint.undo_wide(window)
+            at_safe_point(done / total)
+    return Gradient(*adjoint.finish())
+
+
+def require_finite(derivatives: Reals, names: list[str]) -> None:
+    """`derivatives` may have a row for each point."""
+    if not np.isfinite(derivatives).all():
+        name = names[np.argwhere(~np.isfinite(derivatives))[0][-1]]
+        raise InputError(f"the derivative by {name!r} is not finite here, as that of sqrt(a) is not at a = 0")

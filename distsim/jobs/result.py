@@ -1,0 +1,84 @@
+"""Turns what a circuit's shots have found into what users get: a `Result` or a `State`."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from distsim.engine.findings import Findings, Request
+from distsim.jobs.session import Session
+from distsim.jobs.state import State
+from distsim.report import Report, TrajectoryWarning
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Report):
+    """What `run` found. Each answer is None unless it was asked for.
+
+    >>> import distsim
+    >>> result = distsim.run(distsim.Circuit(2).x(1), 100, amplitudes=[2], expect="Z1")
+    >>> result.counts, result.amplitudes, result.expectations, result.standard_errors
+    ({'10': 100}, {2: (1+0j)}, [-1.0], None)
+
+    Attributes:
+        counts: How many shots gave each string of bits. Bit 0 is rightmost, and a space separates registers.
+        amplitudes: By the index of the basis state.
+        expectations: One for each observable. Where shots differ, it is their mean.
+        standard_errors: Those of the means, or None where the expectations are exact.
+        gradients: For each observable, its derivative by each parameter's name.
+        one_trajectory: Whether the amplitudes, the saved state or the expectations are those of a single shot,
+            although shots differ.
+    """
+
+    counts: dict[str, int] | None = None
+    amplitudes: dict[int, complex] | None = None
+    expectations: list[float] | None = None
+    standard_errors: list[float] | None = None
+    gradients: list[dict[str, float]] | None = None
+    one_trajectory: bool = False
+
+
+def run_and_report(
+    session: Session,
+    execute: Callable[[Request], Findings],
+    request: Request,
+    indices: Sequence[int] = (),
+    saves: bool = False,
+) -> Result:
+    """If the request observes, it gives the "amplitudes" at the `indices`, and perhaps it `saves` the state."""
+    shots, observables = request.shots, request.observables
+    found = execute(request)
+    if session.method.mixed and shots and observables and found.random:
+        # The counts need shots that branch at measurements, but the mixture of all branches is known exactly.
+        exact = execute(Request(0, observables))
+        found = found if exact.random else replace(exact, counts=found.counts)
+    is_mean = bool(found.random) and found.averages.shots > 1
+    single = {"the amplitudes": indices, "the saved state": saves, "the expectations": observables and not is_mean}
+    of_one_shot = [what for what, is_asked in single.items() if is_asked and found.random]
+    if of_one_shot:
+        _warn_of_one_trajectory(" and ".join(of_one_shot))
+    return Result(
+        counts=dict(sorted(found.counts.items())) if shots else None,
+        amplitudes=dict(zip(indices, found.observed["amplitudes"], strict=True)) if indices else None,
+        expectations=found.averages.means if observables else None,
+        standard_errors=found.averages.standard_errors() if is_mean else None,
+        one_trajectory=bool(of_one_shot),
+        **session.report(),
+    )
+
+
+def state_found(session: Session, found: Findings) -> State:
+    """For a request that observes the state itself."""
+    if found.random:
+        _warn_of_one_trajectory("the state")
+    return State(found.observed, session.sampling_key(), Report(**session.report()), bool(found.random))
+
+
+def _warn_of_one_trajectory(what: str) -> None:
+    warnings.warn(
+        f"shots of this circuit differ through measurement, reset or noise, and {what} came from one random "
+        "trajectory. For averages, ask for counts or expectations over many shots, or use the method 'density'.",
+        TrajectoryWarning,
+        stacklevel=4,
+    )

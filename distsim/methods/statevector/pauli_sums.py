@@ -1,0 +1,91 @@
+"""A sum of Pauli strings on a split state: its mean, and its product with the state. Neither copies the state.
+
+A string pairs address j with j ^ x. Strings whose x lie in one tile share a sweep, and those that flip the same bits
+of the rank share an exchange.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from distsim.bits import low_bits, mask_of, move_bits
+from distsim.kernels.store import Reals, Store
+from distsim.methods.statevector.slices import Slice, chunk_bits
+from distsim.operators.observable import Observable, term_arrays
+from distsim.planner.layout import Layout
+from distsim.planner.pauli_tiles import for_two_states, group_strings
+from distsim.planner.steps import HardwareProfile, PauliStrings
+
+
+class Terms(NamedTuple):
+    """Σ weight · string, which takes the partner's chunk at some start to this rank's at `start ^ start_flip`."""
+
+    strings: PauliStrings
+    weights: Reals
+    start_flip: int = 0
+
+
+class PlannedSum(NamedTuple):
+    """For one layout. The `remote` terms are listed by the bits of the rank that they flip."""
+
+    local: list[Terms]
+    remote: dict[int, list[Terms]]
+
+
+def plan_sum(observable: Observable, layout: Layout, profile: HardwareProfile) -> PlannedSum:
+    """Leaves out the strings that flip an unallocated qubit: they lead out of the space where the state lies."""
+    weights, xs, zs = term_arrays(observable)
+    of_physical = layout.positions()
+    positions = [of_physical[physical] for physical in layout.physical]
+    unallocated, inverted = (
+        np.uint64(mask_of(qubit for qubit, physical in enumerate(layout.physical) if (mask >> physical) & 1))
+        for mask in (layout.unallocated_mask, layout.flips)
+    )
+    kept = (xs & unallocated) == 0
+    weights, xs, zs = weights[kept], xs[kept], zs[kept]
+    # Each Y is iXZ, and each Z on a qubit that is stored inverted is −Z.
+    power = (np.bitwise_count(xs & zs) + 2 * np.bitwise_count(zs & inverted)) % 4
+    weights, imaginary = np.where(power < 2, weights, -weights), power % 2 == 1
+    xs, zs = move_bits(xs, positions), move_bits(zs, positions)
+
+    bits, profile = len(layout.local), for_two_states(profile)
+    is_remote = (xs >> np.uint64(bits)) != 0
+    outside = np.where(is_remote, xs & ~np.uint64(low_bits(chunk_bits(bits))), np.uint64(0))
+    planned = PlannedSum([], {})
+    for flip in np.unique(outside).tolist():
+        chosen = np.flatnonzero(outside == flip)
+        sweeps = planned.remote.setdefault(flip >> bits, []) if flip else planned.local
+        own = xs[chosen] ^ np.uint64(flip), zs[chosen], imaginary[chosen]
+        for strings, taken in group_strings(*own, chunk_bits(bits) if flip else bits, profile):
+            sweeps.append(Terms(strings, weights[chosen[taken]], flip & low_bits(bits)))
+    return planned
+
+
+def overlap_parts(bra: Slice, planned: PlannedSum, ket: Slice) -> Iterator[float]:
+    """This rank's share of Re⟨bra|sum|ket⟩, in parts. All ranks give equally many."""
+    for terms, source, outer, start in _sweeps(planned, ket):
+        yield float(bra.store.pauli_overlaps(terms.strings, source, outer, start).dot(terms.weights))
+
+
+def add_product(total: Slice, planned: PlannedSum, ket: Slice) -> Iterator[None]:
+    """total += sum · ket, with a pause after each sweep."""
+    for terms, source, outer, start in _sweeps(planned, ket):
+        total.store.add_paulis(terms.strings, terms.weights, source, outer, start)
+        yield None
+
+
+def _sweeps(planned: PlannedSum, ket: Slice) -> Iterator[tuple[Terms, Store, int, int]]:
+    """Each part of the sum, the amplitudes that it acts on, the bits above those, and where its result starts."""
+    rank, bits = ket.world.rank, ket.store.bits
+    for terms in planned.local:
+        ket.stats.sweeps += 1
+        yield terms, ket.store, rank, 0
+    for rank_flip, sweeps in planned.remote.items():
+        ket.stats.sweeps += len(sweeps)
+        for start, chunk in ket.partner_chunks(rank ^ rank_flip):
+            outer = (((rank ^ rank_flip) << bits) | start) >> chunk.bits
+            for terms in sweeps:
+                yield terms, chunk, outer, start ^ terms.start_flip

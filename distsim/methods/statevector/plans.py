@@ -1,0 +1,37 @@
+"""The plans that the states of one job share: those of windows of gates, and those of observables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from distsim.circuit.operations import Reversible
+from distsim.kernels.binding import Binder
+from distsim.kernels.store import Reals
+from distsim.methods.statevector.pauli_sums import plan_sum
+from distsim.planner.cache import PlanCache
+from distsim.planner.layout import Layout
+from distsim.planner.steps import HardwareProfile, SafePoint
+
+_SUMS_KEPT = 16
+
+
+class Plans:
+    """If the gates have parameters, `binder` knows their names and `point` has their values for the run in hand."""
+
+    def __init__(self) -> None:
+        self.gates = PlanCache()
+        self.of_sum = lru_cache(_SUMS_KEPT)(plan_sum)
+        self.binder: Binder | None = None
+        self.point: Reals = np.zeros(0)
+
+    def of_gates(
+        self, gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile
+    ) -> tuple[Layout, Iterable[SafePoint]]:
+        """As `PlanCache.plan`, with the steps ready to run."""
+        renamed, points = self.gates.plan(gates, layout, profile)
+        if binder := self.binder:
+            points = (each._replace(step=binder.bound_step(each.step, self.point)) for each in points)
+        return renamed, points
