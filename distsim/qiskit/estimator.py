@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
-from math import ceil
+from collections.abc import Callable, Iterable
+from functools import partial
+from math import ceil, prod
 from numbers import Real
 from typing import Any
 
@@ -14,10 +15,11 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from distsim import api
-from distsim.circuit import Circuit
+from distsim.engine.findings import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
 from distsim.operators.observable import Observable
+from distsim.qiskit.plans import Plans
 from distsim.qiskit.primitive import FinishedJob, Settings
 from distsim.qiskit.recent import Recent
 from distsim.qiskit.sweep import Sweep
@@ -56,6 +58,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
             raise InputError(f"default_precision must be a number from 0 up, not {default_precision!r}")
         self.default_precision = default_precision
         self._settings = Settings(seed, options, "Estimator", "default_precision")
+        self._plans = Plans(self._settings.options)
         self._observables: Recent[Observable] = Recent(_OBSERVABLES_KEPT)
 
     @property
@@ -85,35 +88,58 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
 
     def _run_pub(self, pub: EstimatorPub, observables: list[Observable], generator: np.random.Generator) -> PubResult:
         sweep = Sweep(pub.circuit, pub.parameter_values)
-        points, which = (_flat_indices(part.shape, pub.shape) for part in (pub.parameter_values, pub.observables))
-        # Each point is simulated once, for all the observables that it meets.
-        places = defaultdict(list)
-        for place, point in enumerate(points.tolist()):
-            places[point].append(place)
-        evs, stds = np.zeros(pub.size), np.zeros(pub.size)
-        for point, chosen in places.items():
-            wanted = [observables[index] for index in which[chosen]]
-            result = self._estimate(sweep.at(point), wanted, pub.precision, generator)
-            evs[chosen], stds[chosen] = result.expectations, result.standard_errors or 0
-            if pub.precision and result.standard_errors is None:
-                evs[chosen] += generator.normal(0, pub.precision, len(chosen))
+        evs, stds, is_exact = np.zeros(pub.size), np.zeros(pub.size), np.ones(pub.size, dtype=bool)
+        batches = _batches(pub)
+        for chosen, (points, places) in batches.items():
+            wanted = [observables[index] for index in chosen]
+            # A plan pays if it serves several points, in this call or, as in an optimiser's loop, in the next.
+            compiled = self._plans.compiled(sweep, wanted) if len(points) > 1 or len(batches) == 1 else None
+            seeds = generator.integers(2**63, size=len(points)).tolist()
+            if compiled and self._settings.options.get("noise") is None and sweep.has_only_gates():
+                evs[places] = compiled.expectation(sweep.points[points])
+                continue
+            for point, row, seed in zip(points, places, seeds, strict=True):
+                run = partial(self._plans.run, sweep, point, compiled, wanted)
+                result = _to_precision(run, pub.precision, seed)
+                evs[row] = result.expectations
+                if result.standard_errors is not None:
+                    stds[row], is_exact[row] = result.standard_errors, False
+        if pub.precision:
+            evs += is_exact * generator.normal(0, pub.precision, pub.size)
         data = DataBin(evs=evs.reshape(pub.shape), stds=stds.reshape(pub.shape), shape=pub.shape)
         return PubResult(data, metadata={"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata})
 
-    def _estimate(
-        self, circuit: Circuit, observables: list[Observable], precision: float, generator: np.random.Generator
-    ) -> api.Result:
-        """Where shots differ, a first run tells how many more the precision takes."""
-        result = api.run(circuit, expect=observables, **self._settings.next_options(generator))
-        error = max(result.standard_errors or [0.0])
-        if not precision or error <= precision:
-            return result
-        shots = api.DEFAULT_SHOTS * (error / precision) * (error / precision)
-        if shots > MAX_SHOTS:
-            raise InputError(f"the precision {precision} takes about {shots:.2g} shots, and the limit is {MAX_SHOTS:,}")
-        return api.run(circuit, ceil(shots), expect=observables, **self._settings.next_options(generator))
+
+def _to_precision(run: Callable[[int | None, int], api.Result], precision: float, seed: int) -> api.Result:
+    """`run` takes the shots and a seed. Where shots differ, a first run tells how many the precision takes."""
+    result = run(None, seed)
+    error = max(result.standard_errors or [0.0])
+    if not precision or error <= precision:
+        return result
+    shots = DEFAULT_SHOTS * (error / precision) * (error / precision)
+    if shots > MAX_SHOTS:
+        raise InputError(f"the precision {precision} takes about {shots:.2g} shots, and the limit is {MAX_SHOTS:,}")
+    return run(ceil(shots), seed + 1)
 
 
-def _flat_indices(shape: tuple[int, ...], broadcast: tuple[int, ...]) -> Any:
+def _batches(pub: EstimatorPub) -> dict[tuple[int, ...], tuple[list[int], list[list[int]]]]:
+    """The points of a pub, grouped by the observables that they meet, so that each is simulated once.
+
+    For each tuple of observables, by their numbers: the points, and for each point the places of its results.
+    """
+    observable_at = _flat_indices(pub.observables.shape, pub.shape)
+    places_of = defaultdict(list)
+    for place, point in enumerate(_flat_indices(pub.parameter_values.shape, pub.shape)):
+        places_of[point].append(place)
+    batches: dict[tuple[int, ...], tuple[list[int], list[list[int]]]] = {}
+    for point, places in places_of.items():
+        points, rows = batches.setdefault(tuple([observable_at[place] for place in places]), ([], []))
+        points.append(point)
+        rows.append(places)
+    return batches
+
+
+def _flat_indices(shape: tuple[int, ...], broadcast: tuple[int, ...]) -> list[int]:
     """For each element of the broadcast array, the number of the element of `shape` that it comes from."""
-    return np.broadcast_to(np.arange(np.prod(shape, dtype=int)).reshape(shape), broadcast).ravel()
+    indices: list[int] = np.broadcast_to(np.arange(prod(shape)).reshape(shape), broadcast).ravel().tolist()
+    return indices

@@ -43,12 +43,8 @@ class Settings:
         """For one call of `run`. As in Qiskit, a whole-number seed gives each call the same numbers."""
         seed = secrets.randbits(63) if self.seed is None else self.seed
         if isinstance(seed, np.random.Generator):
-            seed = _draw(seed)
+            seed = draw_seed(seed)
         return np.random.default_rng(get_world(self.options.get("comm")).broadcast(seed))
-
-    def next_options(self, generator: np.random.Generator) -> dict[str, Any]:
-        """For one simulation, with a seed of its own."""
-        return {**self.options, "seed": _draw(generator)}
 
 
 class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]
@@ -83,5 +79,6 @@ class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]
         return False
 
 
-def _draw(generator: np.random.Generator) -> int:
+def draw_seed(generator: np.random.Generator) -> int:
+    """The seed of one simulation."""
     return int(generator.integers(2**63))

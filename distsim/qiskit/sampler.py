@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubLike, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
-from distsim import api
 from distsim.circuit import Circuit
 from distsim.circuit.operations import Assign, Measure
 from distsim.circuit.transforms import walk
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import whole_number
-from distsim.qiskit.primitive import FinishedJob, Settings
+from distsim.qiskit.plans import Plans
+from distsim.qiskit.primitive import FinishedJob, Settings, draw_seed
 from distsim.qiskit.sweep import Sweep
 
 
@@ -43,6 +43,7 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
     ) -> None:
         self.default_shots = whole_number("default_shots", default_shots, 1, MAX_SHOTS)
         self._settings = Settings(seed, options, "Sampler", "default_shots")
+        self._plans = Plans(self._settings.options)
 
     @property
     def seed(self) -> int | np.random.Generator | None:
@@ -62,26 +63,24 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
     def _run_pub(self, pub: SamplerPub, generator: np.random.Generator) -> SamplerPubResult:
         sizes = {register.name: register.size for register in pub.circuit.cregs}
         arrays = {name: np.zeros((*pub.shape, pub.shots, (size + 7) // 8), np.uint8) for name, size in sizes.items()}
-        sweep = Sweep(pub.circuit, pub.parameter_values)
-        for point, index in enumerate(np.ndindex(pub.shape)):
-            for name, shots in self._sample(sweep.at(point), sizes, pub.shots, generator).items():
-                arrays[name][index] = shots
+        sweep = Sweep(pub.circuit, pub.parameter_values, [name for name, size in sizes.items() if size])
+        if sweep.points.shape[0] and _writes_a_register(sweep.circuit or sweep.at(0)):
+            compiled = self._plans.compiled(sweep)
+            for point, index in enumerate(np.ndindex(pub.shape)):
+                counts = self._plans.run(sweep, point, compiled, (), pub.shots, draw_seed(generator)).counts or {}
+                for name, shots in zip(sweep.registers or (), _shuffled_shots(counts, generator), strict=True):
+                    arrays[name][index] = shots
         data = DataBin(**{name: BitArray(arrays[name], size) for name, size in sizes.items()}, shape=pub.shape)
         return SamplerPubResult(data, metadata={"shots": pub.shots, "circuit_metadata": pub.circuit.metadata})
 
-    def _sample(
-        self, circuit: Circuit, sizes: dict[str, int], shots: int, generator: np.random.Generator
-    ) -> dict[str, NDArray[np.uint8]]:
-        """For each register that is not sure to stay 0, a row of big-endian bytes a shot."""
-        circuit.registers = {name: circuit.registers[name] for name, size in sizes.items() if size}
-        if not _writes_a_register(circuit):
-            return {}
-        counts = api.run(circuit, shots, **self._settings.next_options(generator)).counts or {}
-        keys = sorted(counts)
-        # Counts have no order, and shots are independent, so any shuffle of them is a fair sequence.
-        outcomes = generator.permutation(np.repeat(np.arange(len(keys)), [counts[key] for key in keys]))
-        columns = zip(*(reversed(key.split(" ")) for key in keys), strict=True)
-        return {name: _packed(words)[outcomes] for name, words in zip(circuit.registers, columns, strict=True)}
+
+def _shuffled_shots(counts: dict[str, int], generator: np.random.Generator) -> list[NDArray[np.uint8]]:
+    """For each register, a row of big-endian bytes for each shot."""
+    keys = sorted(counts)
+    # Counts have no order, and shots are independent, so any shuffle of them is a fair sequence.
+    outcomes = generator.permutation(np.repeat(np.arange(len(keys)), [counts[key] for key in keys]))
+    columns = zip(*(reversed(key.split(" ")) for key in keys), strict=True)
+    return [_packed(words)[outcomes] for words in columns]
 
 
 def _writes_a_register(circuit: Circuit) -> bool:

@@ -6,7 +6,7 @@ from qiskit.circuit.library import HamiltonianGate, efficient_su2
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 
-from distsim import InputError
+from distsim import InputError, compile
 from distsim.qiskit import Estimator, Sampler
 from tests import reference
 
@@ -156,6 +156,34 @@ def test_circuits_and_observables_that_change_between_calls():
     assert value() == pytest.approx(2 * np.cos(0.5))
     circuit.data[1] = circuit.data[1].replace(params=[0.4])
     assert value() == pytest.approx(2 * np.cos(0.7))
+
+
+def test_a_loop_compiles_its_circuit_once(monkeypatch):
+    made = []
+
+    def counted(*arguments, **options):
+        made.append(compile(*arguments, **options))
+        return made[-1]
+
+    monkeypatch.setattr("distsim.qiskit.plans.compile", counted)
+    estimator, sampler = Estimator(), Sampler(seed=1)
+    for angles in ANGLES:
+        value = estimator.run([(ANSATZ.copy(), OBSERVABLES[0].copy(), angles)]).result()[0].data.evs
+        assert value == pytest.approx(Statevector(ANSATZ.assign_parameters(angles)).expectation_value(OBSERVABLES[0]))
+        measured = ANSATZ.measure_all(inplace=False)
+        compiled, bound = (
+            sampler.run([pub]).result()[0] for pub in [(measured, angles), measured.assign_parameters(angles)]
+        )
+        assert compiled.data.meas == bound.data.meas
+    assert len(made) == 2
+
+
+def test_a_sweep_whose_shots_differ_has_an_error_at_each_point():
+    circuit = QuantumCircuit(2)
+    circuit.ry(Parameter("t"), 0), circuit.cx(0, 1), circuit.reset(0)
+    data = Estimator(seed=1).run([(circuit, "ZI", [[1.0], [2.0]])]).result()[0].data
+    np.testing.assert_allclose(data.stds, np.sin([1.0, 2.0]) / 32, rtol=0.1)
+    assert (abs(data.evs - np.cos([1.0, 2.0])) < 4 * data.stds).all()
 
 
 def test_a_gate_that_needs_its_value_is_converted_at_each_point():
