@@ -53,11 +53,11 @@ def test_instructions_keep_what_a_noise_model_asks_for(read):
         composites = [each for each in converted.operations if isinstance(each, Composite)]
         return [(each.name, each.qubits, each.label, pytest.approx(each.duration), each.unit) for each in composites]
 
-    converted = distsim.formats.from_qiskit(circuit)
+    converted = distsim.from_qiskit(circuit)
     assert described(converted) == wanted
     for written in qasm3.dumps(circuit), distsim.to_qasm3(converted):
         assert described(read(written))[-2:] == wanted[-2:]
-    assert described(distsim.formats.from_qiskit(distsim.to_qiskit(converted))) == wanted[-2:]
+    assert described(distsim.from_qiskit(distsim.to_qiskit(converted))) == wanted[-2:]
     assert described(read(qasm2.dumps(circuit)))[-1] == wanted[-1]
 
 
@@ -68,7 +68,7 @@ def test_channels_in_a_circuit():
     for instruction in error.to_instruction(), Kraus(error).to_instruction():
         circuit = QuantumCircuit(2)
         circuit.append(instruction, [1])
-        converted = distsim.formats.from_qiskit(circuit)
+        converted = distsim.from_qiskit(circuit)
         [channel] = converted.operations
         assert channel.targets == (1,)
         np.testing.assert_allclose(SuperOp(Kraus(list(channel.operators))).data, SuperOp(error).data, atol=1e-12)

@@ -186,6 +186,19 @@ def test_a_sweep_whose_shots_differ_has_an_error_at_each_point():
     assert (abs(data.evs - np.cos([1.0, 2.0])) < 4 * data.stds).all()
 
 
+def test_a_sweep_under_aers_noise_model():
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model, circuit = NoiseModel(), QuantumCircuit(127)
+    model.add_all_qubit_quantum_error(depolarizing_error(0.2, 1), ["ry"])
+    circuit.ry(Parameter("t"), 126)
+    pub = circuit, "Z" + "I" * 126, [[0.3], [2.0]]
+    exact = Estimator(noise=model, method="density").run([pub]).result()[0].data
+    np.testing.assert_allclose([exact.evs, exact.stds], [0.8 * np.cos([0.3, 2.0]), [0, 0]], atol=1e-12)
+    sampled = Estimator(noise=model, seed=1).run([pub]).result()[0].data
+    assert (abs(sampled.evs - exact.evs) < 4 * sampled.stds).all()
+
+
 def test_a_gate_that_needs_its_value_is_converted_at_each_point():
     circuit, time = QuantumCircuit(1), Parameter("t")
     circuit.append(HamiltonianGate(np.array([[0, 1], [1, 0]]), time), [0])
