@@ -45,10 +45,3 @@ def abort_on_exceptions() -> None:
             abort(128 + signal.SIGINT if issubclass(kind, KeyboardInterrupt) else 1)
 
     sys.excepthook = show_and_abort
-
-
-def abort_on_uncaught_exceptions() -> None:
-    """The former name of `departure.end_ranks_together`."""
-    from distsim.cluster.departure import end_ranks_together
-
-    end_ranks_together()

@@ -62,7 +62,7 @@ def test_a_killed_host_ends_the_job_which_resumes_on_another_shape(lab, circuit,
         lab.hosts[1].kill_everything()
         (tmp_path / "go").touch()
         # Open MPI 5's launcher says that it lost a host, exits with 0, and leaves the other rank to end itself.
-        assert job.finish(60).returncode or (not launcher_is_mpich() and "host2" in job.stderr)
+        assert job.finish(60).returncode or (not launcher_is_mpich() and "host2" in job.stdout + job.stderr)
         wait_until(lambda: all(map(has_ended, ranks)), "the other rank to end", timeout=40)
     result = printed(lab, "resume", "saved", hosts=2, ranks_per_host=2, cwd=tmp_path)
     assert result["counts"] == distsim.run(circuit, seed=5).counts and result["resumed_at"] > 0
