@@ -55,3 +55,4 @@ endif()
 install(TARGETS _core LIBRARY DESTINATION distsim/kernels/cpu)
 
 add_subdirectory(distsim/kernels/paths)
+add_subdirectory(distsim/planner)

@@ -40,7 +40,7 @@ def _angle(random: Random, most: float) -> float:
     return round(random.uniform(0, most), 12)
 
 
-def _random_turns(random: Random, qubits: Iterable[int]) -> Lines:
+def _random_rotations(random: Random, qubits: Iterable[int]) -> Lines:
     for qubit in qubits:
         yield _gate("u3", qubit, angles=[_angle(random, 2 * pi) for _ in range(3)])
 
@@ -63,17 +63,17 @@ def volume(random: Random, qubits: int) -> Lines:
     """Ten layers of general two-qubit blocks on random pairs."""
     for _ in range(10):
         for pair in _random_pairs(random, qubits):
-            yield from _random_turns(random, pair)
+            yield from _random_rotations(random, pair)
             for _ in range(3):
                 yield _gate("cx", *pair)
-                yield from _random_turns(random, pair)
+                yield from _random_rotations(random, pair)
 
 
 def grid(random: Random, qubits: int) -> Lines:
     """Twenty layers of random one-qubit gates, each with CZs along the rows or the columns of a grid."""
     width = isqrt(qubits)
     for layer in range(20):
-        yield from _random_turns(random, range(qubits))
+        yield from _random_rotations(random, range(qubits))
         parity, downward = divmod(layer % 4, 2)
         for qubit in range(qubits):
             row, column = divmod(qubit, width)
@@ -95,7 +95,7 @@ def qaoa(random: Random, qubits: int) -> Lines:
 
 def qft(random: Random, qubits: int) -> Lines:
     """The Fourier transform, with its swaps, of an entangled state that has no zeros."""
-    yield from _random_turns(random, range(qubits))
+    yield from _random_rotations(random, range(qubits))
     yield from (_gate("cx", *pair) for pair in pairwise(range(qubits)))
     yield from _fourier(range(qubits))
     yield from (_gate("swap", low, qubits - 1 - low) for low in range(qubits // 2))
@@ -132,7 +132,7 @@ def shor(random: Random, qubits: int) -> Lines:
             yield from add(value, 1, control, qubit)
         yield from _fourier(b, -1)
 
-    yield from _random_turns(random, [*x, control])
+    yield from _random_rotations(random, [*x, control])
     yield from multiply_add(base)
     for one, other in zip(x, b, strict=False):
         yield from (_gate("cx", other, one), _gate("ccx", control, one, other), _gate("cx", other, one))

@@ -24,7 +24,7 @@ from distsim.jobs.forecast import forecast
 MIB = 2**20
 # Planning counts as linear if eight times the gates cost at most this much more for each.
 _LINEAR = 1.5
-_TURNS = 3
+_REPEATS = 3
 
 
 def memory(args: Namespace) -> Iterator[Row]:
@@ -42,10 +42,12 @@ def ranks(args: Namespace) -> Iterator[Row]:
     for workload in args.workloads:
         # The multiplier has ten times the gates of the others.
         qubits = max(args.qubits - 3, 9) if workload == "shor-qasm" else args.qubits
-        # In turns, since a shared machine can be slow for the whole of one launch.
-        turns = [joined([launch(workload, qubits, *shape, args) for shape in ((1, 2), (2, 1))]) for _ in range(_TURNS)]
-        points = [point for turn in turns for point in turn]
-        on_threads, on_ranks = (min(turn[side]["seconds"]["least"] for turn in turns) for side in (0, 1))
+        # Alternately, since a shared machine can be slow for the whole of one launch.
+        repeats = [
+            joined([launch(workload, qubits, *shape, args) for shape in ((1, 2), (2, 1))]) for _ in range(_REPEATS)
+        ]
+        points = [point for pair in repeats for point in pair]
+        on_threads, on_ranks = (min(pair[side]["seconds"]["least"] for pair in repeats) for side in (0, 1))
         what = f"time on 2 ranks over 2 threads, {workload} on {qubits} qubits"
         yield {"what": what, "value": on_ranks / on_threads, "target": 1.25, "from": points}
 

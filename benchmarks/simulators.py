@@ -78,14 +78,14 @@ def _qsim(path: Path, indices: list[int], threads: int) -> Run:
 
     circuit = _read(path)
     # Cirq's first qubit is the most significant, in a state and in a matrix.
-    wires = cirq.LineQubit.range(circuit.num_qubits)[::-1]
+    line = cirq.LineQubit.range(circuit.num_qubits)[::-1]
     named = {"h": cirq.H, "x": cirq.X, "cx": cirq.CNOT, "cz": cirq.CZ, "swap": cirq.SWAP}
     operations = []
     for gate, qubits in _gates(circuit):
-        on = [wires[qubit] for qubit in qubits]
+        on = [line[qubit] for qubit in qubits]
         operations.append(named[gate.name](*on) if gate.name in named else cirq.MatrixGate(gate.to_matrix())(*on[::-1]))
-    used = {wire for operation in operations for wire in operation.qubits}
-    operations += [cirq.I(wire) for wire in wires if wire not in used]
+    used = {qubit for operation in operations for qubit in operation.qubits}
+    operations += [cirq.I(qubit) for qubit in line if qubit not in used]
 
     # Cirq's translation is slow and no part of the simulation, so the call that it ends in is noted, to time alone.
     simulator, request = QSimSimulator(QSimOptions(cpu_threads=threads)), {}
@@ -155,14 +155,14 @@ def _lightning(module: str, path: Path, indices: list[int], threads: int) -> Run
     named |= {"cz": "CZ", "cu1": "ControlledPhaseShift", "swap": "SWAP", "ccx": "Toffoli"}
     calls = []
     for gate, qubits in _gates(circuit):
-        wires, angles = [circuit.num_qubits - 1 - qubit for qubit in qubits], list(map(float, gate.params))
+        line, angles = [circuit.num_qubits - 1 - qubit for qubit in qubits], list(map(float, gate.params))
         if gate.name == "u3":
             # U(θ, φ, λ) is Rot(λ, θ, φ), up to a global phase.
             angles.insert(0, angles.pop())
         if gate.name in named:
-            calls.append((named[gate.name], (wires, False, angles)))
+            calls.append((named[gate.name], (line, False, angles)))
         else:
-            calls.append(("applyMatrix", (gate.to_matrix(), wires[::-1], False)))
+            calls.append(("applyMatrix", (gate.to_matrix(), line[::-1], False)))
 
     def simulate() -> Any:
         state = vector(circuit.num_qubits)

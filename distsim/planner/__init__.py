@@ -3,6 +3,7 @@
 The planner touches no amplitudes, and every rank computes the same plan. A gate passes through, in order:
 
 1. `lower`: gates on the user's qubits become `nodes` on physical qubits. `layout` says where those are stored.
+   On the way `merge`, and after it `recover`, find what runs of gates on two or three qubits really are.
 2. `fuse`: neighbouring nodes merge where that saves arithmetic.
 3. `plan`: the main loop, which makes the `steps`. It alternates `stages` (or `batches`, for an array larger than the
    GPU) with `exchanges`. Each of them picks its qubits with `selection` or, for large arrays, `search`.

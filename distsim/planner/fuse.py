@@ -16,15 +16,13 @@ import numpy as np
 from distsim.bits import bits_in, lowest_bit
 from distsim.circuit.gates import GATES, Entries, Matrix
 from distsim.circuit.parameters import Angle, ParameterExpression, sum_of_angles
-from distsim.planner.nodes import ROUNDING, Dense, Flip, Lowered, Node, OneQubit, Phase, Rotation
+from distsim.planner.nodes import LEAST_COSINE, ROUNDING, Dense, Flip, Lowered, Node, OneQubit, Phase, Rotation
+from distsim.planner.one_qubit import IDENTITY, product
 
-_IDENTITY: Entries = (1, 0, 0, 1)
 _HADAMARD, _X = GATES["h"].entries(), GATES["x"].matrix(())
 _PAIR_IDENTITY = np.eye(4, dtype=np.complex128)
 _KRON_ORDER = np.arange(16).reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
 _OTHER_QUBIT_FIRST = np.ix_((0, 2, 1, 3), (0, 2, 1, 3))
-# A rotation divides by its cosine, and several in a row must not overflow single precision.
-_LEAST_COSINE = 1e-3
 # Operations per amplitude.
 _ROTATION_COST, _FLIP_COST, _CONTROLLED_COST, _MATRIX_COST = 3.2, 4.0, 6.0, 14.0
 
@@ -77,7 +75,7 @@ class _Fusion:
 
     def add_one_qubit(self, bit: int, entries: Entries) -> None:
         earlier = self.gates.get(bit)
-        self.gates[bit] = entries if earlier is None else _product(entries, earlier)
+        self.gates[bit] = entries if earlier is None else product(entries, earlier)
         self.held |= bit
 
     def add_phase(self, node: Phase) -> None:
@@ -131,7 +129,9 @@ class _Fusion:
         run, lower = self.runs.pop(pair), lowest_bit(pair)
         upper = pair ^ lower
         del self.pair_of[lower], self.pair_of[upper]
-        if _cost_of_parts(run, self.gates.get(lower), self.gates.get(upper)) >= _MATRIX_COST:
+        if self._is_one_matrix(run, lower, upper):
+            self.out.append(run[0].node)
+        elif _cost_of_parts(run, self.gates.get(lower), self.gates.get(upper)) >= _MATRIX_COST:
             matrix = _kron(self.gates.pop(lower, None), self.gates.pop(upper, None))
             for link in reversed(run):
                 matrix = matrix.dot(_pair_matrix(link.node, lower))
@@ -145,13 +145,18 @@ class _Fusion:
             if bit not in self.gates:
                 self.held &= ~bit
 
+    def _is_one_matrix(self, run: list[_Link], lower: int, upper: int) -> bool:
+        link = run[0]
+        is_alone = len(run) == 1 and not (link.on_lower or link.on_upper or lower in self.gates or upper in self.gates)
+        return is_alone and type(link.node) is Dense
+
     def _emit_link(self, link: _Link, lower: int, upper: int, last: bool) -> None:
         before, node = {lower: link.on_lower, upper: link.on_upper}, link.node
         target = node.writes
         if last and type(node) is Flip and not node.zeros and _mixes(before[target]) and _mixes(self.gates.get(target)):
             # CX is H · CZ · H, and the gates on either side take in the Hadamards for nothing.
-            before[target] = _product(_HADAMARD, before[target] or _IDENTITY)
-            self.gates[target] = _product(self.gates[target], _HADAMARD)
+            before[target] = product(_HADAMARD, before[target] or IDENTITY)
+            self.gates[target] = product(self.gates[target], _HADAMARD)
             node = Phase(lower | upper, pi)
         for bit, entries in before.items():
             self._emit_one_qubit(bit, entries)
@@ -162,7 +167,7 @@ class _Fusion:
             return
         a, b, c, d = entries
         cosine, sine = abs(a), abs(c)
-        if cosine < _LEAST_COSINE:
+        if cosine < LEAST_COSINE:
             self.out.append(Dense(bit, bits_in(bit), np.array([[a, b], [c, d]], dtype=np.complex128)))
             return
         self.global_phase += phase(a)
@@ -190,14 +195,8 @@ def _cost_of_parts(run: list[_Link], after_lower: Entries | None, after_upper: E
     return cost
 
 
-def _product(later: Entries, earlier: Entries) -> Entries:
-    a, b, c, d = later
-    e, f, g, h = earlier
-    return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
-
-
 def _kron(on_lower: Entries | None, on_upper: Entries | None) -> Matrix:
-    lower, upper = on_lower or _IDENTITY, on_upper or _IDENTITY
+    lower, upper = on_lower or IDENTITY, on_upper or IDENTITY
     return np.array([outer * inner for outer in upper for inner in lower], dtype=np.complex128).take(_KRON_ORDER)
 
 

@@ -17,21 +17,36 @@ from typing import cast
 
 import numpy as np
 
-from distsim.bits import gather_bits, has_bit, mask_of
+from distsim.bits import gather_bits, has_bit, mask_of, masks_by_value
 from distsim.circuit.gates import GATES, Entries, Matrix
 from distsim.circuit.operations import Diagonal, Gate, PauliRotation, Reversible, Unitary
 from distsim.circuit.parameters import ParameterExpression
 from distsim.circuit.transforms import pauli_basis_changes, pauli_rotation_gates
 from distsim.planner.layout import Layout
-from distsim.planner.nodes import ROUNDING, Angle, Dense, Flip, Lowered, OneQubit, Parity, Pauli, Phase, Rotation, Swap
+from distsim.planner.merge import UNKNOWN, MergedOneQubit, MergedPair, MergedPhase, merge
+from distsim.planner.nodes import (
+    LEAST_COSINE,
+    ROUNDING,
+    Angle,
+    Dense,
+    Flip,
+    Lowered,
+    OneQubit,
+    Parity,
+    Pauli,
+    Phase,
+    Rotation,
+    Swap,
+)
 from distsim.planner.parametric import elementary_parts, is_elementary, is_variable
 from distsim.planner.pauli_runs import deserves_own_sweeps
-from distsim.planner.phases import add_phase, cancel_flip, without_narrow_parities
+from distsim.planner.phases import add_phase, cancel_flip, product_angles, without_narrow_parities
 from distsim.planner.sizes import is_narrow as is_narrow
 from distsim.planner.sizes import require_right_size
 
 # A larger angle is first reduced, through its sine and cosine. In a sum it would round the other angles away.
 _LARGEST_ANGLE = 64
+_FEWEST_TO_MERGE = 6
 
 
 def lower(operations: Sequence[Reversible], layout: Layout) -> tuple[list[Lowered], Layout]:
@@ -41,6 +56,8 @@ def lower(operations: Sequence[Reversible], layout: Layout) -> tuple[list[Lowere
         if kind is PauliRotation:
             rotations = cast(list[PauliRotation], list(run))
             lowering.add_rotations(rotations, interrupts=len(rotations) < len(operations))
+        elif kind is Gate:
+            lowering.add_gates(cast(list[Gate], list(run)))
         else:
             for operation in run:
                 lowering.add(operation)
@@ -92,6 +109,22 @@ class _Lowering:
             self._diagonal(operation.entries, operation.targets, reads, zeros)
         else:
             raise TypeError(f"{operation} does not run inside a stage")
+
+    def add_gates(self, gates: list[Gate]) -> None:
+        if len(gates) < _FEWEST_TO_MERGE:
+            return self._add_all(gates)
+        physical = self.physical
+        values = [(self.flips >> qubit) & 1 if has_bit(self.unallocated, qubit) else UNKNOWN for qubit in physical]
+        for merged in merge(gates, values):
+            if type(merged) is MergedPhase:
+                reads = (1 << physical[merged.first]) | (1 << physical[merged.second])
+                self._phase(reads, self.flips & reads, merged.angle)
+            elif type(merged) is MergedOneQubit:
+                self._one_qubit(merged.entries, merged.qubit, 0, 0)
+            elif type(merged) is MergedPair:
+                self._dense(merged.matrix, merged.targets, 0, 0)
+            else:
+                self.add(cast(Gate, merged))
 
     def add_rotations(self, run: list[PauliRotation], interrupts: bool) -> None:
         if any(rotation.controls for rotation in run) or not deserves_own_sweeps(run, interrupts):
@@ -185,6 +218,9 @@ class _Lowering:
         elif abs(a) < ROUNDING:
             self._two_phases(c, b, bit, reads, zeros)
             self._flip(bit, reads, zeros)
+        elif abs(a) < LEAST_COSINE and not reads:
+            self._one_qubit((c, d, a, b), target, 0, 0)
+            self.flips ^= bit
         else:
             self.unallocated &= ~bit
             if reads:
@@ -219,16 +255,9 @@ class _Lowering:
 
     def _diagonal(self, entries: Matrix, targets: tuple[int, ...], reads: int, zeros: int) -> None:
         angles = np.angle(entries[np.arange(len(entries)) ^ self._flips_of(targets)]).tolist()
-        masks = [reads]
-        for place, qubit in enumerate(targets):
-            masks += [mask | (1 << self.physical[qubit]) for mask in masks]
-            # Differences turn a table of angles into the coefficients of products of bits.
-            bit = 1 << place
-            for value in range(len(angles)):
-                if value & bit:
-                    angles[value] -= angles[value ^ bit]
-        for mask, angle in zip(masks, angles, strict=True):
-            self._phase(mask, zeros, angle)
+        masks = masks_by_value(self.physical[qubit] for qubit in targets)
+        for mask, angle in zip(masks, product_angles(angles), strict=True):
+            self._phase(reads | mask, zeros, angle)
 
     def _matrix(self, matrix: Matrix, targets: tuple[int, ...], reads: int, zeros: int) -> None:
         if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):

@@ -23,6 +23,10 @@ from distsim.circuit.parameters import ParameterExpression
 MAX_DENSE_QUBITS: Final = 3
 # An entry this small is what rounding leaves of a zero in a product of gates.
 ROUNDING: Final = 3e-16
+# The same, in a run of gates whose angles a transpiler has computed. As `kNoise` in src/matrices.hpp.
+NOISE: Final = 5e-14
+# A rotation divides by its cosine, and several in a row must not overflow single precision.
+LEAST_COSINE: Final = 1e-3
 
 
 @final

@@ -6,12 +6,37 @@ phases on the same qubits merge by adding their angles. Every rewrite here is li
 
 from __future__ import annotations
 
+from math import pi, remainder, tau
+from typing import TypeGuard
+
 from distsim.bits import bits_in, lowest_bit
-from distsim.planner.nodes import Angle, Flip, Lowered, Parity, Pauli, Phase
+from distsim.planner.nodes import NOISE, Angle, Flip, Lowered, Parity, Pauli, Phase
 
 # Rewriting a phase as products of bits can double the terms for each qubit, so wider ones are left as they are.
 _MAX_REWRITTEN_QUBITS = 4
 _CANCEL_LOOKBACK = 512
+
+
+def is_plain_phase(node: Lowered) -> TypeGuard[Phase]:
+    """Whether the node is a constant angle times a product of bits."""
+    return type(node) is Phase and not node.zeros and isinstance(node.angle, float)
+
+
+def tidy(angle: float) -> float:
+    """The angle from −π to π, and exactly 0 or π if only noise keeps it from that."""
+    angle = remainder(angle, tau)
+    return 0.0 if abs(angle) < NOISE else pi if pi - abs(angle) < NOISE else angle
+
+
+def product_angles(table: list[float]) -> list[float]:
+    """From an angle for each value of some bits, the angle on each product of them that adds up to that."""
+    angles = table.copy()
+    for place in range(len(table).bit_length() - 1):
+        bit = 1 << place
+        for value in range(len(angles)):
+            if value & bit:
+                angles[value] -= angles[value ^ bit]
+    return angles
 
 
 def add_phase(nodes: list[Lowered], reads: int, zeros: int, angle: Angle) -> None:

@@ -17,6 +17,7 @@ from distsim.planner.lower import lower
 from distsim.planner.nodes import Node, Pauli
 from distsim.planner.pauli_sweeps import plan_pauli_sweeps
 from distsim.planner.progress import Progress, Thresholds
+from distsim.planner.recover import recover
 from distsim.planner.stages import plan_stages
 from distsim.planner.steps import HardwareProfile
 from distsim.planner.steps import SafePoint as SafePoint
@@ -29,7 +30,7 @@ _LEAST_STAGE_NODES = 64
 
 def plan(gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile) -> tuple[Layout, Iterator[SafePoint]]:
     """The layout with the gates' swaps and flips made, and the steps for the rest of their work, planned on demand."""
-    lowered, layout = lower(gates, layout)
+    lowered, layout = recover(*lower(gates, layout))
     if Pauli not in map(type, lowered):
         return layout, plan_nodes(fuse(lowered), layout, profile)
     runs = groupby(lowered, lambda node: type(node) is Pauli)

@@ -1,0 +1,142 @@
+"""Transpiled circuits give the reference's state, and are planned as the gates that they came from."""
+
+from collections import Counter
+from math import pi
+from random import Random
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.random import random_circuit as qiskit_random_circuit
+from qiskit.synthesis import adder_ripple_c04, synth_qft_full
+from qiskit.transpiler import CouplingMap
+
+import distsim
+from distsim import Circuit
+from distsim.formats import from_qiskit
+from distsim.planner import recover as recovering
+from distsim.planner.fuse import fuse
+from distsim.planner.layout import Layout
+from distsim.planner.lower import lower
+from distsim.planner.nodes import Dense, Flip, Phase, Rotation
+from distsim.planner.plan import plan
+from distsim.planner.recover import recover
+from distsim.planner.restate import restate
+from distsim.planner.steps import HardwareProfile
+from tests import reference
+from tests.random_circuits import crowded_circuit, random_circuit
+
+PROFILE = HardwareProfile(tile_bits=6, run_bits=2, lane_bits=0, radix_bits=3, single=False)
+DEVICES = [(gate, level) for gate in ("cz", "ecr", "cx") for level in (1, 2)]
+
+
+@pytest.fixture(autouse=True)
+def _recover_at_any_size(monkeypatch):
+    monkeypatch.setattr(recovering, "_is_worth_trying", lambda nodes, layout: True)
+
+
+def for_device(circuit, gate, level, line=False):
+    coupling = CouplingMap.from_line(circuit.num_qubits) if line else None
+    options = {"coupling_map": coupling, "optimization_level": level, "seed_transpiler": 1}
+    return from_qiskit(transpile(circuit, basis_gates=["rz", "sx", "x", gate], **options))
+
+
+def full(qubits):
+    return Layout.empty(qubits, 1).holding(range(qubits))
+
+
+def nodes_of(circuit):
+    nodes, layout = recover(*lower(circuit.operations, full(circuit.num_qubits)))
+    return fuse(nodes), layout
+
+
+def work(circuit):
+    """The nodes other than phases, by their kind."""
+    return Counter(type(node) for node in nodes_of(circuit)[0] if type(node) is not Phase)
+
+
+def assert_exact(circuit):
+    """From zeros, where qubits are known, and from a state where none is."""
+    np.testing.assert_allclose(distsim.simulate(circuit).to_numpy(), reference.statevector(circuit), atol=2e-13, rtol=0)
+    start = np.random.default_rng(0).normal(size=(2**circuit.num_qubits, 2)) @ [1, 1j]
+    start /= np.linalg.norm(start)
+    found = reference.statevector(circuit.with_operations(restate(*nodes_of(circuit))[0]), start)
+    np.testing.assert_allclose(found, reference.statevector(circuit, start), atol=2e-13, rtol=0)
+
+
+@pytest.mark.parametrize(("gate", "level"), [*DEVICES, ("cz", 0), ("ecr", 3)])
+def test_random_circuits_keep_their_state(gate, level):
+    for seed in range(4):
+        assert_exact(for_device(qiskit_random_circuit(5, 8, max_operands=3, seed=seed), gate, level, line=seed == 0))
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_reversible_circuits_keep_their_state(gate, level):
+    for seed in range(6):
+        random, circuit = Random(seed), QuantumCircuit(5)
+        for name in random.choices(["x", "h", "t", "cx", "cx", "cz", "ccx", "ccx", "cswap"], k=14):
+            getattr(circuit, name)(*random.sample(range(5), 3 if name == "cswap" else 1 + name.count("c")))
+        assert_exact(for_device(circuit, gate, level))
+
+
+@pytest.mark.parametrize("names", ["h h h cz cz cz x s t", "h h cz ccz ccz x z cx", "sx ecr ecr x s iswap dcx swap cx"])
+def test_crowded_spellings_keep_their_state(names):
+    for seed in range(60):
+        assert_exact(crowded_circuit(names.split(), 3 + seed % 2, 30, seed))
+
+
+def test_every_kind_of_operation_ends_a_run():
+    for seed in range(10):
+        assert_exact(random_circuit(5, 60, seed, wide=False))
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_a_fourier_transform_is_one_rotation_for_each_qubit(gate, level):
+    plain = synth_qft_full(8, do_swaps=False)
+    circuits = from_qiskit(plain), for_device(plain, gate, level)
+    assert work(circuits[1]) == {Rotation: 8}
+    plans = [list(plan(circuit.operations, full(8), PROFILE)[1]) for circuit in circuits]
+    assert len(plans[1]) == len(plans[0])
+    assert sum(len(point.step.passes) for point in plans[1]) <= sum(len(point.step.passes) for point in plans[0]) + 1
+
+
+@pytest.mark.parametrize("inverse", [False, True])
+def test_the_rough_basis_of_a_tiny_phase_costs_no_rotation(inverse):
+    assert work(for_device(synth_qft_full(36, do_swaps=False, inverse=inverse), "cz", 1)) == {Rotation: 36}
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_a_toffoli_gate_is_one_flip(gate, level):
+    circuit = QuantumCircuit(3)
+    circuit.ccx(0, 1, 2)
+    assert work(for_device(circuit, gate, level)) == {Flip: 1}
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_an_adder_only_moves_amplitudes(gate, level):
+    adder = adder_ripple_c04(4, kind="full")
+    assert work(for_device(adder, gate, level)) == {Flip: 25}
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_an_adder_of_two_numbers_needs_no_amplitudes(gate, level):
+    circuit = QuantumCircuit(10)
+    circuit.x([1, 2, 4, 5, 7])
+    circuit = for_device(circuit.compose(adder_ripple_c04(4, kind="full")), gate, level)
+    assert not any(node.writes for node in lower(circuit.operations, Layout.empty(10, 1))[0])
+    assert_exact(circuit)
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_the_swaps_of_routing_are_only_labels(gate, level):
+    circuit = QuantumCircuit(6)
+    for first in range(6):
+        for second in range(first):
+            circuit.rzz(0.3 + first + 0.1 * second, first, second)
+    assert not work(for_device(circuit, gate, level, line=True))
+
+
+def test_a_run_that_is_nearly_a_phase_is_not_taken_for_one():
+    circuit = Circuit(2).h(0).h(1).cx(0, 1).rz(0.4, 1).rx(1e-11, 0).cx(0, 1).p(1e-12, 0).cp(pi - 1e-12, 0, 1)
+    assert work(circuit)[Dense] == 1
+    assert_exact(circuit)
