@@ -1,6 +1,4 @@
-set(paths_warnings -Wall -Wextra)
 nanobind_add_module(_paths NOMINSIZE NB_SUPPRESS_WARNINGS src/module.cpp)
-target_compile_options(_paths PRIVATE ${paths_warnings})
 if(OpenMP_CXX_FOUND)
   target_link_libraries(_paths PRIVATE OpenMP::OpenMP_CXX)
 endif()
@@ -9,8 +7,7 @@ endif()
 function(add_path_loops name symbol)
   add_library(path_loops_${name} OBJECT src/loops.cpp)
   target_compile_definitions(path_loops_${name} PRIVATE DISTSIM_LOOPS=${symbol})
-  target_compile_options(path_loops_${name} PRIVATE
-    -O3 -fopenmp-simd -ffp-contract=fast -fno-trapping-math ${paths_warnings} ${ARGN})
+  target_compile_options(path_loops_${name} PRIVATE -fopenmp-simd -ffp-contract=fast -fno-trapping-math ${ARGN})
   target_link_libraries(_paths PRIVATE path_loops_${name})
 endfunction()
 

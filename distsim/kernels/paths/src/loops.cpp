@@ -117,8 +117,10 @@ double transform(size_t count, Where where, const Matrix2& matrix, double tolera
 }
 
 size_t count_superposed(size_t count, PairColumns pair) {
-  return sum_over_paths<size_t>(
-      count, [=](size_t path) { return (size(read(pair.of[0], path)) > 0) & (size(read(pair.of[1], path)) > 0); });
+  return sum_over_paths<size_t>(count, [=](size_t path) {
+    const bool has_zero = size(read(pair.of[0], path)) > 0, has_one = size(read(pair.of[1], path)) > 0;
+    return has_zero & has_one;
+  });
 }
 
 void pair_to_bit(size_t count, PairColumns pair, BitColumn bit, Column amplitudes) {
