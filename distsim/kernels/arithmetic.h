@@ -2,7 +2,7 @@
 // No includes, so that NVRTC reads this as it is.
 #pragma once
 
-#ifdef __CUDACC__
+#if defined(__CUDACC__) || defined(__HIP__)
 #define DISTSIM_INLINE __device__ __forceinline__
 #define DISTSIM_UNROLL _Pragma("unroll")
 #else

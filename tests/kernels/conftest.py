@@ -19,6 +19,8 @@ def filled(request, monkeypatch):
         request.getfixturevalue("gpu")
         monkeypatch.setattr("distsim.kernels.gpu.driver.GRID_BITS", 1)
         monkeypatch.setattr("distsim.kernels.gpu.store.GRID_BITS", 1)
+        monkeypatch.setattr("distsim.kernels.gpu.paulis.GRID_BITS", 1)
+        monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 1024)
         if request.param == "tables in host memory":
             monkeypatch.setattr("distsim.kernels.gpu.driver.MOST_TABLE_BYTES", 4096)
         device = GpuDevice(False, 1, 0, 1024 if request.param == "streaming" else None, False)

@@ -1,11 +1,15 @@
 """Each operation of every store against NumPy, where whole runs of a testable size do not take it."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from distsim.bits import masks_by_value
 from distsim.kernels.store import Condition, Digits, Multiplication
 from distsim.planner.pauli_tiles import group_strings
+from distsim.planner.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
+from distsim.planner.steps import Stage
 from tests.kernels.conftest import BITS
 from tests.random_circuits import random_unitary
 
@@ -16,6 +20,13 @@ def digits_of(positions, base=0):
     """`Digits`, and the digit of each index."""
     weights = [1 << positions.index(bit) if bit in positions else 0 for bit in range(BITS)]
     return Digits(weights, base), base ^ sum(((INDEX >> bit) & 1) * weight for bit, weight in enumerate(weights))
+
+
+def second_store(store, values):
+    other = store.blank(len(values).bit_length() - 1)
+    other.resize(other.capacity, 0)
+    other.write(0, values)
+    return other
 
 
 def assert_holds(store, expected):
@@ -45,9 +56,7 @@ def test_pauli_sums(filled, bits):
     store, values = filled
     rng, size = np.random.default_rng(bits), 2**bits
     other, start = values[::-1][:size].copy(), 2**BITS - size
-    ket = store.blank(bits)
-    ket.resize(bits, 0)
-    ket.write(0, other)
+    ket = second_store(store, other)
     xs = np.array([0] * 19 + [5, 5, 5, 1, 300, 300, 511], dtype=np.uint64)
     zs, imaginary = rng.integers(4 * size, size=len(xs), dtype=np.uint64), rng.random(len(xs)) < 0.5
     for strings, taken in group_strings(xs, zs, imaginary, bits, store.profile):
@@ -61,17 +70,93 @@ def test_pauli_sums(filled, bits):
         assert_holds(store, values)
 
 
-def test_pauli_rotations(filled):
+@pytest.mark.parametrize("adjoint", [False, True])
+def test_pauli_rotations(filled, adjoint):
     store, values = filled
-    rng = np.random.default_rng(0)
-    xs = np.array([0] * 9 + [6, 6, 6, 6, 1, 1500, 1500, 2047], dtype=np.uint64)
+    rng, other = np.random.default_rng(0), 1j * values[::-1]
+    ket = second_store(store, other)
+    xs = np.array([0] * 9 + [6] * 6 + [1, 1500, 1500, 2047, 1500 ^ 2047 ^ 3], dtype=np.uint64)
     zs = rng.integers(2 ** (BITS + 1), size=len(xs), dtype=np.uint64)
     imaginary = np.bitwise_count(xs & zs) % 2 == 0
     for strings, taken in group_strings(xs, zs, imaginary, BITS, store.profile):
-        angles = rng.normal(size=len(taken))
-        store.rotate_paulis(strings, angles, 1)
+        angles, overlaps = rng.normal(size=len(taken)), []
         for each, angle in zip(taken, angles, strict=True):
-            values = np.cos(angle) * values + np.sin(angle) * string_on(values, xs[each], zs[each], imaginary[each], 1)
+            moved = [string_on(vector, xs[each], zs[each], imaginary[each], 1) for vector in (values, other)]
+            overlaps.append(np.vdot(values, moved[1]).real)
+            values, other = np.cos(angle) * np.array([values, other]) + np.sin(angle) * np.array(moved)
+        if adjoint:
+            assert store.rotate_paulis_adjoint(strings, angles, ket, 1) == pytest.approx(overlaps, abs=1e-10)
+            assert_holds(ket, other)
+        else:
+            store.rotate_paulis(strings, angles, 1)
+    assert_holds(store, values)
+
+
+def test_a_hermitian_string_is_no_rotation(filled):
+    store, values = filled
+    x, z = np.array([[3], [3]], dtype=np.uint64)
+    [(strings, _)] = group_strings(x, z, np.array([False]), BITS, store.profile)
+    with pytest.raises(ValueError, match="Hermitian"):
+        store.rotate_paulis(strings, np.ones(1), 0)
+    assert_holds(store, values)
+
+
+def test_a_stage_on_two_states(filled):
+    """Each kind of generator, under conditions in the tile, outside it and above the array, with cosines left out."""
+    store, values = filled
+    rng, outer, positions = np.random.default_rng(2), 1, (0, 1, 2, 3, 4, 5)
+    states, address = np.array([values, 1j * values[::-1]]), INDEX | (outer << BITS)
+    ket = second_store(store, states[1])
+    passes, conditions, factors, numbers, by_term, by_number, left_out = [], [], [], [], [], [], 1.0
+
+    def apply(generator, angle, overlaps):
+        """G² is minus a projector, so exp(angle · G) = 1 + sin · G + (1 − cos) · G²."""
+        overlaps.append(np.vdot(states[0], generator(states)[1]).real)
+        states[:] += np.sin(angle) * generator(states) + (1 - np.cos(angle)) * generator(generator(states))
+
+    def add_pass(kind, targets=(), terms=(), parity=0):
+        padded = [*targets, *[0] * (MAX_TARGETS - len(targets))]
+        ends = len(factors), len(factors) + len(terms)
+        passes.append((kind, len(targets), padded, (parity, 0), *ends, len(numbers), 0))
+        for ones, zeros in terms:
+            conditions.append((ones, zeros))
+            factors.append(np.exp(1j * (angle := rng.normal())))
+            apply(partial(np.multiply, 1j * ((address & (ones | zeros)) == ones)), angle, by_term)
+
+    def add_rotations(targets, terms):
+        add_pass(PassKind.BUTTERFLY, targets, terms)
+        angles = rng.uniform(-1.4, 1.4, len(targets))
+        for bit, angle in zip(1 << np.array(targets), angles, strict=True):
+            numbers.append(np.tan(angle))
+            apply(lambda both, bit=bit: np.where(INDEX & bit, 1, -1) * both[:, INDEX ^ bit], angle, by_number)
+        return np.cos(angles).prod()
+
+    left_out *= add_rotations([4, 0, 2], [(1, 0), (16 | 256, 2), (4 | 2048, 0), (4, 2048)])
+    add_pass(PassKind.PHASES, terms=[(512, 0), (0, 0), *((ones, 32 & ~ones) for ones in range(1, 300, 2))])
+    add_pass(PassKind.SCALE)
+    numbers.append(left_out), by_number.append(np.nan)
+    left_out = add_rotations([5], [])
+    add_pass(PassKind.PARITY, parity=(parity := 1 | 8 | 128 | 2048))
+    numbers += [np.cos(0.8), np.sin(0.8)]
+    apply(partial(np.multiply, 1j * (np.bitwise_count(address & parity) & 1)), 0.8, by_number)
+    by_number.append(np.nan)
+    left_out *= add_rotations([1, 3], [(2, 1024)])
+
+    tables = np.array(passes, ENCODED_PASS), np.array(conditions, CONDITION), np.array(factors), np.array(numbers)
+    stage = Stage(BITS, BITS, 0, positions, positions, left_out, *tables)
+    expected = np.array(by_term + by_number)
+    wanted = ~np.isnan(expected) & (np.arange(len(expected)) != 8)
+    assert store.run_stage_adjoint(stage, wanted, ket, outer)[wanted] == pytest.approx(expected[wanted], abs=1e-10)
+    assert_holds(store, states[0])
+    assert_holds(ket, states[1])
+    with pytest.raises(ValueError, match="for each term"):
+        store.run_stage_adjoint(stage, wanted[1:], ket, outer)
+
+
+def test_a_range_is_scaled(filled):
+    store, values = filled
+    store.scale(-0.3, 700, 900)
+    values[700:1600] *= -0.3
     assert_holds(store, values)
 
 

@@ -26,12 +26,16 @@ _MOST_TERMS = 32
 
 
 class GroupedPhases(NamedTuple):
-    """`passes` point at `groups` in place of terms. Those point at terms with only out-of-tile conditions left."""
+    """`passes` point at `groups` in place of terms. Those point at terms with only out-of-tile conditions left.
+
+    One of the stage's passes may become several. `sources` has the number of the stage's pass for each.
+    """
 
     passes: NDArray[np.void]
     groups: NDArray[np.uint32]
     term_conditions: NDArray[np.void]
     term_factors: NDArray[np.complex128]
+    sources: list[int]
 
 
 class _Group(NamedTuple):
@@ -80,7 +84,8 @@ def group_phases(stage: Stage) -> GroupedPhases:
     conditions["ones"] &= ~inside
     conditions["zeros"] &= ~inside
     group_table = np.array(groups, dtype=np.uint32)
-    return GroupedPhases(_records(stage, pieces), group_table, conditions, stage.term_factors[order])
+    sources = [piece.source for piece in pieces]
+    return GroupedPhases(_records(stage, pieces), group_table, conditions, stage.term_factors[order], sources)
 
 
 def _records(stage: Stage, pieces: list[_Piece]) -> NDArray[np.void]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 
@@ -56,6 +57,19 @@ class ResidentStore(GpuStore):
             ready.synchronize()
             sendrecv(mailbox.array[outgoing:][: size * sending], mailbox.array[incoming:][: size * receiving])
             move("unpack", chunk, mailbox.pointer + incoming if receiving else 0)
+
+    def trade_copy(self, start: int, into: Self, sendrecv: Sendrecv) -> None:
+        """Through the mailbox, so that a CUDA-aware MPI takes the amplitudes from one GPU to the other."""
+        self._check_range(start, 1 << into.bits)
+        gpu, mailbox, total = self.gpu, self._mailbox(), self.dtype.itemsize << into.bits
+        size = min(total, CHUNK_BYTES)
+        gpu.finish()
+        for offset in range(0, total, size):
+            gpu.copy(mailbox.pointer, self._address(start) + offset, size)
+            # By then the chunk before has left the incoming buffer too.
+            gpu.finish()
+            sendrecv(mailbox.array[:size], mailbox.array[size : 2 * size])
+            gpu.copy(into._address() + offset, mailbox.pointer + size, size)
 
     def take(self, indices: Indices) -> Amplitudes:
         self._check_indices(indices)

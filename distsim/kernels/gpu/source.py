@@ -10,14 +10,23 @@ THREADS = 1 << THREAD_BITS
 RADIX_BITS = 3
 MOST_GROUPS = 128
 PAULI_BATCH = 8
+# Sums that a block adds up together, in the shared memory that two tiles leave.
+SUM_BATCH = 4
 OPTIONS = ("--std=c++17",)
 
-_FILES = ("stage.h", "arithmetic.h", *(f"gpu/src/{name}.cu" for name in ("common", "sweep", "whole_state", "sums")))
+_KERNEL_FILES = ("common", "tiles", "sweep", "adjoint", "whole_state", "sums", "paulis")
+_FILES = ("stage.h", "arithmetic.h", *(f"gpu/src/{name}.cu" for name in _KERNEL_FILES))
 
 
 def most_tile_bits(single: bool) -> int:
     """32 KiB, the largest power of two in the 48 KiB of shared memory that every GPU gives a block."""
     return 12 if single else 11
+
+
+def check_tile(tile_bits: int, single: bool, states: int = 1) -> None:
+    """Raises ValueError unless shared memory holds such a tile of each state."""
+    if (states << tile_bits) > (1 << most_tile_bits(single)):
+        raise ValueError("the tile is too large for a GPU's shared memory")
 
 
 @cache
@@ -29,6 +38,7 @@ def kernel_source(single: bool) -> str:
         "kRadixBits": RADIX_BITS,
         "kMostGroups": MOST_GROUPS,
         "kPauliBatch": PAULI_BATCH,
+        "kSumBatch": SUM_BATCH,
     }
     parts = [f"using Real = {'float' if single else 'double'};"]
     parts += [f"constexpr int {name} = {value};" for name, value in limits.items()]

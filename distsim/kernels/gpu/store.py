@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from itertools import groupby
-from math import cos
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,12 +11,12 @@ from numpy.typing import NDArray
 
 from distsim.bits import bits_outside, has_bit, mask_of
 from distsim.circuit.gates import Matrix
-from distsim.errors import InputError
 from distsim.kernels.cpu import _core
-from distsim.kernels.cpu.store import pauli_sweep
+from distsim.kernels.gpu.adjoint import run_adjoint_stage
 from distsim.kernels.gpu.bits import gather_map, scatter_map, weights_map
 from distsim.kernels.gpu.driver import GRID_BITS, Buffer, Gpu
-from distsim.kernels.gpu.source import PAULI_BATCH, THREAD_BITS, THREADS, most_tile_bits
+from distsim.kernels.gpu.paulis import PauliSweep
+from distsim.kernels.gpu.source import THREAD_BITS, THREADS, most_tile_bits
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Condition, Digits, Indices, Multiplication, Reals, Store, as_masks
 from distsim.planner.steps import HardwareProfile, PauliStrings, Stage
@@ -141,53 +139,44 @@ class GpuStore(Store):
         return self.gpu.download(tables[-1], zeros.size, zeros.dtype).reshape(rows, bins)
 
     def pauli_overlaps(self, strings: PauliStrings, ket: Self, outer: int, start: int = 0) -> Reals:
-        count = self._checked_count(strings, ket, start)
-        xs, zs = strings.xs.tolist(), strings.zs.tolist()
-        batches = []
-        for x, same in groupby(range(len(xs)), xs.__getitem__):
-            terms = list(same)
-            for first in terms[::PAULI_BATCH]:
-                own = zs[first : min(first + PAULI_BATCH, terms[-1] + 1)]
-                batches.append([x, first, len(own), *own, *[0] * (PAULI_BATCH - len(own))])
-        table, sums = self.gpu.upload(np.array(batches, dtype=np.uint64), np.zeros(len(xs), dtype=np.complex128))
-        threads = min(count, THREADS)
-        blocks = len(batches) * min(count // threads, max((1 << GRID_BITS) // len(batches), 1))
-        self.gpu.launch(
-            "sum_paulis", blocks, threads, ket._address(), self._address(start), count, len(batches), table, sums
-        )
-        return np.array((self.gpu.download(sums, len(xs), np.complex128) * _factors(strings, outer)).real)
+        return self._pauli_sweep(strings, ket, outer, start).overlaps(self._address(start), ket._address())
 
     def add_paulis(self, strings: PauliStrings, weights: Reals, ket: Self, outer: int, start: int = 0) -> None:
-        count = self._checked_count(strings, ket, start, weights)
-        tables = self.gpu.upload(strings.xs, strings.zs, weights * _factors(strings, outer))
-        self.gpu.launch_over("add_paulis", count, self._address(start), ket._address(), count, len(strings), *tables)
+        self._check_other(ket)
+        self._pauli_sweep(strings, ket, outer, start).add(self._address(start), ket._address(), weights)
 
     def rotate_paulis(self, strings: PauliStrings, angles: Reals, outer: int) -> None:
-        count = self._checked_count(strings, self, 0, angles)
-        sines = (np.sin(angles) * _factors(strings, outer)).tolist()
-        for x, z, angle, sine in zip(strings.xs.tolist(), strings.zs.tolist(), angles.tolist(), sines, strict=True):
-            self.gpu.launch_over("rotate_pauli", count, self._address(), count, x, z, cos(angle), sine.real, sine.imag)
+        self._pauli_sweep(strings, self, outer).rotate(self._address(), angles)
 
     def rotate_paulis_adjoint(self, strings: PauliStrings, angles: Reals, ket: Self, outer: int) -> Reals:
-        raise InputError("gradients do not run on the device 'gpu'")
+        self._check_other(ket)
+        return self._pauli_sweep(strings, ket, outer).rotate_adjoint(self._address(), ket._address(), angles)
 
     def run_stage_adjoint(self, stage: Stage, wanted: NDArray[np.bool_], ket: Self, outer: int) -> Reals:
-        raise InputError("gradients do not run on the device 'gpu'")
+        self._check_other(ket)
+        self._begin_stage(stage)
+        ket._begin_stage(stage)
+        return run_adjoint_stage(self.gpu, stage, self.profile.single, wanted, self._address(), ket._address(), outer)
 
-    def _checked_count(self, strings: PauliStrings, ket: Self, start: int, numbers: Reals | None = None) -> int:
-        pauli_sweep(strings, self.profile)
+    def scale(self, factor: float, start: int, count: int) -> None:
+        self._check_range(start, count)
+        self.gpu.finish()
+        self.gpu.launch_over("scale_range", count, self._address(start), count, float(factor))
+
+    def finish(self) -> None:
+        self.gpu.finish()
+
+    def _pauli_sweep(self, strings: PauliStrings, ket: Self, outer: int, start: int = 0) -> PauliSweep:
+        sweep = PauliSweep(self.gpu, strings, self.profile, outer)
         self._check_range(start, 1 << strings.bits)
-        if ket.bits != strings.bits or (numbers is not None and len(numbers) != len(strings)):
-            raise ValueError("Pauli strings need an array of their own size, and one number each")
-        return 1 << strings.bits
+        if ket.bits != strings.bits:
+            raise ValueError("Pauli strings need an array of their own size")
+        return sweep
+
+    def _check_other(self, ket: Self) -> None:
+        if ket is self:
+            raise ValueError("this operation needs two different arrays")
 
     def _map(self, digits: Digits) -> NDArray[np.uint64]:
         """Bits past the last weight have none."""
         return weights_map([*digits.weights, *[0] * (self.bits - len(digits.weights))])
-
-
-def _factors(strings: PauliStrings, outer: int) -> Matrix:
-    """For each string, i^m and its sign from the bits above the array."""
-    signs = 1.0 - 2 * (np.bitwise_count(strings.zs & np.uint64(outer << strings.bits)) % 2)
-    factors: Matrix = np.where(strings.imaginary, 1j, 1) * signs
-    return factors

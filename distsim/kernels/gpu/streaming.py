@@ -6,6 +6,8 @@ bus for it. The host does no arithmetic, and only moves amplitudes.
 
 from __future__ import annotations
 
+from typing import Self
+
 from distsim.bits import bits_outside, mask_of, masks_by_value
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.gpu.driver import Buffer, Gpu
@@ -66,6 +68,10 @@ class StreamingStore(GpuStore):
 
     def trade(self, fixed: int, value: int, sendrecv: Sendrecv, sending: bool, receiving: bool) -> None:
         self._host().trade(fixed, value, sendrecv, sending, receiving)
+
+    def trade_copy(self, start: int, into: Self, sendrecv: Sendrecv) -> None:
+        self._check_range(start, 1 << into.bits)
+        sendrecv(self.read(start, 1 << into.bits), into.read(0, 1 << into.bits))
 
     def take(self, indices: Indices) -> Amplitudes:
         return self._host().take(indices)

@@ -12,21 +12,43 @@ from distsim.bits import bits_outside, mask_of
 from distsim.kernels.cpu import _core
 from distsim.kernels.gpu.bits import scatter_map
 from distsim.kernels.gpu.driver import Gpu
-from distsim.kernels.gpu.phases import group_phases
-from distsim.kernels.gpu.source import RADIX_BITS, THREADS, most_tile_bits
+from distsim.kernels.gpu.phases import GroupedPhases, group_phases
+from distsim.kernels.gpu.source import RADIX_BITS, THREADS, check_tile
 from distsim.kernels.store import stage_arguments
 from distsim.planner.steps import Stage
 
 _WARP = 32
 
 
-def check_stage(stage: Stage, single: bool) -> None:
-    """Raises ValueError for a stage that is malformed, or is beyond what the `sweep` kernel has room or code for."""
+def check_stage(stage: Stage, single: bool, states: int = 1) -> None:
+    """Raises ValueError for a stage that is malformed, or is beyond what the kernels have room or code for."""
     _core.checks.stage(stage.bits, *stage_arguments(stage))
-    if len(stage.positions) > most_tile_bits(single):
-        raise ValueError("the tile is too large for a GPU's shared memory")
+    check_tile(len(stage.positions), single, states)
     if stage.lane_bits or stage.passes["target_count"].max(initial=0) > RADIX_BITS:
         raise ValueError(f"a stage for a GPU has no lanes, and at most {RADIX_BITS} targets in a pass")
+
+
+def tile_grid(bits: int, tile_bits: int) -> tuple[int, int]:
+    """The blocks and threads for a sweep: a block for each tile, and a thread for each 2^RADIX_BITS amplitudes."""
+    return 1 << (bits - tile_bits), min(max((1 << tile_bits) >> RADIX_BITS, _WARP), THREADS)
+
+
+class StageLaunch:
+    """A stage as the kernels `sweep` and `adjoint_sweep` take it: the `grid`, then `shape` and `tables` in order."""
+
+    def __init__(self, stage: Stage, phases: GroupedPhases, single: bool) -> None:
+        self.grid = tile_grid(stage.bits, len(stage.positions))
+        self.shape = len(stage.positions), stage.valid_bits, len(phases.passes), float(stage.scale)
+        self.tables: list[NDArray[Any]] = [
+            scatter_map(stage.positions),
+            scatter_map(bits_outside(mask_of(stage.positions), stage.bits)),
+            scatter_map(stage.order),
+            phases.passes,
+            phases.groups,
+            phases.term_conditions,
+            phases.term_factors,
+            stage.numbers.astype(np.float32 if single else np.float64),
+        ]
 
 
 class Sweeps:
@@ -37,28 +59,11 @@ class Sweeps:
         for stage in stages:
             check_stage(stage, single)
         # All this comes before the upload waits, so it overlaps with the stage before.
-        phases = [group_phases(stage) for stage in stages]
-        tables: list[list[NDArray[Any]]] = [
-            [
-                scatter_map(stage.positions),
-                scatter_map(bits_outside(mask_of(stage.positions), stage.bits)),
-                scatter_map(stage.order),
-                *grouped,
-                stage.numbers.astype(np.float32 if single else np.float64),
-            ]
-            for stage, grouped in zip(stages, phases, strict=True)
-        ]
-        pointers = iter(gpu.upload(*(table for own in tables for table in own)))
-        self._launches = [
-            (stage, len(grouped.passes), [next(pointers) for _ in own])
-            for stage, grouped, own in zip(stages, phases, tables, strict=True)
-        ]
+        launches = [StageLaunch(stage, group_phases(stage), single) for stage in stages]
+        pointers = iter(gpu.upload(*(table for launch in launches for table in launch.tables)))
+        self._launches = [(launch, [next(pointers) for _ in launch.tables]) for launch in launches]
 
     def run(self, array: int, outer: int, stream: int = 0) -> None:
         """Queues the stages on the array at this address, with `outer` as the bits above it."""
-        for stage, passes, tables in self._launches:
-            tile_bits = len(stage.positions)
-            blocks = 1 << (stage.bits - tile_bits)
-            threads = min(max((1 << tile_bits) >> RADIX_BITS, _WARP), THREADS)
-            shape = tile_bits, stage.valid_bits, passes, float(stage.scale)
-            self._gpu.launch("sweep", blocks, threads, array, outer, *shape, *tables, stream=stream)
+        for launch, tables in self._launches:
+            self._gpu.launch("sweep", *launch.grid, array, outer, *launch.shape, *tables, stream=stream)

@@ -7,15 +7,17 @@ import pytest
 
 from distsim import Circuit
 from distsim.kernels.gpu.device import GpuDevice
+from distsim.kernels.gpu.driver import Gpu
 from distsim.kernels.gpu.source import kernel_source
 from distsim.kernels.store import Condition, Digits
 from distsim.planner.layout import Layout
 from distsim.planner.plan import plan
-from distsim.planner.steps import Batch, Stage
+from distsim.planner.steps import Batch, PauliStrings, Stage
 from tests.kernels.gpu.shim.host_kernels import THREAD_ORDERS
 from tests.random_circuits import random_unitary
 
 BITS = 7
+RESIDENT_WAITS = "write", "trade", "trade_copy"
 
 
 @pytest.fixture(autouse=True)
@@ -25,6 +27,18 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr("distsim.kernels.gpu.store.GRID_BITS", 0)
 
 
+@pytest.fixture(autouse=True)
+def lasting_downloads(monkeypatch):
+    """Without its wait, a download is written late, so its array must not be freed."""
+    download, kept = Gpu.download, []
+
+    def keeping(*arguments):
+        kept.append(download(*arguments))
+        return kept[-1]
+
+    monkeypatch.setattr(Gpu, "download", keeping)
+
+
 @cache
 def steps_for(profile):
     circuit = Circuit(BITS)
@@ -32,6 +46,19 @@ def steps_for(profile):
         circuit.ry(1 + qubit, qubit % BITS).cp(0.4, qubit % BITS, (qubit + 3) % BITS)
     layout = Layout.empty(BITS, 1).holding(range(BITS))
     return [point.step for point in plan(circuit.operations, layout, profile)[1]]
+
+
+def exercise_two_states(store, values, sendrecv):
+    ket = store.blank(BITS)
+    ket.resize(BITS, 0)
+    store.trade_copy(0, ket, sendrecv)
+    xs, zs = np.array([[1, 1, 0, 6, 16], [1, 67, 5, 2, 48]], dtype=np.uint64)
+    strings, angles = PauliStrings(BITS, (1, 2, 4, 8, 16, 32), xs, zs, xs == 0), values[:5].real
+    store.rotate_paulis(strings, angles, 0)
+    found = [store.rotate_paulis_adjoint(strings, angles, ket, 0)]
+    stage = steps_for(store.profile._replace(device_bits=None))[0]
+    wanted = np.arange(len(stage.term_factors) + len(stage.numbers)) < len(stage.term_factors)
+    return [*found, store.run_stage_adjoint(stage, wanted, ket, 0), np.array(ket.read(0, 2**BITS))]
 
 
 def exercise(limit):
@@ -51,14 +78,15 @@ def exercise(limit):
         {Stage: store.run_stage, Batch: store.run_batch}[type(step)](step, 0)
     store.apply_matrix([6, 0, 2, 3], random_unitary(rng, 4), Condition())
     store.trade(4, 4, sendrecv, True, True)
-    seen.append(np.array(sums := store.sum_amplitudes(Digits([0, 1], 0), 2)))
+    seen += exercise_two_states(store, values, sendrecv)
+    seen.append(np.array(store.sum_amplitudes(Digits([0, 1], 0), 2)))
     store.subtract_from(Digits([], 0), values[:1])
     seen.append(np.array(view := store.read(0, 2**BITS)))
     store.drop_bit(0, 1, 1.0)
     del store, view
     device.profile(BITS, 1)
-    # Kept until now, since without a wait they are still to be written.
-    del sums, given
+    # Kept until now, since without a wait it is still to be read.
+    del given
     return np.concatenate(seen)
 
 
@@ -72,7 +100,7 @@ def test_every_barrier_is_missed(shim):
     expected = exercise(None)
     assert not any(goes_wrong(shim, None, expected, thread_order=order) for order in THREAD_ORDERS)
     lines = [number for number, line in enumerate(kernel_source(False).split("\n"), 1) if "__syncthreads" in line]
-    assert len(lines) >= 6
+    assert len(lines) >= 12
     for line in lines:
         tries = (goes_wrong(shim, None, expected, thread_order=order, ignored_barrier=line) for order in THREAD_ORDERS)
         assert any(tries), f"nothing changes without the barrier on line {line}"
@@ -81,7 +109,7 @@ def test_every_barrier_is_missed(shim):
 @pytest.mark.parametrize(
     ("limit", "needed"),
     [
-        (None, {"Gpu.upload", "Gpu.download", "ResidentStore.write", "ResidentStore.trade", "_release"}),
+        (None, {"Gpu.upload", "Gpu.download", "_release", *(f"ResidentStore.{name}" for name in RESIDENT_WAITS)}),
         (1024, {"Gpu.upload", "Gpu.download", "StreamingStore.run_batch", "StreamingStore._host", "_release"}),
     ],
 )

@@ -37,33 +37,3 @@ KERNEL sum_by_digit(const Amplitude* state, u64 squared, u64 row_blocks, u64 wal
     add_up(im, pooled, partial, sums + 2 * entry + 1);
   }
 }
-
-// Strings that flip the same bits, and so share their products.
-struct PauliBatch {
-  u64 x, first, count, zs[kPauliBatch];
-};
-
-// Neighbouring blocks take different batches over the same amplitudes, which the cache can then serve.
-KERNEL sum_paulis(const Amplitude* state, const Amplitude* other, u64 count, u64 batch_count, const PauliBatch* batches,
-                  double* sums) {
-  __shared__ double partial[kThreads];
-  const PauliBatch batch = batches[blockIdx.x % batch_count];
-  const u64 stride = gridDim.x / batch_count * blockDim.x;
-  Complex<double> totals[kPauliBatch] = {};
-  for (u64 i = blockIdx.x / batch_count * blockDim.x + threadIdx.x; i < count; i += stride) {
-    const Number a = load(other[i ^ batch.x]), b = load(state[i]);
-    const Complex<double> product = times(Complex<double>{a.re, -a.im}, Complex<double>{b.re, b.im});
-    DISTSIM_UNROLL
-    for (u32 t = 0; t < kPauliBatch; ++t) {
-      if (t >= batch.count) continue;
-      const double sign = (__popcll(i & batch.zs[t]) & 1) ? -1 : 1;
-      totals[t] = {totals[t].re + sign * product.re, totals[t].im + sign * product.im};
-    }
-  }
-  DISTSIM_UNROLL
-  for (u32 t = 0; t < kPauliBatch; ++t) {
-    if (t >= batch.count) continue;
-    add_up(totals[t].re, blockDim.x - 1, partial, sums + 2 * (batch.first + t));
-    add_up(totals[t].im, blockDim.x - 1, partial, sums + 2 * (batch.first + t) + 1);
-  }
-}

@@ -4,15 +4,8 @@
 struct PhaseGroup {
   u32 ones, zeros;  // Over the tile's bits other than the pass's targets.
   u32 first_term, end_term;
-  u32 values;  // If not 0, the product so out_of_tile goes to these values of the targets, one bit each, and starts
-               // again.
+  u32 values;  // If not 0, the product so far goes to these values of the targets, one bit each, and starts again.
 };
-
-// Folds the high bits onto those that pick a bank, so that strided threads seldom meet in one. Linear over xor.
-DISTSIM_INLINE u32 slot_of(u32 index) {
-  constexpr int kBits = sizeof(Real) == 8 ? 3 : 4;
-  return index ^ (((index >> kBits) ^ (index >> (2 * kBits)) ^ (index >> (3 * kBits))) & ((1 << kBits) - 1));
-}
 
 template <int K>
 DISTSIM_INLINE void apply_phases(Number (&x)[1 << K], u32 index, const PhaseGroup* groups, const Amplitude* factors,
@@ -77,7 +70,34 @@ DISTSIM_INLINE void run_pass(const EncodedPass& pass, Amplitude* tile, u32 size,
   }
 }
 
-// `offsets` maps a place in the tile to memory, `origins` the tile's number, and `order` a place to what it stores.
+DISTSIM_INLINE void run_any_pass(const EncodedPass& pass, Amplitude* tile, u32 size, u64 out_of_tile,
+                                 const PhaseGroup* groups, const Amplitude* factors, const Real* numbers) {
+  groups += pass.first_term, numbers += pass.first_number;
+  switch (pass.target_count) {
+    case 0: run_pass<0>(pass, tile, size, out_of_tile, groups, factors, numbers); break;
+    case 1: run_pass<1>(pass, tile, size, out_of_tile, groups, factors, numbers); break;
+    case 2: run_pass<2>(pass, tile, size, out_of_tile, groups, factors, numbers); break;
+    case 3: run_pass<3>(pass, tile, size, out_of_tile, groups, factors, numbers); break;
+  }
+  static_assert(kRadixBits == 3, "a pass of each width needs a case");
+}
+
+// Gives each group of the pass the product of those of its terms that hold for this tile.
+DISTSIM_INLINE void resolve_groups(const EncodedPass& pass, u64 out_of_tile, const PhaseGroup* groups,
+                                   const Condition* term_conditions, const Complex<double>* term_factors,
+                                   Amplitude* factors) {
+  groups += pass.first_term;
+  for (u32 g = threadIdx.x; g < pass.end_term - pass.first_term; g += blockDim.x) {
+    Complex<double> product = {1, 0};
+    for (u32 t = groups[g].first_term; t < groups[g].end_term; ++t) {
+      if (holds(term_conditions[t].ones, term_conditions[t].zeros, out_of_tile))
+        product = times(product, term_factors[t]);
+    }
+    store(factors[g], {Real(product.re), Real(product.im)});
+  }
+}
+
+// `origins` maps a tile's number to memory.
 KERNEL sweep(Amplitude* state, u64 outer, u64 tile_bits, u64 valid_bits, u64 pass_count, double scale,
              const u64* __restrict__ offsets, const u64* __restrict__ origins, const u64* __restrict__ order,
              const EncodedPass* __restrict__ passes, const PhaseGroup* __restrict__ groups,
@@ -88,35 +108,14 @@ KERNEL sweep(Amplitude* state, u64 outer, u64 tile_bits, u64 valid_bits, u64 pas
   __shared__ Amplitude factors[2][kMostGroups];
   const u32 size = 1u << tile_bits;
   const u64 origin = mapped(origins, blockIdx.x), out_of_tile = (outer * gridDim.x + blockIdx.x) << tile_bits;
-  for (u32 i = threadIdx.x; i < size; i += blockDim.x) {
-    const u64 index = origin | mapped(offsets, i);
-    tile[slot_of(i)] = (index >> valid_bits) ? Amplitude{0, 0} : state[index];
-  }
+  gather(tile, size, state, origin, offsets, valid_bits);
   // Gates are linear, so a tile of zeros needs none of them.
   if (origin >> valid_bits) pass_count = 0;
   for (u32 p = 0; p < pass_count; ++p) {
-    const EncodedPass& pass = passes[p];
-    const PhaseGroup* own = groups + pass.first_term;
-    for (u32 g = threadIdx.x; g < pass.end_term - pass.first_term; g += blockDim.x) {
-      Complex<double> product = {1, 0};
-      for (u32 t = own[g].first_term; t < own[g].end_term; ++t) {
-        if (holds(term_conditions[t].ones, term_conditions[t].zeros, out_of_tile))
-          product = times(product, term_factors[t]);
-      }
-      store(factors[p & 1][g], {Real(product.re), Real(product.im)});
-    }
+    resolve_groups(passes[p], out_of_tile, groups, term_conditions, term_factors, factors[p & 1]);
     __syncthreads();
-    const Real* its_numbers = numbers + pass.first_number;
-    switch (pass.target_count) {
-      case 0: run_pass<0>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
-      case 1: run_pass<1>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
-      case 2: run_pass<2>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
-      case 3: run_pass<3>(pass, tile, size, out_of_tile, own, factors[p & 1], its_numbers); break;
-    }
-    static_assert(kRadixBits == 3, "a pass of each width needs a case");
+    run_any_pass(passes[p], tile, size, out_of_tile, groups, factors[p & 1], numbers);
   }
   __syncthreads();
-  for (u32 i = threadIdx.x; i < size; i += blockDim.x) {
-    store(state[origin | mapped(offsets, i)], scaled(load(tile[slot_of(mapped(order, i))]), Real(scale)));
-  }
+  scatter(tile, size, state, origin, offsets, order, Real(scale));
 }

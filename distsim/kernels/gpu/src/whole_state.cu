@@ -16,6 +16,10 @@ KERNEL subtract_from(Amplitude* state, u64 count, u64 base, const u64* digits, c
   }
 }
 
+KERNEL scale_range(Amplitude* state, u64 count, double factor) {
+  FOR_EACH(i, count) store(state[i], scaled(load(state[i]), Real(factor)));
+}
+
 // `order` sorts a tile into vectors of `width`. Those too long for shared memory go to the block's part of `scratch`.
 KERNEL apply_matrix(Amplitude* state, u64 tiles, u64 size, u64 width, u64 ones, const u64* offsets, const u64* origins,
                     const u64* order, const Amplitude* columns, Amplitude* scratch) {
@@ -74,34 +78,4 @@ KERNEL pack(const Amplitude* state, u64 first, u64 count, u64 value, const u64* 
 // With no buffer, it fills in zeros.
 KERNEL unpack(Amplitude* state, u64 first, u64 count, u64 value, const u64* places, const Amplitude* buffer) {
   FOR_EACH(i, count) state[mapped(places, first + i) | value] = buffer ? buffer[i] : Amplitude{0, 0};
-}
-
-// total += Σ factor · X^x Z^z ket.
-KERNEL add_paulis(Amplitude* total, const Amplitude* ket, u64 count, u64 strings, const u64* xs, const u64* zs,
-                  const Complex<double>* factors) {
-  FOR_EACH(i, count) {
-    Number sum = load(total[i]);
-    for (u64 string = 0; string < strings; ++string) {
-      const u64 source = i ^ xs[string];
-      const Real sign = __popcll(source & zs[string]) & 1 ? -1 : 1;
-      const Number part = times(load(ket[source]), Number{Real(factors[string].re), Real(factors[string].im)});
-      sum = {sum.re + sign * part.re, sum.im + sign * part.im};
-    }
-    store(total[i], sum);
-  }
-}
-
-// state = (cosine + (re + i im) X^x Z^z) state. The lower index of each pair does the work for both.
-KERNEL rotate_pauli(Amplitude* state, u64 count, u64 x, u64 z, double cosine, double re, double im) {
-  FOR_EACH(i, count) {
-    if ((i ^ x) < i) continue;
-    const Number pair[2] = {load(state[i]), load(state[i ^ x])};
-    for (int side = 0; side < 2; ++side) {
-      const u64 own = side ? i ^ x : i;
-      const Real sign = __popcll((own ^ x) & z) & 1 ? -1 : 1;
-      const Number kept = scaled(pair[side], Real(cosine));
-      const Number moved = times(pair[1 - side], Number{sign * Real(re), sign * Real(im)});
-      store(state[own], {kept.re + moved.re, kept.im + moved.im});
-    }
-  }
 }

@@ -1,0 +1,90 @@
+"""Compiled circuits, gradients and Pauli rotations on the GPU back end, against the naive simulator."""
+
+import numpy as np
+import pytest
+
+import distsim
+from distsim import Circuit, InputError
+from distsim.kernels.gpu.driver import Gpu
+from distsim.methods.statevector import slices
+from tests import reference
+from tests.compiled import parametric_circuits as random
+from tests.compiled.test_against_reference import TOLERANCES, check
+from tests.kernels.gpu.shim.host_kernels import THREAD_ORDERS
+from tests.kernels.gpu.test_against_reference import on_gpu
+
+pytestmark = pytest.mark.gpu
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
+    monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 4)
+    monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 64)
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_means_and_gradients(precision, gpu, world, small_pieces):
+    for order, qubits in zip(THREAD_ORDERS, (2, 5, 8), strict=True):
+        gpu(thread_order=order)
+        check(world.size + len(precision) + (precision == "single"), qubits, 18, precision, qubits == 8, device="gpu")
+
+
+@pytest.mark.parametrize(("precision", "qubits"), [("double", 1), ("double", 12), ("single", 13)])
+def test_the_smallest_and_the_largest_tiles(precision, qubits, gpu):
+    check(0, qubits, 14, precision, device="gpu")
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_a_gradient_through_rotations_whose_cosines_are_tiny(precision, gpu):
+    a, circuit, angle = distsim.Parameter("a"), Circuit(4), np.pi - 0.0021
+    for layer in range(15):
+        for qubit in range(4):
+            circuit.ry(a, qubit).cz(qubit, (qubit + 1 + layer % 3) % 4)
+    observable = distsim.Observable("Z0 X1 + X2 + Y0 Y3")
+    _, found = distsim.compile(circuit, observable, device="gpu", precision=precision).value_and_gradient([angle])
+    assert found == pytest.approx(random.gradient(circuit, observable, np.array([angle]), step=1e-6), abs=1e-3)
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_a_streamed_state_has_all_but_a_gradient(precision, gpu, world, small_pieces):
+    rng = np.random.default_rng(world.size)
+    circuit, observable = random.random_circuit(rng, 8, 20, 3), random.random_observable(rng, 8)
+    # The first flips more qubits than one of two ranks holds.
+    for string in "X0 Y1 X2 X3 Y4 X5 X6 Y7", "Z0 Z7", "Y2 X6":
+        circuit.pauli_rotation(distsim.Parameter("t1"), string).h(3)
+    compiled, point = distsim.compile(circuit, observable, **on_gpu(4, precision)), rng.normal(size=3)
+    tolerance = TOLERANCES[precision]
+    assert compiled.expectation(point) == pytest.approx(random.mean(circuit, observable, point), abs=tolerance)
+    state = compiled.simulate(point)
+    assert np.abs(state.to_numpy() - reference.statevector(circuit.bind(point))).max() < tolerance
+    with pytest.raises(InputError, match="a gradient needs both of its states in the GPU's memory"):
+        compiled.value_and_gradient(point)
+
+
+@pytest.mark.mpi(ranks=(2,))
+def test_a_gradient_through_a_rotation_across_ranks(gpu, world, small_pieces):
+    a, circuit = distsim.Parameter("a"), Circuit(7)
+    for qubit in range(7):
+        circuit.ry(a + qubit, qubit)
+    circuit.pauli_rotation(2 * a, "X0 Y1 X2 X3 Y4 X5 Y6").rx(a, 2)
+    observable, point = distsim.Observable("Z0 X6 + X0 X1 X2 Y3 X4 X5 X6 + Z2"), np.array([0.4])
+    _, found = distsim.compile(circuit, observable, device="gpu").value_and_gradient(point)
+    assert found == pytest.approx(random.gradient(circuit, observable, point), abs=1e-7)
+
+
+def test_rotations_in_one_tile_share_a_launch(gpu, monkeypatch):
+    launched, launch = [], Gpu.launch
+
+    def counted(self, name, *arguments, **options):
+        launched.append(name)
+        launch(self, name, *arguments, **options)
+
+    monkeypatch.setattr(Gpu, "launch", counted)
+    circuit = Circuit(13)
+    for number, string in enumerate(5 * ["X0 Y5 X9 X12", "Y0 Y5 Y9 X12", "X1 X3 Y7 Z8 X10", "Y2 X4 X6 X11"]):
+        circuit.pauli_rotation(0.1 + number, string)
+    assert np.allclose(distsim.simulate(circuit, device="gpu").to_numpy(), reference.statevector(circuit))
+    assert launched.count("rotate_paulis") == 1
