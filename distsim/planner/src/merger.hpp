@@ -49,7 +49,7 @@ class Merger {
     int value = kUnknown;        // The basis state that it is in before `held`.
     // Its last gate or matrix in `out`, and which of that one's qubits it is, if only phases have followed.
     int last = kUnknown, side = 0;
-    double phases_since = 0;  // The sum of their sizes.
+    double phases_since = 0;   // The sum of their sizes.
     bool was_flipped = false;  // Whether the last gate to change its bit was a controlled one.
   };
 

@@ -1,6 +1,7 @@
 #include "compiler.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <utility>
 
@@ -12,6 +13,7 @@ namespace {
 // As powers of two, in bytes: one way of the L1 cache, and a block that leaves room there for tables.
 constexpr int kCacheWayBits = 12, kBlockBits = 14;
 constexpr int kWidestVectorReals = 16;
+constexpr double kRounding = 1e-15;
 
 u64 mask_of(const std::vector<int>& bits) {
   u64 mask = 0;
@@ -112,6 +114,9 @@ void Compiler::add(const EncodedPass& encoded) {
     case kButterfly:
       pass.loop = Loop::kButterfly;
       pass.inner = encoded.detail;
+      pass.even =
+          std::all_of(stage_.numbers + encoded.first_number, stage_.numbers + encoded.first_number + targets.size(),
+                      [](double tangent) { return std::abs(tangent - 1) < kRounding; });
       break;
     case kDense: pass.loop = Loop::kDense; break;
     case kPermute:

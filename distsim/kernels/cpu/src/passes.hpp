@@ -4,6 +4,7 @@
 #include "bits.hpp"
 #include "lanes.hpp"
 #include "program.hpp"
+#include "registers.hpp"
 
 namespace distsim {
 namespace {
@@ -25,13 +26,17 @@ struct Passes {
   static Function choose(const Pass& pass, const Context& context) {
     const bool masked = pass.lane.ones | pass.lane.zeros;
     switch (pass.loop) {
-      case Loop::kTables: return context.by_lane || context.by_vector ? choose_butterfly<0, false>(context) : nullptr;
+      case Loop::kTables:
+        return context.by_lane || context.by_vector ? choose_butterfly<0, false>(pass, context) : nullptr;
       case Loop::kButterfly:
         switch (pass.targets) {
-          case 1: return choose_butterfly<1, false>(context);
-          case 2: return pass.inner ? choose_butterfly<2, true>(context) : choose_butterfly<2, false>(context);
-          case 3: return pass.inner ? choose_butterfly<3, true>(context) : choose_butterfly<3, false>(context);
-          default: return pass.inner ? choose_butterfly<4, true>(context) : choose_butterfly<4, false>(context);
+          case 1: return choose_butterfly<1, false>(pass, context);
+          case 2:
+            return pass.inner ? choose_butterfly<2, true>(pass, context) : choose_butterfly<2, false>(pass, context);
+          case 3:
+            return pass.inner ? choose_butterfly<3, true>(pass, context) : choose_butterfly<3, false>(pass, context);
+          default:
+            return pass.inner ? choose_butterfly<4, true>(pass, context) : choose_butterfly<4, false>(pass, context);
         }
       case Loop::kDense:
         switch (pass.targets) {
@@ -93,65 +98,92 @@ struct Passes {
     Amplitudes& of(Amplitudes* first, int i) const {
       return *reinterpret_cast<Amplitudes*>(reinterpret_cast<char*>(first) + bytes[i]);
     }
+    // Each from an earlier one, which takes only K registers for the distances.
+    __attribute__((always_inline)) void find_all(Amplitudes* first, Amplitudes* (&all)[1 << K]) const {
+      all[0] = in_register(first);
+      DISTSIM_UNROLL
+      for (int i = 1; i < (1 << K); ++i) all[i] = in_register(&of(all[i & (i - 1)], i & -i));
+    }
   };
 
  private:
   template <int K, bool kInner>
-  static Function choose_butterfly(const Context& context) {
-    if (context.by_lane) return context.by_vector ? rotate<K, kInner, true, true> : rotate<K, kInner, true, false>;
-    return context.by_vector ? rotate<K, kInner, false, true> : rotate<K, kInner, false, false>;
+  static Function choose_butterfly(const Pass& pass, const Context& context) {
+    // Smaller butterflies wait for their loads and stores, so they would gain nothing.
+    if constexpr (K >= 3) {
+      if (pass.even) return choose_tables<K, kInner, true>(context);
+    }
+    return choose_tables<K, kInner, false>(context);
   }
 
-  template <int K, bool kInner, bool kByLane, bool kByVector>
+  template <int K, bool kInner, bool kEven>
+  static Function choose_tables(const Context& context) {
+    if (!context.by_lane) {
+      return context.by_vector ? rotate<K, kInner, kEven, false, true> : rotate<K, kInner, kEven, false, false>;
+    }
+    return context.by_vector ? rotate<K, kInner, kEven, true, true> : rotate<K, kInner, kEven, true, false>;
+  }
+
+  template <int K, bool kInner, bool kEven, bool kByLane, bool kByVector>
   static void rotate(const Pass& pass, const Context& context, Offsets start) {
     const Corners<K> corners(pass);
-    Amplitudes* const buffer = context.buffer;
-    const Real *const by_lane = context.by_lane, *const by_vector = context.by_vector;
     const Real* const numbers = context.numbers + pass.first_number;
     const std::ptrdiff_t lane_size = 1 << pass.by_lane.bits, vector_size = 1 << pass.by_vector.bits;
-    for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-      Amplitudes x[1 << K];
-      DISTSIM_UNROLL
-      for (int i = 0; i < (1 << K); ++i) {
-        x[i] = read(corners.of(buffer + at.amplitude, i));
+    Amplitudes* first = context.buffer + start.amplitude;
+    const Real* by_lane = kByLane ? context.by_lane + start.by_lane : nullptr;
+    const Real* by_vector = kByVector ? context.by_vector + start.by_vector : nullptr;
+    for (unsigned iteration = 1, count = pass.iterations; iteration <= count; ++iteration) {
+      Amplitudes* at[1 << K];
+      corners.find_all(first, at);
+      const Real* const by_lane_im = kByLane ? in_register(by_lane + lane_size) : nullptr;
+      const Real* const by_vector_im = kByVector ? in_register(by_vector + vector_size) : nullptr;
+      auto load = [&](int i) __attribute__((always_inline)) {
+        Amplitudes x = read(*at[i]);
         // Every term of a butterfly includes one of its targets, so the first corner has no phase.
-        if (K > 0 && i == 0) continue;
+        if (K > 0 && i == 0) return x;
         if constexpr (kByLane) {
-          const Real* entry = by_lane + at.by_lane + i * S::kCount;
-          x[i] = times(x[i], Amplitudes{*reinterpret_cast<const Vector*>(entry),
-                                        *reinterpret_cast<const Vector*>(entry + lane_size)});
+          const Vector *re = reinterpret_cast<const Vector*>(by_lane),
+                       *im = reinterpret_cast<const Vector*>(by_lane_im);
+          x = times(x, Amplitudes{re[i], im[i]});
         }
-        if constexpr (kByVector) {
-          const Real* entry = by_vector + at.by_vector + i;
-          x[i] = times(x[i], Complex<Real>{entry[0], entry[vector_size]});
-        }
-      }
-      butterfly<K, kInner>(x, numbers, numbers + K);
-      DISTSIM_UNROLL
-      for (int i = 0; i < (1 << K); ++i) write(corners.of(buffer + at.amplitude, i), x[i]);
-    });
+        if constexpr (kByVector) x = times(x, Complex<Real>{by_vector[i], by_vector_im[i]});
+        return x;
+      };
+      auto store = [&](int i, const Amplitudes& x) __attribute__((always_inline)) { write(*at[i], x); };
+      butterfly_by_halves<K, kInner, kEven, Vector>(0, numbers, numbers + K, load, store);
+      const Offsets& step = pass.steps[__builtin_ctz(iteration)];
+      first += step.amplitude;
+      if constexpr (kByLane) by_lane += step.by_lane;
+      if constexpr (kByVector) by_vector += step.by_vector;
+    }
   }
 
   template <int K, bool kMasked>
   static void dense(const Pass& pass, const Context& context, Offsets start) {
+    // AVX2 takes an extra instruction to spread a number over a vector, so that is done once, ahead of the loop.
+    using Coefficient = std::conditional_t<sizeof(Vector) == 32, Vector, Real>;
+    constexpr int kEntries = 3 << (2 * K), kRows = K == 1 ? 2 : 4;
+    Coefficient spread[kEntries];
+    for (int i = 0; i < kEntries; ++i) spread[i] = context.numbers[pass.first_number + i] - Coefficient{};
     const Corners<K> corners(pass);
     Amplitudes* const buffer = context.buffer;
-    const Real* const matrices = context.numbers + pass.first_number;
-    for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-      Amplitudes x[1 << K];
-      Vector sums[1 << K];
-      DISTSIM_UNROLL
-      for (int i = 0; i < (1 << K); ++i) {
-        x[i] = read(corners.of(buffer + at.amplitude, i));
-        sums[i] = x[i].re + x[i].im;
-      }
-      DISTSIM_UNROLL
-      for (int row = 0; row < (1 << K); ++row) {
-        Amplitudes y = dense_row<K>(x, sums, matrices, row);
-        if constexpr (kMasked && S::kBits > 0) y = S::select(S::where(pass.lane), y, x[row]);
-        write(corners.of(buffer + at.amplitude, row), y);
-      }
-    });
+    for_each(
+        pass, start, [&](Offsets at) __attribute__((always_inline)) {
+          const Coefficient* const matrices = in_register(spread);
+          Amplitudes x[1 << K];
+          DISTSIM_UNROLL
+          for (int i = 0; i < (1 << K); ++i) x[i] = read(corners.of(buffer + at.amplitude, i));
+          DISTSIM_UNROLL
+          for (int first = 0; first < (1 << K); first += kRows) {
+            Amplitudes y[kRows];
+            dense_rows<K>(x, matrices, first, y);
+            DISTSIM_UNROLL
+            for (int row = 0; row < kRows; ++row) {
+              if constexpr (kMasked && S::kBits > 0) y[row] = S::select(S::where(pass.lane), y[row], x[first + row]);
+              write(corners.of(buffer + at.amplitude, first + row), y[row]);
+            }
+          }
+        });
   }
 
   template <bool kMasked>
@@ -159,17 +191,18 @@ struct Passes {
     Amplitudes* const buffer = context.buffer;
     const std::ptrdiff_t distance = pass.strides[0];
     const Condition lane = pass.lane;
-    for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-      Amplitudes &first = buffer[at.amplitude], &second = buffer[at.amplitude + distance];
-      const Amplitudes a = read(first), b = read(second);
-      if constexpr (kMasked && S::kBits > 0) {
-        write(first, S::select(S::where(lane), b, a));
-        write(second, S::select(S::where(lane), a, b));
-      } else {
-        write(first, b);
-        write(second, a);
-      }
-    });
+    for_each(
+        pass, start, [&](Offsets at) __attribute__((always_inline)) {
+          Amplitudes &first = buffer[at.amplitude], &second = buffer[at.amplitude + distance];
+          const Amplitudes a = read(first), b = read(second);
+          if constexpr (kMasked && S::kBits > 0) {
+            write(first, S::select(S::where(lane), b, a));
+            write(second, S::select(S::where(lane), a, b));
+          } else {
+            write(first, b);
+            write(second, a);
+          }
+        });
   }
 
   template <int kBit>
@@ -185,45 +218,49 @@ struct Passes {
   static void flip_lanes(const Pass& pass, const Context& context, Offsets start) {
     Amplitudes* const buffer = context.buffer;
     const auto mask = S::where(pass.lane);
-    for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-      const Amplitudes x = read(buffer[at.amplitude]);
-      write(buffer[at.amplitude], S::select(mask, S::template flipped<kBit>(x), x));
-    });
+    for_each(
+        pass, start, [&](Offsets at) __attribute__((always_inline)) {
+          const Amplitudes x = read(buffer[at.amplitude]);
+          write(buffer[at.amplitude], S::select(mask, S::template flipped<kBit>(x), x));
+        });
   }
 
   static void transpose(const Pass& pass, const Context& context, Offsets start) {
     if constexpr (S::kBits > 0) {
       const Corners<S::kBits> corners(pass);
       Amplitudes* const buffer = context.buffer;
-      for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-        for (int part = 0; part < 2; ++part) {
-          auto row = [&](int i) { return reinterpret_cast<Vector*>(&corners.of(buffer + at.amplitude, i)) + part; };
-          Vector rows[S::kCount];
-          DISTSIM_UNROLL
-          for (int i = 0; i < S::kCount; ++i) rows[i] = *row(i);
-          S::transpose(rows);
-          DISTSIM_UNROLL
-          for (int i = 0; i < S::kCount; ++i) *row(i) = rows[i];
-        }
-      });
+      for_each(
+          pass, start, [&](Offsets at) __attribute__((always_inline)) {
+            for (int part = 0; part < 2; ++part) {
+              auto row = [&](int i) { return reinterpret_cast<Vector*>(&corners.of(buffer + at.amplitude, i)) + part; };
+              Vector rows[S::kCount];
+              DISTSIM_UNROLL
+              for (int i = 0; i < S::kCount; ++i) rows[i] = *row(i);
+              S::transpose(rows);
+              DISTSIM_UNROLL
+              for (int i = 0; i < S::kCount; ++i) *row(i) = rows[i];
+            }
+          });
     }
   }
 
   static void factor(const Pass& pass, const Context& context, Offsets start) {
     Amplitudes* const buffer = context.buffer;
     const Amplitudes by = S::factor_where(pass.lane, pass.factor);
-    for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-      write(buffer[at.amplitude], times(read(buffer[at.amplitude]), by));
-    });
+    for_each(
+        pass, start, [&](Offsets at) __attribute__((always_inline)) {
+          write(buffer[at.amplitude], times(read(buffer[at.amplitude]), by));
+        });
   }
 
   static void parity(const Pass& pass, const Context& context, Offsets start) {
     Amplitudes* const buffer = context.buffer;
     Amplitudes by[2];
     for (int odd = 0; odd < 2; ++odd) write(by[odd], S::factor_where_parity(pass.lane.ones, !odd, pass.factor));
-    for_each(pass, start, [&](Offsets at) __attribute__((always_inline)) {
-      write(buffer[at.amplitude], times(read(buffer[at.amplitude]), read(by[at.by_vector & 1])));
-    });
+    for_each(
+        pass, start, [&](Offsets at) __attribute__((always_inline)) {
+          write(buffer[at.amplitude], times(read(buffer[at.amplitude]), read(by[at.by_vector & 1])));
+        });
   }
 };
 

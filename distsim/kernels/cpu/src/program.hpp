@@ -43,6 +43,7 @@ struct Pass {
   Loop loop;
   int targets;
   bool inner;
+  bool even;  // Whether all of its rotations are by 45 degrees, as a Hadamard's is.
   Condition out_of_tile, block, lane;
   u64 out_of_tile_parity;  // A parity counts its bits that are 1 in `Offsets::by_vector`, starting with these, outside
                            // the tile.
