@@ -20,6 +20,13 @@ static inline u64 deposit(u64 value, u64 mask) {
   return result;
 }
 
+// The bits of `value` at the set bits of `mask`, packed together. It undoes `deposit`.
+static inline u64 extract(u64 value, u64 mask) {
+  u64 result = 0;
+  for (u64 bit = 1; mask; bit <<= 1, mask &= mask - 1) result |= (value & mask & -mask) ? bit : 0;
+  return result;
+}
+
 // deposit(n + 1, mask), given deposit(n, mask).
 static inline u64 next_within(u64 index, u64 mask) { return (index - mask) & mask; }
 

@@ -28,6 +28,21 @@ void bind(nb::module_ m) {
       },
       Unlocked());
   m.def(
+      "sweep_part",
+      [](State state, int threads, u64 outer, u64 fixed, u64 value, int valid_bits, int lane_bits, Bits positions,
+         Bits order, double scale, const Masks& passes, const Masks& conditions, const Numbers& factors,
+         const In<double>& numbers) {
+        const auto array = checked_array(state, threads);
+        check_aligned(array);
+        check_part(array.bits, fixed, value);
+        const EncodedStage stage = checked_stage(array.bits, valid_bits, lane_bits, std::move(positions),
+                                                 std::move(order), scale, passes, conditions, factors, numbers);
+        require(valid_bits == array.bits, "a stage that grows the array cannot run in parts");
+        for (int position : stage.positions) require(!((fixed >> position) & 1), "a fixed bit lies in the tile");
+        sweep_part(stage, array.data, kSingle, outer, threads, fixed, value);
+      },
+      Unlocked());
+  m.def(
       "apply_diagonal",
       [](State state, int threads, Weights weights, u64 base, const Numbers& entries, Pair masks) {
         const auto array = checked_array(state, threads);

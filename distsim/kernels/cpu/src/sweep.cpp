@@ -115,6 +115,22 @@ std::optional<std::complex<double>> sweep(const EncodedStage& stage, void* state
   return {};
 }
 
+void sweep_part(const EncodedStage& stage, void* state, bool single, u64 outer, int threads, u64 fixed, u64 value) {
+  const TileRunner run = runners_for(stage.lane_bits, single).stage;
+  const Compiler compiler(stage, single, outer);
+  const Program& program = compiler.program();
+  const std::size_t reals = 2 * (program.buffer_vectors << stage.lane_bits) + program.table_reals;
+  // A tile's number is the bits of its indices that lie outside it.
+  const u64 free = extract(~fixed, program.out_of_tile_mask), base = extract(value, program.out_of_tile_mask);
+  for_tiles(u64{1} << count_bits(free), threads, reals * real_bytes(single),
+            [&](u64 first, u64 end, void* workspace, int) {
+              for (u64 i = first; i < end; ++i) {
+                const u64 tile = base | deposit(i, free);
+                run(program, state, tile, tile + 1, workspace);
+              }
+            });
+}
+
 void adjoint_sweep(const EncodedStage& stage, void* bra, void* ket, bool single, u64 outer, int threads,
                    const bool* wanted, double* derivatives) {
   const AdjointRunner run = runners_for(stage.lane_bits, single).adjoint;
