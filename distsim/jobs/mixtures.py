@@ -1,4 +1,4 @@
-"""Reduced density matrices and fidelities, for pure and mixed states alike, in the user's numbering."""
+"""Overlaps, reduced density matrices and fidelities, in the user's numbering."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from distsim.circuit.gates import Matrix
 from distsim.engine.idle import UserView
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
-from distsim.methods.interface import MixedState
+from distsim.methods.interface import MixedState, Reader
 from distsim.methods.values import scatter_bits
 
 # Amplitudes fetched at a time.
@@ -33,25 +33,37 @@ def reduced_density(view: UserView, qubits: Sequence[int]) -> Matrix:
 
 
 def fidelity_with_pure(view: UserView, pure: UserView | Matrix) -> float:
-    """⟨ψ|ρ|ψ⟩. Only those amplitudes of ψ count in which the qubits that are idle in ρ are 0."""
-    state, numbering, size = view.state, view.numbering, 1 << view.state.qubits
-
-    def psi(start: int, count: int) -> Amplitudes:
-        indices = scatter_bits(np.arange(start, start + count), numbering.active, numbering.total)
-        return pure.amplitudes(indices) if isinstance(pure, UserView) else pure[indices]
-
-    world = state.world
+    """⟨ψ|ρ|ψ⟩."""
+    state, world = view.state, view.state.world
     if isinstance(state, MixedState):
-        return state.fidelity_with(world.broadcast(psi(0, 0 if world.rank else size)))
+        return state.fidelity_with(world.broadcast(_reader(pure, view)(0, 0 if world.rank else 1 << state.qubits)))
+    return abs(overlap(view, pure)) ** 2
+
+
+def overlap(bra: UserView, ket: UserView | Matrix) -> complex:
+    """⟨bra|ket⟩ of two pure states in any layouts. Each rank fetches its share of both, a chunk at a time."""
+    world, size, read_ket = bra.state.world, 1 << bra.state.qubits, _reader(ket, bra)
     if size > _MOST_PER_RANK * world.size:
-        raise InputError(f"a fidelity reads all 2^{state.qubits} amplitudes, and the limit is 2^32 on each rank")
-    overlap = 0j
+        raise InputError(f"an overlap reads all 2^{bra.state.qubits} amplitudes, and the limit is 2^32 on each rank")
+    total = 0j
     for first in range(0, size, _CHUNK * world.size):
         start = min(first + _CHUNK * world.rank, size)
         count = min(_CHUNK, size - start)
-        own = state.amplitudes(np.arange(start, start + count)).astype(np.complex128)
-        overlap += complex(np.vdot(psi(start, count), own))
-    return float(np.square(world.sum(np.array([overlap.real, overlap.imag]))).sum())
+        own = bra.state.amplitudes(np.arange(start, start + count)).astype(np.complex128)
+        total += complex(np.vdot(own, read_ket(start, count)))
+    return complex(*world.sum(np.array([total.real, total.imag])))
+
+
+def _reader(pure: UserView | Matrix, view: UserView) -> Reader:
+    """Reads `pure` by the indices of the view's state. Only those amplitudes count in which its idle qubits are 0."""
+    numbering = view.numbering
+
+    def read(start: int, count: int) -> Amplitudes:
+        indices = np.arange(start, start + count)
+        indices = scatter_bits(indices, numbering.active, numbering.total) if numbering.has_idle else indices
+        return pure.amplitudes(indices) if isinstance(pure, UserView) else pure[indices]
+
+    return read
 
 
 def fidelity_of_matrices(first: Matrix, second: Matrix) -> float:

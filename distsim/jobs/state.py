@@ -20,11 +20,12 @@ from distsim.engine.idle import UserView
 from distsim.engine.program import prepare
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
-from distsim.jobs.mixtures import checked_state_array, fidelity_of_matrices, fidelity_with_pure, reduced_density
+from distsim.jobs.mixtures import checked_state_array, fidelity_of_matrices, fidelity_with_pure, overlap, reduced_density
 from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import InitialState, MixedState, no_amplitudes
 from distsim.methods.values import Values, as_values
-from distsim.operators.observable import ObservableLike, checked_observable, observable_fingerprint
+from distsim.operators.observable import Observable, ObservableLike, checked_observable, observable_fingerprint
+from distsim.operators.squares import sectors
 from distsim.report import Report
 
 # Amplitudes fetched at a time.
@@ -72,11 +73,27 @@ class State:
 
     def expectation(self, observable: ObservableLike) -> float:
         """⟨ψ|O|ψ⟩, for an O such as "0.5*Z0 Z1 + X3" or anything else that `Observable` takes."""
-        with self._world.together():
-            checked = checked_observable(observable, self.num_qubits)
-        if self._world.size > 1:
-            self._world.require_same("the observable", observable_fingerprint(checked))
-        return self._view.expectation(checked)
+        return self._view.expectation(self._checked_observable(observable))
+
+    def variance(self, observable: ObservableLike) -> float:
+        """⟨O²⟩ − ⟨O⟩². A state vector takes room for a second one meanwhile.
+
+        >>> import distsim
+        >>> round(distsim.simulate(distsim.Circuit(2).h(0)).variance("2*Z0 + Z1"), 6)
+        4.0
+        """
+        checked = self._checked_observable(observable)
+        # Taking the mean off first keeps the digits that a difference of squares would lose.
+        deviation = checked - self._view.expectation(checked)
+        return max(sum(map(self._view.state.mean_square, sectors(deviation, self._view.numbering.active))), 0.0)
+
+    def overlap(self, other: State | ArrayLike) -> complex:
+        """⟨self|other⟩, for a pure `State` on the same ranks, or a vector such as Qiskit's `Statevector`."""
+        ket = self._checked_other(other)
+        is_mixed = isinstance(ket.state, MixedState) if isinstance(ket, UserView) else ket.ndim == 2
+        if is_mixed or isinstance(self._view.state, MixedState):
+            raise InputError("an overlap needs two pure states; with a density matrix, use `fidelity`")
+        return overlap(self._view, ket)
 
     def density_matrix(self, qubits: Iterable[int] | None = None) -> Matrix:
         """That of the qubits (by default all), with the others traced out and qubits[0] least significant."""
@@ -102,22 +119,16 @@ class State:
 
         `other` is a `State` on the same ranks, or an array: a vector or a density matrix.
         """
-        if not isinstance(other, State):
-            with self._world.together():
-                array = checked_state_array(other, self.num_qubits)
-            self._world.require_same("the other state", array)
-            if array.ndim == 1:
-                return fidelity_with_pure(self._view, array)
-            return fidelity_of_matrices(self.density_matrix(), array)
-        if other.num_qubits != self.num_qubits:
-            raise InputError(f"one state has {self.num_qubits} qubits, and the other has {other.num_qubits}")
-        if (other._world.rank, other._world.size) != (self._world.rank, self._world.size):
-            raise InputError("the two states lie on different ranks")
-        for first, second in ((self, other), (other, self)):
-            if not isinstance(second._view.state, MixedState):
-                return fidelity_with_pure(first._view, second._view)
-        active = sorted({*self._view.numbering.active, *other._view.numbering.active})
-        return fidelity_of_matrices(self.density_matrix(active), other.density_matrix(active))
+        own, checked = self._view, self._checked_other(other)
+        if not isinstance(checked, UserView):
+            if checked.ndim == 1:
+                return fidelity_with_pure(own, checked)
+            return fidelity_of_matrices(self.density_matrix(), checked)
+        for first, second in ((own, checked), (checked, own)):
+            if not isinstance(second.state, MixedState):
+                return fidelity_with_pure(first, second)
+        active = sorted({*own.numbering.active, *checked.numbering.active})
+        return fidelity_of_matrices(self.density_matrix(active), reduced_density(checked, active))
 
     def sample(self, shots: int = 1024) -> dict[str, int]:
         """Counts of all qubits. The state stays as it is, and each call draws new shots."""
@@ -142,6 +153,25 @@ class State:
 
         dtype = amplitude_type(self.report.precision == "single")
         save_state(self._world, state_path(self._world, path), self.num_qubits, dtype, self._view.in_order)
+
+    def _checked_observable(self, observable: ObservableLike) -> Observable:
+        with self._world.together():
+            checked = checked_observable(observable, self.num_qubits)
+        if self._world.size > 1:
+            self._world.require_same("the observable", observable_fingerprint(checked))
+        return checked
+
+    def _checked_other(self, other: State | ArrayLike) -> UserView | Matrix:
+        if not isinstance(other, State):
+            with self._world.together():
+                array = checked_state_array(other, self.num_qubits)
+            self._world.require_same("the other state", array)
+            return array
+        if other.num_qubits != self.num_qubits:
+            raise InputError(f"one state has {self.num_qubits} qubits, and the other has {other.num_qubits}")
+        if (other._world.rank, other._world.size) != (self._world.rank, self._world.size):
+            raise InputError("the two states lie on different ranks")
+        return other._view
 
     def _checked_qubits(self, qubits: Iterable[int] | None) -> tuple[int, ...]:
         with self._world.together():

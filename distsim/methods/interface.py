@@ -23,6 +23,7 @@ from distsim.kernels.store import Amplitudes, Device, Reals, Store
 from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
 from distsim.operators.observable import Observable
+from distsim.operators.squares import ComplexSum, multiplied_out
 from distsim.planner.steps import HardwareProfile
 from distsim.report import Stats
 
@@ -188,6 +189,10 @@ class QuantumState(ABC):
     def expectation_in_parts(self, observable: Observable) -> Iterator[float]:
         """Numbers that add up to `expectation`, with a safe point after each."""
         yield self.expectation(observable)
+
+    def mean_square(self, operator: ComplexSum) -> float:
+        """⟨O†O⟩."""
+        return self.expectation(multiplied_out(operator))
 
     def adjoint(self, binder: Binder, point: Reals) -> Adjoint:
         """For a method that `gives_gradients`. The state is of no use afterwards."""

@@ -54,12 +54,6 @@ class Observable:
         else:
             self.terms = _real_terms(terms_of_text(source) if isinstance(source, str) else terms_of_object(source))
 
-    @classmethod
-    def _of_terms(cls, terms: Iterable[PauliTerm]) -> Observable:
-        observable = cls(())
-        observable.terms = tuple(terms)
-        return observable
-
     @cached_property
     def num_qubits(self) -> int:
         """One more than the highest qubit that it acts on."""
@@ -94,7 +88,7 @@ class Observable:
         return f"<Observable: {len(self.terms):,} terms on {self.num_qubits} qubits>"
 
     def __add__(self, other: ObservableLike) -> Observable:
-        return Observable._of_terms(self.terms + _summand(other).terms)
+        return sum_of_terms(self.terms + _summand(other).terms)
 
     def __radd__(self, other: ObservableLike) -> Observable:
         # So that `sum` works, which starts from 0.
@@ -112,13 +106,20 @@ class Observable:
     def __mul__(self, factor: float) -> Observable:
         if not isinstance(factor, Number):
             return NotImplemented
-        return Observable._of_terms(_real_terms([(complex(factor * size), x, z) for size, x, z in self.terms]))
+        return sum_of_terms(_real_terms([(complex(factor * size), x, z) for size, x, z in self.terms]))
 
     __rmul__ = __mul__
 
     def to_list(self) -> list[tuple[float, dict[int, str]]]:
         """The terms as pairs like `(0.5, {0: "Z", 1: "Z"})`."""
         return [(term.coefficient, term.letters) for term in self.terms]
+
+
+def sum_of_terms(terms: Iterable[PauliTerm]) -> Observable:
+    """From terms that need no checking."""
+    observable = Observable(())
+    observable.terms = tuple(terms)
+    return observable
 
 
 def checked_observable(source: ObservableLike, qubits: int) -> Observable:
@@ -162,7 +163,7 @@ def restricted(observable: Observable, active: Sequence[int]) -> Observable:
         return mask_of(place_of[qubit] for qubit in bits_in(mask & kept))
 
     # On |0⟩, Z is 1, and X and Y have the mean 0.
-    return Observable._of_terms(
+    return sum_of_terms(
         PauliTerm(size, renumbered(x), renumbered(z)) for size, x, z in observable.terms if not x & ~kept
     )
 

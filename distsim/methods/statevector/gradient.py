@@ -15,7 +15,7 @@ from distsim.errors import InputError
 from distsim.kernels.binding import Bindable, Binder
 from distsim.kernels.store import Reals
 from distsim.methods.statevector.crossing import overlap_across_ranks, rotate_across_ranks
-from distsim.methods.statevector.pauli_sums import add_product, overlap_parts
+from distsim.methods.statevector.pauli_sums import IDENTITY, add_product, overlap_parts
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice
 from distsim.methods.statevector.wide import apply_wide
@@ -23,7 +23,6 @@ from distsim.operators.observable import Observable
 from distsim.planner.pauli_tiles import for_two_states
 from distsim.planner.steps import HardwareProfile, PauliRotations, SafePoint, Stage
 
-_IDENTITY = Observable("1")
 
 
 def require_resident(capacity: int, profile: HardwareProfile) -> None:
@@ -47,7 +46,7 @@ class AdjointStates:
     def start(self, observable: Observable) -> Iterator[None]:
         bra, ket, of_sum = self._bra, self._ket, self._plans.of_sum
         yield from add_product(bra, of_sum(observable, ket.layout, ket.store.profile), ket)
-        self._mean = sum(overlap_parts(bra, of_sum(_IDENTITY, ket.layout, ket.store.profile), ket))
+        self._mean = sum(overlap_parts(bra, of_sum(IDENTITY, ket.layout, ket.store.profile), ket))
 
     def undo(self, gates: Sequence[Reversible]) -> Iterator[float]:
         bra, ket = self._bra, self._ket

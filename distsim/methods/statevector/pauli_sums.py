@@ -14,10 +14,18 @@ import numpy as np
 from distsim.bits import low_bits, mask_of, move_bits
 from distsim.kernels.store import Reals, Store
 from distsim.methods.statevector.slices import Slice, chunk_bits
-from distsim.operators.observable import Observable, term_arrays
+from distsim.operators.observable import Observable, qubits_acted_on, term_arrays
+from distsim.operators.squares import ComplexSum
+from distsim.planner.exchanges import make_allocated
+from distsim.errors import InputError
+from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.sizes import size_text
 from distsim.planner.layout import Layout
 from distsim.planner.pauli_tiles import for_two_states, group_strings
 from distsim.planner.steps import HardwareProfile, PauliStrings
+
+IDENTITY = Observable("1")
+_SURELY_FREE_BYTES = 2**24
 
 
 class Terms(NamedTuple):
@@ -35,7 +43,7 @@ class PlannedSum(NamedTuple):
     remote: dict[int, list[Terms]]
 
 
-def plan_sum(observable: Observable, layout: Layout, profile: HardwareProfile) -> PlannedSum:
+def plan_sum(observable: Observable, layout: Layout, profile: HardwareProfile, times_i: bool = False) -> PlannedSum:
     """Leaves out the strings that flip an unallocated qubit: they lead out of the space where the state lies."""
     weights, xs, zs = term_arrays(observable)
     of_physical = layout.positions()
@@ -47,7 +55,7 @@ def plan_sum(observable: Observable, layout: Layout, profile: HardwareProfile) -
     kept = (xs & unallocated) == 0
     weights, xs, zs = weights[kept], xs[kept], zs[kept]
     # Each Y is iXZ, and each Z on a qubit that is stored inverted is −Z.
-    power = (np.bitwise_count(xs & zs) + 2 * np.bitwise_count(zs & inverted)) % 4
+    power = (np.bitwise_count(xs & zs) + 2 * np.bitwise_count(zs & inverted) + times_i) % 4
     weights, imaginary = np.where(power < 2, weights, -weights), power % 2 == 1
     xs, zs = move_bits(xs, positions), move_bits(zs, positions)
 
@@ -75,6 +83,22 @@ def add_product(total: Slice, planned: PlannedSum, ket: Slice) -> Iterator[None]
     for terms, source, outer, start in _sweeps(planned, ket):
         total.store.add_paulis(terms.strings, terms.weights, source, outer, start)
         yield None
+
+
+def squared_norm_of_product(operator: ComplexSum, ket: Slice) -> float:
+    """‖O · ket‖², through a second state."""
+    world, size = ket.world, ket.store.dtype.itemsize << ket.store.capacity
+    if size > _SURELY_FREE_BYTES and size > (free := free_memory_per_rank(world)):
+        raise InputError(f"a variance needs a second state, of {size_text(size)} a rank, and {size_text(free)} is free")
+    qubits = {*qubits_acted_on(operator.real), *qubits_acted_on(operator.imaginary)}
+    ket.run_all(make_allocated(mask_of(ket.layout.physical[qubit] for qubit in qubits), ket.layout))
+    with world.together():
+        product = ket.zeros_like()
+    layout, profile = ket.layout, ket.store.profile
+    for part, times_i in (operator.real, False), (operator.imaginary, True):
+        for _ in add_product(product, plan_sum(part, layout, profile, times_i), ket):
+            pass
+    return float(world.sum(np.array([sum(overlap_parts(product, plan_sum(IDENTITY, layout, profile), product))]))[0])
 
 
 def _sweeps(planned: PlannedSum, ket: Slice) -> Iterator[tuple[Terms, Store, int, int]]:

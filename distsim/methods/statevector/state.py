@@ -14,12 +14,13 @@ from distsim.kernels.binding import Binder
 from distsim.kernels.store import Amplitudes, Condition, Digits, Reals
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
 from distsim.methods.statevector.gradient import AdjointStates
-from distsim.methods.statevector.pauli_sums import overlap_parts
+from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
 from distsim.methods.statevector.wide import apply_wide
 from distsim.methods.values import Values, as_values, scatter_bits
 from distsim.operators.observable import Observable
+from distsim.operators.squares import ComplexSum
 from distsim.planner.nodes import Node
 from distsim.planner.restate import restate
 
@@ -123,6 +124,9 @@ class StateVector(QuantumState):
     def _shares_of_mean(self, observable: Observable) -> Iterator[float]:
         part = self.part
         return overlap_parts(part, self._plans.of_sum(observable, part.layout, part.store.profile), part)
+
+    def mean_square(self, operator: ComplexSum) -> float:
+        return squared_norm_of_product(operator, self.part)
 
     def adjoint(self, binder: Binder, point: Reals) -> AdjointStates:
         return AdjointStates(self.part, self._plans, binder, point)
