@@ -21,6 +21,9 @@ from distsim.methods.interface import Work
 from distsim.options import RunOptions
 from distsim.report import Progress, Stats
 
+# A few seconds of planning.
+MOST_PLANNED_GATES = 200_000
+
 # Round figures for one core of a recent server, and for a rank's share of its node's links.
 _MEMORY_BYTES_PER_THREAD = 10e9
 _DOUBLE_MULTIPLY_ADDS_PER_THREAD = 15e9
@@ -35,7 +38,8 @@ _PCIE_BYTES = 20e9
 class Forecast:
     """The counts are those of one branch. `seconds_estimate` is a model, from the rates per second in `model`.
 
-    Of the circuit's `qubits`, the state holds only the `active_qubits`.
+    Of the circuit's `qubits`, the state holds only the `active_qubits`. The counts are exact, unless there are
+    `extrapolated_gates`: those of windows that were given the mean counts of earlier ones of the same shape.
     """
 
     qubits: int
@@ -47,14 +51,19 @@ class Forecast:
     checkpoint_bytes: int
     seconds_estimate: float
     model: dict[str, float]
+    extrapolated_gates: int = 0
 
 
-def forecast(circuit: Circuit, ranks: int = 1, shots: int = 1, **options: Unpack[RunOptions]) -> Forecast:
+def forecast(
+    circuit: Circuit, ranks: int = 1, shots: int = 1, *, exact: bool = False, **options: Unpack[RunOptions]
+) -> Forecast:
+    """With `exact`, every gate is planned, however long that takes."""
     settings = checked_settings(options)
     method = settings.method_type
     require_power_of_two(whole_number("the number of ranks", ranks, 1))
     program, stats = prepare(circuit, settings.noise, method, _use(shots)), Stats()
     state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
+    work.most_planned_gates = None if exact else MOST_PLANNED_GATES
     progress = options.get("progress")
 
     def at_safe_point() -> None:
@@ -78,6 +87,7 @@ def forecast(circuit: Circuit, ranks: int = 1, shots: int = 1, **options: Unpack
         checkpoint_bytes=method.bytes_per_rank(program.needs._replace(buffers=1), 1, settings.single) or 0,
         seconds_estimate=sum(amount / rate for amount, rate in costs.values()),
         model={f"{name}_per_second": rate for name, (_, rate) in costs.items()},
+        extrapolated_gates=work.extrapolated_gates,
     )
 
 

@@ -84,6 +84,9 @@ class Work:
     amplitudes_swept: int = 0
     amplitudes_batched: int = 0
     multiply_adds: int = 0
+    # Once so many gates are planned, windows like earlier ones get those windows' counts. None plans all.
+    most_planned_gates: int | None = None
+    extrapolated_gates: int = 0
 
 
 class Paused(NamedTuple):

@@ -28,8 +28,9 @@ distsim plan --ranks 8192 run circuit.qasm --precision single --json
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "distsim plan [--ranks R] [--json] COMMAND ..."
+    parser.usage = "distsim plan [--ranks R] [--exact] [--json] COMMAND ..."
     parser.add_argument("--ranks", type=positive, metavar="R", help="a power of two (default: as started, or 1)")
+    parser.add_argument("--exact", action="store_true", help="plan every gate of a very long circuit too")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -51,21 +52,22 @@ def execute(args: Namespace) -> Answer:
     if not isinstance(command, Plannable):
         raise InputError(f"{its_args.command} cannot be planned; run, shor, rsa and grover can")
     workload = command.workload(its_args)
-    needs = _forecast(workload, its_args, ranks)
+    needs = _forecast(workload, its_args, ranks, args.exact)
     # A density matrix holds the noise of all shots at once.
     noisy = bool(its_args.noise) and not METHODS[its_args.method or "statevector"].mixed
     return Answer(_describe(needs, workload, noisy), asdict(needs) | {"stats": needs.stats.counts()})
 
 
-def _forecast(workload: Workload, args: Namespace, ranks: int) -> Forecast:
+def _forecast(workload: Workload, args: Namespace, ranks: int, exact: bool) -> Forecast:
     with progress_display(args) as display:
         options: RunOptions = {**given_options(args), "progress": display.update}
-        return forecast(workload.circuit, ranks, workload.shots, **options)
+        return forecast(workload.circuit, ranks, workload.shots, exact=exact, **options)
 
 
 def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
     stats = needs.stats
     trajectories = f"the figures are for one shot; each of the {workload.shots:,} may cost as much"
+    extrapolated = f"sweeps and traffic for {needs.extrapolated_gates:,} gates, from like ones; --exact plans them all"
     rows = [
         ("plan for", workload.note),
         ("with noise", trajectories if noisy and workload.shots > 1 else ""),
@@ -79,6 +81,7 @@ def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
         ("exchanges", f"{stats.exchanges:,}"),
         ("sent by a rank", size_text(stats.bytes_sent)),
         ("copied to and from the GPU", size_text(stats.bytes_copied) if stats.bytes_copied else ""),
+        ("extrapolated", extrapolated if needs.extrapolated_gates else ""),
         ("time (a model)", duration_text(needs.seconds_estimate)),
         ("assumed per rank", ", ".join(_rate(name, rate) for name, rate in needs.model.items())),
         ("hint", workload.advice),

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
+from distsim.circuit.operations import Reversible
 from distsim.cluster.world import World
 from distsim.kernels.store import Digits, Indices, Multiplication, Reals, Store
 from distsim.methods.interface import Work
+from distsim.methods.statevector.extrapolation import LEAST_GATES, Shape, shape_key
+from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Action, Slice
 from distsim.methods.statevector.state import StateVector
 from distsim.operators.observable import Observable
-from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Stage
+from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Remap, Stage
 
 
 class DryWorld(World):
@@ -104,12 +107,9 @@ class DrySlice(Slice):
 
     def replay(self, steps: list[Action], gates: int, most: int) -> int:
         """Every period counts the same, so one stands for all."""
-        tallies: list[tuple[object, str]] = [(self.stats, name) for name in self.stats.counts()]
-        tallies += [(self.store.work, name) for name in ("amplitudes_swept", "amplitudes_batched", "multiply_adds")]
-        before = [getattr(*tally) for tally in tallies]
+        before = self.counts()
         self._play(steps, min(most, 1))
-        for tally, count in zip(tallies, before, strict=True):
-            setattr(*tally, count + most * (getattr(*tally) - count))
+        self.add_counts([(most - 1) * added for added in self.counts_since(before)])
         return most
 
     def partner_chunks(self, partner: int, start_flip: int = 0) -> Iterator[tuple[int, Store]]:
@@ -117,6 +117,26 @@ class DrySlice(Slice):
         self.stats.exchanges += 1
         self.stats.bytes_sent += self.store.dtype.itemsize << self.store.bits
         yield 0, self.store
+
+    def counts(self) -> list[int]:
+        """All that the run has counted so far."""
+        return [getattr(*tally) for tally in self._tallies()]
+
+    def counts_since(self, before: Sequence[int]) -> list[int]:
+        return [now - then for now, then in zip(self.counts(), before, strict=True)]
+
+    def add_counts(self, counts: Sequence[int]) -> None:
+        for tally, count in zip(self._tallies(), counts, strict=True):
+            setattr(*tally, getattr(*tally) + count)
+
+    def _tallies(self) -> list[tuple[object, str]]:
+        of_work = "amplitudes_swept", "amplitudes_batched", "multiply_adds"
+        return [*((self.stats, name) for name in self.stats.counts()), *((self.store.work, name) for name in of_work)]
+
+    def _remap(self, remap: Remap) -> None:
+        """Rank 0 sends a part to each other value of the traded bits. They may be too many to list."""
+        traded = len(remap.positions)
+        self.stats.bytes_sent += ((2**traded - 1) * self.store.dtype.itemsize) << (self.store.bits - traded)
 
     def permute_across_ranks(self, multiplication: Multiplication) -> None:
         """How many amplitudes change rank depends on the factor, so this counts the most that can."""
@@ -126,6 +146,32 @@ class DrySlice(Slice):
 
 class DryStateVector(StateVector):
     """Looks like the maximally mixed state to the noise that asks."""
+
+    part: DrySlice
+
+    def __init__(self, part: DrySlice, plans: Plans) -> None:
+        super().__init__(part, plans)
+        self._shapes: dict[Hashable, Shape] = {}
+        self._planned_gates = 0
+
+    def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
+        part, work = self.part, self.part.store.work
+        # The steps of a loop that is being recorded must be real ones.
+        if work.most_planned_gates is None or len(gates) < LEAST_GATES or part.recorded is not None:
+            yield from super().apply(gates)
+            return
+        shape = self._shapes.setdefault(shape_key(gates, part.layout), Shape(part.layout))
+        if shape.is_known and self._planned_gates >= work.most_planned_gates:
+            part.add_counts(shape.next_counts())
+            part.layout, part.store.bits = shape.layout, len(shape.layout.local)
+            work.extrapolated_gates += len(gates)
+            yield 0.0
+        else:
+            before = part.counts()
+            yield from super().apply(gates)
+            shape.counts.append(part.counts_since(before))
+            shape.layout = part.layout
+            self._planned_gates += len(gates)
 
     def expectation(self, observable: Observable) -> float:
         self.weights(())

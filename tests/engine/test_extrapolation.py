@@ -1,0 +1,17 @@
+import pytest
+
+from distsim.algorithms import order_finding
+from distsim.jobs import forecast as forecasts
+from distsim.jobs.forecast import forecast
+
+
+@pytest.mark.parametrize("ranks", [1, 4])
+def test_a_long_circuit_is_extrapolated_from_windows_of_the_same_shape(ranks, monkeypatch):
+    circuit = order_finding(57, 5)
+    exact = forecast(circuit, ranks)
+    monkeypatch.setattr(forecasts, "MOST_PLANNED_GATES", 5000)
+    quick = forecast(circuit, ranks)
+    assert exact.extrapolated_gates == 0 and quick.extrapolated_gates > exact.stats.gates / 2
+    assert (quick.stats.gates, quick.bytes_per_rank) == (exact.stats.gates, exact.bytes_per_rank)
+    assert quick.stats.counts() == pytest.approx(exact.stats.counts(), rel=0.2)
+    assert forecast(circuit, ranks, exact=True) == exact
