@@ -16,6 +16,7 @@ nav:
   - tutorial.md
   - Simulating:
       - python.md
+      - parameters.md
       - files.md
       - qiskit.md
       - noise.md

@@ -16,6 +16,7 @@ from distsim.errors import InputError
 
 if TYPE_CHECKING:
     from distsim.circuit import Circuit
+    from distsim.operators.observable import Observable
     from distsim.report import Report
 
 COMMANDS = {
@@ -55,6 +56,9 @@ class Workload:
     shots: int = 1
     note: str = ""
     advice: str = ""
+    expect: Sequence[Observable] = ()
+    # For a gradient: the values of the parameters, which the circuit then still has.
+    gradient_at: Sequence[float] | None = None
 
 
 class Command(Protocol):

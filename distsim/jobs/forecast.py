@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Unpack
+
+import numpy as np
 
 from distsim.circuit import Circuit
 from distsim.cluster.world import require_power_of_two
 from distsim.draws import key_for
 from distsim.engine.findings import Request
-from distsim.engine.program import Use, prepare
+from distsim.engine.gradient import differentiate, require_gradients, way_back
+from distsim.engine.program import Program, Use, prepare
 from distsim.engine.runner import Runner
 from distsim.engine.settings import Settings, checked_settings
 from distsim.engine.trajectory import Context
 from distsim.errors import whole_number
 from distsim.jobs.session import CIRCUITS
+from distsim.kernels.binding import Binder
 from distsim.kernels.store import amplitude_type
-from distsim.methods.interface import Work
+from distsim.methods.interface import Needs, QuantumState, Work
+from distsim.operators.observable import Observable
 from distsim.options import RunOptions
 from distsim.report import Progress, Stats
 
@@ -55,48 +60,87 @@ class Forecast:
 
 
 def forecast(
-    circuit: Circuit, ranks: int = 1, shots: int = 1, *, exact: bool = False, **options: Unpack[RunOptions]
+    circuit: Circuit,
+    ranks: int = 1,
+    shots: int = 1,
+    *,
+    expect: Sequence[Observable] = (),
+    gradient_at: Sequence[float] | None = None,
+    exact: bool = False,
+    **options: Unpack[RunOptions],
 ) -> Forecast:
-    """With `exact`, every gate is planned, however long that takes."""
+    """It runs the circuits that the job would, on states that only count.
+
+    `gradient_at` asks for gradients at these values of the circuit's parameters. With `exact`, every gate is planned,
+    however long that takes.
+    """
     settings = checked_settings(options)
     method = settings.method_type
     require_power_of_two(whole_number("the number of ranks", ranks, 1))
-    program, stats = prepare(circuit, settings.noise, method, _use(shots)), Stats()
-    state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
-    work.most_planned_gates = None if exact else MOST_PLANNED_GATES
-    progress = options.get("progress")
+    program = prepare(
+        circuit if gradient_at is None else circuit.bind(gradient_at), settings.noise, method, _use(shots)
+    )
+    needs = _needs(program, settings, gradient_at is not None)
+    stats, works, progress = Stats(), list[Work](), options.get("progress")
 
-    def at_safe_point() -> None:
-        if progress:
-            progress(Progress(0, runner.share_done()))
+    def dry_run() -> QuantumState:
+        def at_safe_point() -> None:
+            if progress:
+                progress(Progress(len(works) - 1, runner.share_done()))
 
-    context = Context(key_for(settings.seed or 0, CIRCUITS, 0), stats, lambda: state, lambda: 0, at_safe_point)
-    runner = Runner(program, Request(), context)
-    runner.run()
-    if shots and program.terminal:
-        state.weights(())
+        state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
+        work.most_planned_gates = None if exact else MOST_PLANNED_GATES
+        works.append(work)
+        context = Context(key_for(settings.seed or 0, CIRCUITS, 0), stats, lambda: state, lambda: 0, at_safe_point)
+        runner = Runner(program, Request(), context)
+        runner.run()
+        return state
 
-    costs = _costs(work, stats, settings)
+    observables = list(map(program.numbering.restricted, expect))
+    if shots or gradient_at is None:
+        state = dry_run()
+        for observable in observables if gradient_at is None else ():
+            sum(state.expectation_in_parts(observable))
+        if shots and program.terminal:
+            state.weights(())
+    if gradient_at is not None:
+        backward = way_back(prepare(circuit, settings.noise, method, Use(binds=True)))
+        binder = Binder([parameter.name for parameter in circuit.parameters], settings.single)
+        for observable in observables:
+            differentiate(dry_run().adjoint(binder, np.array(gradient_at)), observable, backward, lambda done: None)
+
+    costs = _costs(works, stats, settings)
     return Forecast(
         qubits=program.numbering.total,
         active_qubits=program.needs.qubits,
         ranks=ranks,
         precision=settings.precision,
         stats=stats,
-        bytes_per_rank=method.bytes_per_rank(program.needs, ranks, settings.single) or 0,
+        bytes_per_rank=method.bytes_per_rank(needs, ranks, settings.single) or 0,
         checkpoint_bytes=method.bytes_per_rank(program.needs._replace(buffers=1), 1, settings.single) or 0,
         seconds_estimate=sum(amount / rate for amount, rate in costs.values()),
         model={f"{name}_per_second": rate for name, (_, rate) in costs.items()},
-        extrapolated_gates=work.extrapolated_gates,
+        extrapolated_gates=sum(work.extrapolated_gates for work in works),
     )
 
 
-def memory_by_ranks(circuit: Circuit, **options: Unpack[RunOptions]) -> Callable[[int], int | None]:
+def memory_by_ranks(
+    circuit: Circuit, gradient: bool = False, **options: Unpack[RunOptions]
+) -> Callable[[int], int | None]:
     """Gives a forecast's `bytes_per_rank` for a number of ranks without planning the gates; None if unknown."""
     settings = checked_settings(options)
     method = settings.method_type
-    needs = prepare(circuit, settings.noise, method, _use(1)).needs
+    needs = _needs(prepare(circuit, settings.noise, method, _use(1)._replace(binds=gradient)), settings, gradient)
     return lambda ranks: method.bytes_per_rank(needs, ranks, settings.single)
+
+
+def _needs(program: Program, settings: Settings, gradient: bool) -> Needs:
+    """A gradient holds two states. One that the run would refuse is refused here too."""
+    if not gradient:
+        return program.needs
+    require_gradients(settings.method_type)
+    way_back(program)
+    return program.needs._replace(buffers=2 * program.needs.buffers)
 
 
 def _use(shots: int) -> Use:
@@ -104,19 +148,21 @@ def _use(shots: int) -> Use:
     return Use(observed=() if shots else None, sampled=bool(shots))
 
 
-def _costs(work: Work, stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:
+def _costs(works: list[Work], stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:
     """How much of each resource the run takes, and the assumed amount per second."""
     size, threads = amplitude_type(settings.single).itemsize, settings.threads or 1
     # A sweep reads and writes.
-    swept, batched = 2 * size * work.amplitudes_swept, 2 * size * work.amplitudes_batched
+    swept = 2 * size * sum(work.amplitudes_swept for work in works)
+    batched = 2 * size * sum(work.amplitudes_batched for work in works)
+    multiply_adds, streams = sum(work.multiply_adds for work in works), works[0].streams
     costs: dict[str, tuple[float, float]] = {}
     if settings.device == "gpu":
-        costs["GPU_memory_bytes"] = batched if work.streams else swept, _GPU_MEMORY_BYTES
-        costs["multiply_adds"] = work.multiply_adds, _GPU_DOUBLE_MULTIPLY_ADDS * 16 / size
-        if work.streams:
+        costs["GPU_memory_bytes"] = batched if streams else swept, _GPU_MEMORY_BYTES
+        costs["multiply_adds"] = multiply_adds, _GPU_DOUBLE_MULTIPLY_ADDS * 16 / size
+        if streams:
             # Steps outside batches reach into host memory.
             costs["PCIe_bytes"] = stats.bytes_copied + swept - batched, _PCIE_BYTES
     else:
         costs["memory_bytes"] = swept, _MEMORY_BYTES_PER_THREAD * threads
-        costs["multiply_adds"] = work.multiply_adds, _DOUBLE_MULTIPLY_ADDS_PER_THREAD * threads * 16 / size
+        costs["multiply_adds"] = multiply_adds, _DOUBLE_MULTIPLY_ADDS_PER_THREAD * threads * 16 / size
     return {**costs, "network_bytes": (stats.bytes_sent, _NETWORK_BYTES)}

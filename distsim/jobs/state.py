@@ -20,7 +20,13 @@ from distsim.engine.idle import UserView
 from distsim.engine.program import prepare
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
-from distsim.jobs.mixtures import checked_state_array, fidelity_of_matrices, fidelity_with_pure, overlap, reduced_density
+from distsim.jobs.mixtures import (
+    checked_state_array,
+    fidelity_of_matrices,
+    fidelity_with_pure,
+    overlap,
+    reduced_density,
+)
 from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import InitialState, MixedState, no_amplitudes
 from distsim.methods.values import Values, as_values

@@ -1,11 +1,11 @@
 import json
-from math import sqrt
+from math import cos, sin, sqrt
 
 import h5py
 import numpy as np
 import pytest
 
-from tests.launch import launch_distsim
+from tests.launch import distsim_json, launch_distsim
 
 GHZ = "h q[0]; cx q[0], q[1]; cx q[1], q[2];"
 COMMON_KEYS = {"qubits", "ranks", "threads", "precision", "seed", "seconds", "exchange_seconds", "stats"}
@@ -102,3 +102,14 @@ def test_the_phase_of_a_controlled_u_is_noted_and_can_be_chosen(cli, tmp_path):
     specified, qiskit = (cli("run", "u.qasm", "--expect", "X0", *flag) for flag in ((), ("--u-phase", "qiskit")))
     assert "expectation 1  +1\n" in specified.stdout and "--u-phase qiskit" in specified.stderr
     assert "expectation 1  -1\n" in qiskit.stdout and qiskit.stderr == ""
+
+
+def test_a_gradient_is_given_and_planned(tmp_path):
+    file = tmp_path / "tilt.qasm"
+    file.write_text('OPENQASM 3; include "stdgates.inc"; input float a; input float b; qubit[4] q; ry(a * b) q;')
+    asked = file, "--set", "a=0.5", "--set", "b=2", "--expect", "Z3", "--gradient"
+    found = distsim_json("run", *asked, ranks=2)
+    assert found["expectations"] == [pytest.approx(cos(1))]
+    assert found["gradients"] == [pytest.approx({"a": -2 * sin(1), "b": -0.5 * sin(1)})]
+    planned = distsim_json("plan", "--ranks", 2, "run", *asked)
+    assert planned["stats"]["sweeps"] == found["stats"]["sweeps"] and planned["bytes_per_rank"] == 2 * 16 * 8

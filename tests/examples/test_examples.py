@@ -1,19 +1,23 @@
 import io
+import json
 import re
 import runpy
 import sys
 from contextlib import redirect_stdout
+from unittest.mock import patch
 
+import numpy as np
 import pytest
+from scipy.linalg import expm
 
 from tests.launch import ROOT, launch
 
 
-def output(name, ranks=None):
+def output(name, *arguments, ranks=None):
     script = ROOT / "examples" / f"{name}.py"
     if ranks:
-        return launch(sys.executable, script, ranks=ranks).stdout
-    with redirect_stdout(io.StringIO()) as printed:
+        return launch(sys.executable, script, *arguments, ranks=ranks).stdout
+    with redirect_stdout(io.StringIO()) as printed, patch.object(sys, "argv", [script, *map(str, arguments)]):
         runpy.run_path(str(script), run_name="__main__")
     return printed.getvalue()
 
@@ -45,3 +49,25 @@ def test_qaoa():
     # A random cut has 7.5 edges, and the graph is bipartite.
     assert float(re.search(r": ([\d.]+) of 15", mean)[1]) > 11
     assert re.fullmatch("best cut sampled: 15 edges, by (0101010101|1010101010)", best)
+
+
+def energies(printed):
+    return list(map(float, re.findall(r"-?\d\.\d+", printed)))
+
+
+def test_vqe_h2():
+    assert energies(output("vqe_h2")) == pytest.approx([-1.116684, -1.137270, 0], abs=2e-6)
+
+
+def test_the_eigensolver_reaches_the_fci_energy_of_a_file(corpus):
+    facts = json.loads((corpus / "molecules" / "facts.json").read_text())["H2"]
+    found = energies(output("vqe_h2", corpus / "molecules" / "H2.txt"))
+    assert found == pytest.approx([facts["hartree_fock"], facts["fci"], 0], abs=2e-6)
+
+
+def test_spin_quench(tmp_path):
+    """The XX chain is free fermions, so each spin's occupation follows from one particle's hopping."""
+    hopping = expm(-2.5j * (np.eye(14, k=1) + np.eye(14, k=-1)))
+    found = energies(output("spin_quench", tmp_path / "plot.png"))
+    assert found == pytest.approx(1 - 2 * (abs(hopping[:, :7]) ** 2).sum(axis=1), abs=0.005)
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

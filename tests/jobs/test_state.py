@@ -22,7 +22,9 @@ def test_variance(method):
     circuit = Circuit(6).append(random_circuit(4, 12, 1, wide=False), [0, 2, 3, 4]).x(5)
     observable, vector = random_observable(np.random.default_rng(1), 6), reference.statevector(circuit)
     state, product = distsim.simulate(circuit, method=method), applied(observable, vector)
-    assert state.variance(observable) == pytest.approx(np.vdot(product, product).real - np.vdot(vector, product).real ** 2)
+    assert state.variance(observable) == pytest.approx(
+        np.vdot(product, product).real - np.vdot(vector, product).real ** 2
+    )
     assert state.expectation(observable) == pytest.approx(np.vdot(vector, product).real)
     assert state.variance("1e4*Z5 + 1e4") == pytest.approx(0, abs=1e-12)
 
@@ -51,10 +53,11 @@ def test_a_rotation_of_any_weight_is_one_sweep_and_one_exchange_at_most(world):
 @pytest.mark.mpi(ranks=(2,))
 def test_a_run_of_rotations_resumes_from_every_checkpoint(world, tmp_path, monkeypatch):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "4")
-    rng, circuit = np.random.default_rng(0), all_active(7).x(2).swap(0, 6)
+    rng, circuit = np.random.default_rng(0), Circuit(7).x(2).swap(0, 6)
     for _ in range(8):
         circuit.pauli_rotation(rng.normal(), random_string(rng, 7, 6))
-    folders = every_checkpoint(world, world.broadcast(tmp_path), lambda **options: distsim.simulate(circuit.h(1), **options))
+    circuit.h(1)
+    folders = every_checkpoint(world, world.broadcast(tmp_path), lambda **options: distsim.simulate(circuit, **options))
     assert len(folders) > 4
     for folder in folders:
         assert np.allclose(distsim.resume(folder).to_numpy(), reference.statevector(circuit))
@@ -77,7 +80,6 @@ def test_molecules_have_their_hartree_fock_energies(corpus):
     for name, facts in json.loads((corpus / "molecules" / "facts.json").read_text()).items():
         hamiltonian = distsim.load_observable(corpus / "molecules" / f"{name}.txt")
         circuit = all_active(facts["qubits"])
-        circuit.append(circuit.inverse())
         for qubit in range(facts["electrons"]):
             circuit.x(qubit)
         assert len(hamiltonian) == facts["terms"]

@@ -61,7 +61,8 @@ def execute(args: Namespace) -> Answer:
 def _forecast(workload: Workload, args: Namespace, ranks: int, exact: bool) -> Forecast:
     with progress_display(args) as display:
         options: RunOptions = {**given_options(args), "progress": display.update}
-        return forecast(workload.circuit, ranks, workload.shots, exact=exact, **options)
+        circuit, shots, expect, point = workload.circuit, workload.shots, workload.expect, workload.gradient_at
+        return forecast(circuit, ranks, shots, expect=expect, gradient_at=point, exact=exact, **options)
 
 
 def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:

@@ -14,6 +14,7 @@ from typing import Any, get_args
 
 from distsim.api import DEFAULT_SHOTS, Result, load, run
 from distsim.circuit import Circuit
+from distsim.circuit.binding import checked_points
 from distsim.cli.assignments import read_assignments
 from distsim.cli.command import Answer, Workload
 from distsim.cli.options import add_run_options, run_options
@@ -23,6 +24,7 @@ from distsim.cluster.world import get_world
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.formats import UPhase, read_observable
+from distsim.formats.text import printable
 from distsim.jobs.state import checked_basis_indices
 from distsim.operators.observable import Observable, checked_observable
 
@@ -52,6 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a parameter's value, or @FILE with several; repeatable",
     )
+    add("--gradient", action="store_true", help="also give the derivative of each --expect by each parameter")
     add("--save-state", type=path, metavar="F.h5", help="write all amplitudes to an HDF5 file")
     add(
         "--u-phase",
@@ -63,21 +66,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Answer:
-    get_world().on_root(lambda: _check_files_and_plot(args))
+    get_world().on_root(lambda: _check_arguments(args))
     with run_options(args) as options:
-        circuit = _circuit(args)
+        circuit, point = _circuit(args)
         asked = {"amplitudes": args.amplitudes, "expect": _observables(args, circuit), "save_state": args.save_state}
-        return answer(run(circuit, args.shots, **asked, **options))
+        return answer(run(circuit, args.shots, values=point, gradient=args.gradient, **asked, **options))
 
 
 def workload(args: Namespace) -> Workload:
     """Refuses what the run would, so that no batch job waits in a queue to fail."""
-    get_world().on_root(lambda: _check_files_and_plot(args))
-    circuit = _circuit(args)
+    get_world().on_root(lambda: _check_arguments(args))
+    circuit, point = _circuit(args)
     checked_basis_indices(args.amplitudes, circuit.num_qubits)
-    _observables(args, circuit)
     shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
-    return Workload(circuit, shots)
+    return Workload(circuit, shots, expect=_observables(args, circuit), gradient_at=point)
 
 
 def answer(result: Result) -> Answer:
@@ -96,6 +98,9 @@ def answer(result: Result) -> Answer:
     if result.expectations is not None:
         data["expectations"] = result.expectations
         lines += _expectation_lines(result.expectations, result.standard_errors)
+    if result.gradients is not None:
+        data["gradients"] = result.gradients
+        lines += _gradient_lines(result.gradients)
     if result.standard_errors is not None:
         data["standard_errors"] = result.standard_errors
     if result.one_trajectory:
@@ -118,12 +123,24 @@ def _expectation_lines(means: list[float], errors: list[float] | None) -> list[s
     ]
 
 
-def _circuit(args: Namespace) -> Circuit:
+def _gradient_lines(gradients: list[dict[str, float]]) -> list[str]:
+    return [
+        f"derivative of expectation {number} by {printable(name)}  {value:+.10g}"
+        for number, gradient in enumerate(gradients, 1)
+        for name, value in gradient.items()
+    ]
+
+
+def _circuit(args: Namespace) -> tuple[Circuit, list[float] | None]:
+    """The circuit, and for a gradient the values of its parameters. Otherwise it has them bound."""
     circuit = load(args.file, u_phase=args.u_phase)
-    if not args.set:
-        return circuit
+    if not (args.set or args.gradient):
+        return circuit, None
     names = [parameter.name for parameter in circuit.parameters]
-    return circuit.bind(get_world().on_root(lambda: read_assignments(args.set, names)))
+    values = get_world().on_root(lambda: read_assignments(args.set, names))
+    if args.gradient and not names:
+        raise InputError("--gradient needs a circuit with parameters, and this has none")
+    return (circuit, checked_points(values, names).tolist()) if args.gradient else (circuit.bind(values), None)
 
 
 def _observables(args: Namespace, circuit: Circuit) -> list[Observable]:
@@ -133,9 +150,11 @@ def _observables(args: Namespace, circuit: Circuit) -> list[Observable]:
     return [checked_observable(read(text), circuit.num_qubits) for text in args.expect]
 
 
-def _check_files_and_plot(args: Namespace) -> None:
+def _check_arguments(args: Namespace) -> None:
     if args.plot and not _samples(args):
         raise InputError("--plot draws the counts, and none were asked for; add --shots")
+    if args.gradient and not args.expect:
+        raise InputError("--gradient gives the derivatives of --expect, and none was given")
     others = [word[1:] for word in (*args.expect, *args.set, *(args.noise or ())) if word.startswith("@")]
     if [args.file, *others].count("-") > 1:
         raise InputError("standard input can be read only once; name a file in place of one -")

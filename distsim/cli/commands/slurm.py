@@ -74,7 +74,8 @@ def execute(args: Namespace) -> Answer:
 def _sizer(command: Command, job: Namespace) -> Sizer:
     """Gives the bytes of state on each of so many ranks, if they can be known ahead."""
     if isinstance(command, Plannable):
-        return memory_by_ranks(command.workload(job).circuit, **given_options(job))
+        workload = command.workload(job)
+        return memory_by_ranks(workload.circuit, workload.gradient_at is not None, **given_options(job))
     total = None
     if job.command == "resume":
         from distsim.checkpoint.reading import bytes_to_resume, folder_path

@@ -24,7 +24,6 @@ from distsim.planner.pauli_tiles import for_two_states
 from distsim.planner.steps import HardwareProfile, PauliRotations, SafePoint, Stage
 
 
-
 def require_resident(capacity: int, profile: HardwareProfile) -> None:
     if profile.device_bits is not None and capacity > profile.device_bits:
         raise InputError(

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.bits import low_bits, mask_of, move_bits
+from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.sizes import size_text
+from distsim.errors import InputError
 from distsim.kernels.store import Reals, Store
 from distsim.methods.statevector.slices import Slice, chunk_bits
 from distsim.operators.observable import Observable, qubits_acted_on, term_arrays
 from distsim.operators.squares import ComplexSum
 from distsim.planner.exchanges import make_allocated
-from distsim.errors import InputError
-from distsim.cluster.resources import free_memory_per_rank
-from distsim.cluster.sizes import size_text
 from distsim.planner.layout import Layout
 from distsim.planner.pauli_tiles import for_two_states, group_strings
 from distsim.planner.steps import HardwareProfile, PauliStrings
