@@ -101,3 +101,11 @@ def test_a_seed_keeps_giving_the_same_circuits():
         "1877446388",
         "1132428080",
     ]
+
+
+def test_jobs_are_compared_by_their_answers(tmp_path):
+    (molecule := tmp_path / "pair.txt").write_text("0.5 [X0 Z1 Y2] +\n-1 [Z1]")
+    output = tmp_path / "jobs.json"
+    [row] = benchmark("jobs", output, "--peers aer --jobs", f"trotter:{molecule}")
+    assert row["job"] == "trotter:pair" and row["times_faster"] > 0 and has_plot(output)
+    assert {each["simulator"] for each in row["settings"] if each["distance"] < 1e-9} == {"distsim", "aer"}
