@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -21,6 +21,7 @@ from distsim.kernels.store import Amplitudes
 
 # Small enough to stay in the cache between the hash and the copy.
 BLOCK = 2**16
+CHECKSUM = np.dtype("<u8")
 _PAGE = 4096
 
 
@@ -31,20 +32,43 @@ def new_file(image: BytesIO, kind: str, **options: Any) -> h5py.File:
     return file
 
 
-def header(kind: str, count: int, dtype: np.dtype[Any], checksums: Sequence[int] = ()) -> bytes:
-    """All of the file before its amplitudes. Its length does not depend on the checksums, which are 0 if not given."""
-    image, block = BytesIO(), min(BLOCK, count)
+class Header(NamedTuple):
+    """HDF5's own `structures`, which begin the file, and the offsets of the two datasets that follow them."""
+
+    structures: bytes
+    checksums_at: int
+    amplitudes_at: int
+
+    def with_checksums(self, checksums: Sequence[int]) -> bytes:
+        """All of the file before its amplitudes."""
+        start = self.structures.ljust(self.checksums_at, b"\0") + np.array(checksums, CHECKSUM).tobytes()
+        return start.ljust(self.amplitudes_at, b"\0")
+
+
+def header(kind: str, count: int, dtype: np.dtype[Any]) -> Header:
+    """For a file of `count` amplitudes. It takes the same time and memory for any count."""
+    image, block = _WithoutTrailingZeros(), min(BLOCK, count)
     with new_file(image, kind, meta_block_size=_PAGE, alignment_interval=_PAGE) as file:
         file.attrs["qubits"] = count.bit_length() - 1
-        sums = file.create_dataset("checksums", data=np.array(checksums or [0] * (count // block), dtype="<u8"))
-        sums.attrs["block"] = block
-        # A dataset gets its space when it is first written, so this one comes last in the file.
+        checksums = file.create_dataset("checksums", (count // block,), CHECKSUM)
+        checksums.attrs["block"] = block
         amplitudes = file.create_dataset("amplitudes", (count,), dtype)
-        amplitudes[0] = 0
-        offset = amplitudes.id.get_offset()
-    data = image.getvalue()
-    assert not any(data[offset:]), "HDF5 put structures after the amplitudes"
-    return data[:offset]
+        # A dataset gets its space when it is first written, so these two come last in the file.
+        checksums[0] = amplitudes[0] = 0
+        checksums_at, amplitudes_at = checksums.id.get_offset(), amplitudes.id.get_offset()
+    structures = image.getvalue()
+    assert len(structures) <= checksums_at < amplitudes_at, "HDF5 put structures among the datasets"
+    return Header(structures, checksums_at, amplitudes_at)
+
+
+class _WithoutTrailingZeros(BytesIO):
+    """Skips zeros that are written past its end, and so the gap before them, which may be gigabytes."""
+
+    def write(self, data: Any, /) -> int:
+        written = bytes(data)
+        if written.strip(b"\0") or self.tell() < len(self.getvalue()):
+            return super().write(written)
+        return len(written)
 
 
 class AmplitudeFile:
@@ -84,17 +108,18 @@ class AmplitudeFile:
             self.dtype: np.dtype[Any] = data.dtype
             # None if the amplitudes do not lie in one piece, as in a file that was compressed afterwards.
             self._offset: int | None = data.id.get_offset()
-            self._checksums: list[int] = []
+            # Left on the disk, since a rank needs only those of its own share.
+            self._checksums: Any = None
             if self.attributes.get("format") in (b"distsim-state", b"distsim-shard") and "checksums" in self._file:
-                sums = self._file["checksums"]
-                self._block, self._checksums = int(sums.attrs["block"]), sums[:].tolist()
+                self._checksums = self._file["checksums"]
+                self._block = int(self._checksums.attrs["block"])
                 if len(self._checksums) * self._block != self.count:
                     raise InputError(f"{quoted(self._path)} is damaged: its checksums do not cover its amplitudes")
 
     def read_into(self, start: int, values: Amplitudes) -> None:
         """`values` is contiguous, and a power of two long. `start` is a multiple of that."""
         with self.reading():
-            if not self._checksums:
+            if self._checksums is None:
                 values[:] = self._data[start : start + len(values)]
             elif len(values) < self._block or values.dtype != self.dtype:
                 buffer = np.empty(max(self._block, len(values)), self.dtype)
@@ -104,6 +129,7 @@ class AmplitudeFile:
                 self._read_blocks(start, values)
 
     def _read_blocks(self, start: int, values: Amplitudes) -> None:
+        expected = self._checksums[start // self._block : (start + len(values)) // self._block].tolist()
         for first in range(start, start + len(values), self._block):
             block = values[first - start :][: self._block]
             if self._offset is None:
@@ -113,7 +139,7 @@ class AmplitudeFile:
                 offset = self._stream.seek(self._offset + first * block.itemsize)
                 self._stream.readinto(block.view(np.uint8).data)
                 drop_cache_behind(self._stream.fileno(), offset, block.nbytes)
-            if checksum(block) != self._checksums[first // len(block)]:
+            if checksum(block) != expected[(first - start) // self._block]:
                 raise InputError(
                     f"{quoted(self._path)} is damaged or was altered: amplitudes {first:,} to "
                     f"{first + len(block) - 1:,} do not match their checksum"

@@ -1,4 +1,4 @@
-"""A checkpoint folder: whose it is, and what is in it. Rank 0 alone uses this. It removes only names of its own."""
+"""A checkpoint folder: whose it is, and what is in it. Only names of its own are ever removed."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ import fcntl
 import os
 import re
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from distsim.checkpoint.files import failing_to, publish, quoted
 from distsim.checkpoint.manifest import MANIFEST
-from distsim.checkpoint.state_file import DRAFT_ENDING
+from distsim.checkpoint.state_file import DRAFT_ENDING, require_shared
 from distsim.cluster.launcher import number_from
+from distsim.cluster.world import World
 from distsim.errors import InputError
 
 LOCK, STOPPED, INITIAL_STATE = "distsim.lock", "stopped", "initial-state.h5"
@@ -25,7 +27,7 @@ REQUEUED_LOCK_SECONDS = 600.0
 
 _CHECKPOINT = re.compile(r"checkpoint-([0-9]{6,})")
 _DRAFT = re.compile(_CHECKPOINT.pattern + re.escape(DRAFT_ENDING))
-_STATE_DRAFT = re.compile(rf"{re.escape(INITIAL_STATE)}\.[0-9a-f]+{re.escape(DRAFT_ENDING)}")
+_FILE_DRAFT = re.compile(rf"(?:{re.escape(INITIAL_STATE)}|{re.escape(LOCK)})\.[0-9a-f]+{re.escape(DRAFT_ENDING)}")
 _INSIDE = re.compile(
     "|".join([r"shard-[0-9]{5,}(?:-[0-9]+)?\.h5", *map(re.escape, (MANIFEST, JOB, PROGRAM, PROGRESS))])
 )
@@ -43,8 +45,53 @@ def checkpoint_numbers(folder: Path) -> list[int]:
         )
 
 
+def why_not_shared(world: World, folder: Path) -> InputError | None:
+    """The refusal of a folder that some rank does not see. Each node's own disk may have one of that name."""
+
+    def leave_token() -> Path | None:
+        token = folder / f"{LOCK}.{os.urandom(8).hex()}{DRAFT_ENDING}"
+        # A folder that takes no file is reported when a checkpoint is due.
+        with suppress(OSError):
+            token.touch()
+            return token
+        return None
+
+    token = world.on_root(leave_token) if world.size > 1 else None
+    if token is None:
+        return None
+    try:
+        require_shared(world, token)
+    except InputError as refusal:
+        return refusal
+    finally:
+        if world.rank == 0:
+            with suppress(OSError):
+                token.unlink()
+    return None
+
+
+def discard(world: World, checkpoints: Sequence[Path]) -> None:
+    """Removes the checkpoints that rank 0 names. All ranks share the work, since a large file is slow to delete."""
+    listed = world.broadcast([(each, _our_files(each)) for each in checkpoints] if world.rank == 0 else [])
+    for checkpoint, names in listed:
+        for name in names[world.rank :: world.size]:
+            with suppress(OSError):
+                (checkpoint / name).unlink()
+        world.barrier()
+        if world.rank == 0:
+            with suppress(OSError):
+                checkpoint.rmdir()
+
+
+def _our_files(checkpoint: Path) -> list[str]:
+    with suppress(OSError):
+        if not checkpoint.is_symlink():
+            return sorted(filter(_INSIDE.fullmatch, os.listdir(checkpoint)))
+    return []
+
+
 class Folder:
-    """Held by one job, from its making until `release`. `unwritable` says why it can only be read, if so."""
+    """Held by rank 0 of one job, from its making until `release`. `unwritable` says why it can only be read, if so."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -75,14 +122,16 @@ class Folder:
         with failing_to(f"write {quoted(self.path / STOPPED)}"):
             (self.path / STOPPED).touch()
 
-    def tidy(self) -> None:
-        """Removes what an earlier run left of its stop, or of a write that it did not finish."""
+    def tidy(self) -> list[Path]:
+        """Removes the files that an earlier run left behind, and returns its unfinished checkpoints, to `discard`."""
+        drafts = []
         with suppress(OSError):
             for name in os.listdir(self.path):
-                if name == STOPPED or _STATE_DRAFT.fullmatch(name):
+                if name == STOPPED or _FILE_DRAFT.fullmatch(name):
                     (self.path / name).unlink()
                 elif _DRAFT.fullmatch(name):
-                    self.discard(self.path / name)
+                    drafts.append(self.path / name)
+        return drafts
 
     def new_draft(self, number: int) -> Path:
         draft = self._draft(number)
@@ -94,7 +143,9 @@ class Folder:
         with failing_to(f"rename {quoted(self._draft(number))}"):
             publish(self._draft(number), checkpoint_path(self.path, number))
 
-    def keep_only(self, numbers: list[int]) -> None:
+    def retire_all_but(self, numbers: list[int]) -> list[Path]:
+        """Returns the other checkpoints, to `discard`."""
+        retired = []
         for number in checkpoint_numbers(self.path):
             old = checkpoint_path(self.path, number)
             if number in numbers or old.is_symlink():
@@ -102,13 +153,8 @@ class Folder:
             with failing_to(f"remove {quoted(old)}"):
                 # Renamed first, so that a half-removed one never looks damaged. One with a user's files stays put.
                 ours = all(map(_INSIDE.fullmatch, os.listdir(old)))
-                self.discard(old.rename(self._draft(number)) if ours else old)
-
-    def discard(self, checkpoint: Path) -> None:
-        with suppress(OSError):
-            for name in filter(_INSIDE.fullmatch, [] if checkpoint.is_symlink() else os.listdir(checkpoint)):
-                (checkpoint / name).unlink()
-            checkpoint.rmdir()
+                retired.append(old.rename(self._draft(number)) if ours else old)
+        return retired
 
     def _draft(self, number: int) -> Path:
         return Path(f"{checkpoint_path(self.path, number)}{DRAFT_ENDING}")

@@ -13,10 +13,9 @@ from typing import Any, NoReturn
 
 from distsim.checkpoint.contents import Account, Job, JournalEntry, Running
 from distsim.checkpoint.files import quoted, warn
-from distsim.checkpoint.folder import LOCK, Folder, checkpoint_numbers
+from distsim.checkpoint.folder import Folder, checkpoint_numbers, discard, why_not_shared
 from distsim.checkpoint.initial import InitialCopy
 from distsim.checkpoint.reading import Restored, Resuming, folder_path, restore
-from distsim.checkpoint.state_file import require_shared
 from distsim.checkpoint.writing import START, Writer
 from distsim.cluster import signals
 from distsim.engine.findings import Findings
@@ -71,7 +70,7 @@ class CheckpointManager:
                 if world.rank == 0:
                     self._folder = Folder(path)
                     held.callback(self._folder.release)
-            restored = restore(world, path, self._method, lambda stored: self._require_same(stored, job))
+            restored = self._restore(job)
             self.job = restored.job if restored else replace(job, options=job.options | {"seed": seed})
             self.initial = InitialCopy(world, path, amplitude_type(self.job.options["precision"] == "single"))
             held.callback(self.initial.close)
@@ -165,14 +164,16 @@ class CheckpointManager:
         if self.account.finished:
             return
         if self._is_going_back:
-            if self._world.maximum(signals.stop_requested()):
-                self._stop()
+            self._stop_if_asked()
             return
         # Ranks get a signal at different moments, and their clocks differ, so they follow the most urgent.
         now = perf_counter()
         wish = _STOP if signals.stop_requested() and now >= self._retry else _WRITE if now >= self._due else _GO_ON
         if wish := self._world.maximum(wish):
             written = self._write()
+            if wish == _WRITE and written:
+                # A signal that came during the write needs no second one.
+                self._stop_if_asked()
             if wish == _WRITE:
                 self._wind_clock()
             elif written:
@@ -183,6 +184,10 @@ class CheckpointManager:
                     warn(
                         f"the stop will be tried again in {RETRY_SECONDS:g} s. SIGINT ends the run with no checkpoint."
                     )
+
+    def _stop_if_asked(self) -> None:
+        if self._world.maximum(signals.stop_requested()):
+            self._stop()
 
     def _stop(self) -> NoReturn:
         self._writer.mark_stopped()
@@ -204,6 +209,17 @@ class CheckpointManager:
         self.account.finished = True
         self._result_is_kept = self._write()
 
+    def _restore(self, job: Job) -> Restored | None:
+        """A folder that some rank does not see is refused as that, and not as damaged. It can serve a finished job."""
+        not_shared = why_not_shared(self._world, self._path)
+        try:
+            restored = restore(self._world, self._path, self._method, lambda stored: self._require_same(stored, job))
+        except InputError as error:
+            raise not_shared or error from None
+        if not_shared and not (restored and restored.account.finished):
+            raise not_shared
+        return restored
+
     def _require_same(self, stored: Job, given: Job) -> None:
         with self._world.together():
             if self._world.rank == 0:
@@ -224,10 +240,7 @@ class CheckpointManager:
         with world.together():
             if folder and folder.unwritable and not self.account.finished:
                 raise InputError(folder.unwritable)
-            if folder and not folder.unwritable:
-                folder.tidy()
-        if not self.account.finished:
-            require_shared(world, self._path / LOCK)
+        discard(world, folder.tidy() if folder and not folder.unwritable else [])
         self._number = world.on_root(lambda: max(checkpoint_numbers(self._path), default=START - 1) + 1)
 
     def _wind_clock(self) -> None:
@@ -239,12 +252,13 @@ class CheckpointManager:
         account = replace(self.account, seconds=seconds, stats=self._method.resources.busiest_stats())
         kept = None
         if runner := self._runner:
-            record, state = runner.record(), runner.trajectory.state
-            assert record.current is not None
+            record = runner.record()
             if isinstance(record.findings.observed, UserView):
                 record.findings.observed = None
-            if paused := state.pause():
-                kept, account.running = state, Running(record, paused, runner.trajectory.gates_left)
+            if record.current is None:
+                account.running = Running(record)
+            elif paused := runner.trajectory.state.pause():
+                kept, account.running = runner.trajectory.state, Running(record, paused, runner.trajectory.gates_left)
             else:
                 account.running = Running(
                     replace(record, current=None, waiting=[*record.waiting, record.current.shots])

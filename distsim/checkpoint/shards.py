@@ -30,13 +30,14 @@ class NewShards:
 
     def write_store(self, store: Store) -> None:
         path, count, checksums = self._next_path(), 1 << store.bits, []
-        offset = len(header("shard", count, store.dtype))
+        layout = header("shard", count, store.dtype)
+        offset = layout.amplitudes_at
         with failing_to(f"write {quoted(path)}"), Output(path) as output:
             for start in range(0, count, BLOCK):
                 data = store.read(start, min(BLOCK, count)).view(np.uint8)
                 checksums.append(checksum(data))
                 output.write(offset + start * store.dtype.itemsize, data)
-            head = header("shard", count, store.dtype, checksums)
+            head = layout.with_checksums(checksums)
             output.write(0, head)
         self.entries.append(Entry.of(path.name, head, size=offset + count * store.dtype.itemsize))
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.checkpoint.amplitudes import BLOCK, AmplitudeFile, header
+from distsim.checkpoint.amplitudes import BLOCK, CHECKSUM, AmplitudeFile, Header, header
 from distsim.checkpoint.files import (
     FILE_VERSION,
     Output,
@@ -52,17 +52,17 @@ def warn_if_gone(world: World, path: Path) -> None:
 
 
 def save_state(world: World, path: Path, qubits: int, dtype: np.dtype[Any], read: Reader) -> None:
-    """Each rank writes a run of blocks to a draft, which takes the file's name only when it is whole."""
+    """Each rank writes a run of blocks and their checksums to a draft, which takes the file's name once it is whole."""
     count = 1 << qubits
     draft = _new_draft(world, path, dtype.itemsize * count)
     try:
-        offset = world.on_root(lambda: len(header("state", count, dtype)))
-        checksums = world.allgather(_write_blocks(world, draft, path, offset, count, dtype, read))
+        head = world.on_root(lambda: header("state", count, dtype))
+        _write_blocks(world, draft, path, head, count, dtype, read)
 
         def finish() -> None:
             with _writing(path):
                 with Output(draft, new=False) as output:
-                    output.write(0, header("state", count, dtype, [each for own in checksums for each in own]))
+                    output.write(0, head.structures)
                 with suppress(FileNotFoundError):
                     shutil.copymode(path, draft)
                 publish(draft, path)
@@ -81,21 +81,25 @@ def blocks_of(world: World, count: int) -> Iterator[tuple[int, int]]:
 
 
 def _write_blocks(
-    world: World, draft: Path, path: Path, offset: int, count: int, dtype: np.dtype[Any], read: Reader
-) -> list[int]:
-    checksums = []
+    world: World, draft: Path, path: Path, head: Header, count: int, dtype: np.dtype[Any], read: Reader
+) -> None:
+    blocks, checksums = list(blocks_of(world, count)), []
     with ExitStack() as files:
         with world.together(), _writing(path):
             output = files.enter_context(Output(draft, new=False))
-        for start, size in blocks_of(world, count):
+        for start, size in blocks:
             values = np.ascontiguousarray(read(start, size), dtype)
             with world.together(), _writing(path):
                 if size:
                     checksums.append(checksum(values))
-                    output.write(offset + start * dtype.itemsize, values.view(np.uint8))
+                    output.write(head.amplitudes_at + start * dtype.itemsize, values.view(np.uint8))
         with world.together(), _writing(path):
+            if checksums:
+                first_block = blocks[0][0] // BLOCK
+                output.write(
+                    head.checksums_at + first_block * CHECKSUM.itemsize, np.array(checksums, CHECKSUM).tobytes()
+                )
             files.close()
-    return checksums
 
 
 def _writing(path: Path) -> AbstractContextManager[None]:
@@ -135,6 +139,7 @@ def _new_draft(world: World, path: Path, size: int) -> Path:
 
 
 def require_shared(world: World, made_by_root: Path) -> None:
+    """The file must have a name that was never used before, or a node's own disk could hold one like it."""
     with world.together():
         if not os.path.exists(made_by_root):
             raise InputError(

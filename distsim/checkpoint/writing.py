@@ -8,7 +8,7 @@ from pathlib import Path
 
 from distsim.checkpoint.contents import Account, Job
 from distsim.checkpoint.files import failing_to, quoted, warn, write_file
-from distsim.checkpoint.folder import INITIAL_STATE, JOB, PROGRAM, PROGRESS, Folder, checkpoint_numbers
+from distsim.checkpoint.folder import INITIAL_STATE, JOB, PROGRAM, PROGRESS, Folder, checkpoint_numbers, discard
 from distsim.checkpoint.manifest import Entry, Manifest
 from distsim.checkpoint.schema.job import job_to_bytes
 from distsim.checkpoint.schema.program import program_to_bytes
@@ -41,7 +41,7 @@ class Writer:
             with world.together():
                 if state:
                     state.write_shards(own)
-            shards = [entry for entries in world.allgather(own.entries) for entry in entries]
+            shards = [entry for entries in world.gather(own.entries) for entry in entries]
             with world.together():
                 if folder:
                     self._complete(draft, account, program, shards)
@@ -49,15 +49,16 @@ class Writer:
         except InputError as error:
             if folder:
                 warn(f"no checkpoint was written: {error}. The run goes on.")
-                if draft:
-                    folder.discard(draft)
+            discard(world, [draft] if draft else [])
             return False
         kept, self.newest = [number, self.newest or number], number
+        retired = []
         if folder:
             try:
-                folder.keep_only(kept)
+                retired = folder.retire_all_but(kept)
             except InputError as error:
                 warn(f"the checkpoint is whole, but: {error}")
+        discard(world, retired)
         # A launcher may kill all ranks as soon as one of them ends.
         world.barrier()
         return True
@@ -75,7 +76,7 @@ class Writer:
         """Frees the folder of a job that was refused before its first checkpoint, for a corrected one."""
         with suppress(InputError, OSError):
             if self._folder and checkpoint_numbers(self._folder.path) in ([], [START]):
-                self._folder.keep_only([])
+                discard(World(), self._folder.retire_all_but([]))
                 if self._job.initial_qubits is not None:
                     (self._folder.path / INITIAL_STATE).unlink()
 

@@ -70,6 +70,10 @@ class World:
         """The values of all ranks, in their order."""
         return [value]
 
+    def gather(self, value: T) -> list[T]:
+        """On rank 0 the values of all ranks, in their order. The others get an empty list."""
+        return [value]
+
     def node_allgather(self, value: T) -> list[T]:
         """The values of the ranks that share this rank's memory."""
         return [value]

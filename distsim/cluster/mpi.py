@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from math import inf
+from math import inf, prod
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -100,6 +100,13 @@ class MpiWorld(World):
         self.bytes_sent += sum(map(len, pickles)) - len(pickles[(self.rank + 1) % self.size])
         return [pickle.loads(each) for each in pickles]
 
+    def gather(self, value: T) -> list[T]:
+        own = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        with self._waiting(None, "in a gathering"):
+            pickles = self._comm.gather(own)
+        self.bytes_sent += len(own) if self.rank else 0
+        return [pickle.loads(each) for each in pickles or ()]
+
     def node_allgather(self, value: T) -> list[T]:
         with self._waiting(None, "of its node"):
             return self._node.allgather(value)
@@ -126,6 +133,12 @@ class MpiWorld(World):
             self._comm.Alltoall(sent, counts)
         self.bytes_sent += sent[1:].nbytes
         received = np.empty((int(counts.sum()), *send.shape[1:]), send.dtype)
+        if self.maximum(max(send.nbytes, received.nbytes)) <= MESSAGE_BYTES:
+            row_bytes = send.itemsize * prod(send.shape[1:])
+            with self._waiting(None, "in an exchange"):
+                self._comm.Alltoallv(_shares(send, sent * row_bytes), _shares(received, counts * row_bytes))
+            self.bytes_sent += int(sent.sum() - sent[self.rank]) * row_bytes
+            return received, counts
         outgoing, incoming = np.split(send, np.cumsum(sent[:-1])), np.split(received, np.cumsum(counts[:-1]))
         # Pairwise rounds, since Alltoallv's offsets are 32-bit too.
         for distance in range(self.size):
@@ -222,6 +235,11 @@ def _ended_early(ended: int, waiting: int) -> RuntimeError:
 
 def _pieces(size: int) -> Iterator[slice]:
     return (slice(start, start + MESSAGE_BYTES) for start in range(0, size, MESSAGE_BYTES))
+
+
+def _shares(rows: Array, sizes: NDArray[np.int64]) -> Any:
+    """The array as Alltoallv takes it: its bytes, and the size and offset of each rank's share."""
+    return [rows.ravel().view(np.uint8), (sizes.tolist(), (np.cumsum(sizes) - sizes).tolist()), MPI.BYTE]
 
 
 def _pickled(value: object) -> list[Array]:

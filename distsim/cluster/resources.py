@@ -46,8 +46,8 @@ def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: in
     free = free_memory_per_rank(world) - memory_of_threads(threads, bytes_per_rank)
     if not world.maximum(bytes_per_rank > free):
         return
-    needed = max(world.allgather(bytes_per_rank))
-    node_free = max(1, min(world.allgather(free * world.node_size)))
+    needed = world.maximum(bytes_per_rank)
+    node_free = max(1, world.minimum(free * world.node_size))
     where = f" on each of {world.size:,} ranks" if world.size > 1 else ""
     which = "this node has" if world.nodes == 1 else f"the fullest of the {world.nodes:,} nodes has"
     raise InputError(

@@ -3,13 +3,16 @@
 import errno
 import fcntl
 import os
+import signal
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 import distsim
 from distsim import Circuit, InputError
 from distsim.checkpoint import folder as folders
+from distsim.checkpoint.writing import Writer
 from tests.checkpoint.jobs import checkpoints, contents, ladder, stop
 from tests.random_circuits import all_active
 
@@ -139,3 +142,30 @@ def test_ranks_that_do_not_share_the_folder_or_the_wish_are_refused(world, mpi_t
         monkeypatch.setattr(os.path, "exists", lambda _: False)
     with pytest.raises(InputError, match="rank 1 does not see the files of rank 0"):
         JOB(checkpoint=mpi_tmp_path)
+
+
+@pytest.mark.mpi(ranks=(4,))
+def test_the_ranks_share_the_removal_of_old_shards(world, mpi_tmp_path, monkeypatch):
+    removed, unlink = [], Path.unlink
+    monkeypatch.setattr(Path, "unlink", lambda path: (removed.append(path.name), unlink(path)))
+    JOB(checkpoint=mpi_tmp_path, checkpoint_every=0)
+    shards = world.allgather(sum(name.startswith("shard") for name in removed))
+    assert min(shards) > sum(shards) / 8
+    assert sorted(mpi_tmp_path.iterdir()) == [*checkpoints(mpi_tmp_path)[-2:], mpi_tmp_path / folders.LOCK]
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+def test_a_signal_during_a_periodic_checkpoint_needs_no_second_one(world, mpi_tmp_path, monkeypatch):
+    written, write = [], Writer.write
+
+    def write_and_signal(self, number, *contents):
+        written.append(number)
+        if number == 3 and world.rank == world.size - 1:
+            signal.raise_signal(signal.SIGUSR1)
+        return write(self, number, *contents)
+
+    monkeypatch.setattr(Writer, "write", write_and_signal)
+    with pytest.raises(distsim.Stopped):
+        JOB(checkpoint=mpi_tmp_path, checkpoint_every=0)
+    assert written == [0, 1, 2, 3] and (mpi_tmp_path / folders.STOPPED).exists()
+    assert distsim.resume(mpi_tmp_path).counts == JOB().counts

@@ -119,8 +119,10 @@ def test_new_files_can_be_read_from_the_specification_alone(tmp_path):
 
 def test_the_header_of_a_state_past_32_bits(tmp_path):
     count, sums = 2**33, list(range(2**17))
-    head = header("state", count, np.dtype(np.complex64), sums)
-    assert len(head) == len(header("state", count, np.dtype(np.complex64))) < 2**21
+    layout = header("state", count, np.dtype(np.complex64))
+    head = layout.with_checksums(sums)
+    assert len(head) == layout.amplitudes_at < 2**21
+    assert len(header("state", 2**45, np.dtype(np.complex128)).structures) == len(layout.structures) < 2**14
     # All but its ends is a hole, which takes no room.
     with (tmp_path / "sparse.h5").open("wb") as file:
         file.write(head)

@@ -52,6 +52,7 @@ def test_objects_reach_every_rank(world):
     received["array"] += 1
     assert received["from"] == last and set(received["array"]) == {last + 1}
     assert world.allgather(str(world.rank)) == [str(rank) for rank in range(world.size)]
+    assert world.gather(-world.rank) == [-rank for rank in range(world.size) if world.rank == 0]
 
 
 def test_sendrecv_trades_buffers(world, pieces):

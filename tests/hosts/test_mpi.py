@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import distsim
-from tests.launch import DISTSIM, has_ended, launcher_is_mpich, wait_until
+from tests.launch import DISTSIM, has_ended, launch, launcher_is_mpich, wait_until
 
 pytestmark = pytest.mark.hosts
 
@@ -81,6 +81,16 @@ def test_a_cut_link_is_named_and_ends_the_job_which_resumes(lab, circuit, tmp_pa
         assert "rank 0 on host1 has waited 2 s for rank 1 on host2" in job.stderr and "ends the job" in job.stderr
     resumed = distsim.resume(tmp_path / "saved")
     assert resumed.counts == distsim.run(circuit, seed=5).counts and resumed.resumed_at > 0
+
+
+def test_a_folder_on_each_hosts_own_disk_is_refused_though_earlier_jobs_used_it(lab, circuit, tmp_path):
+    folder = lab.local / "saved"
+    for host in lab.hosts[:2]:
+        launch(*host.enter(), "sh", "-c", 'mkdir "$0" && touch "$0/distsim.lock"', folder)
+    with lab.job(*DISTSIM, "run", "circuit.qasm", "--checkpoint", folder, hosts=2, cwd=tmp_path) as job:
+        done = job.finish()
+    assert done.returncode == 2 and "rank 1 does not see the files of rank 0" in done.stderr
+    assert launch(*lab.hosts[0].enter(), "ls", folder).stdout == "distsim.lock\n"
 
 
 def test_the_bytes_that_a_rank_counts_are_those_on_the_wire(lab):
