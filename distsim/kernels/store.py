@@ -177,6 +177,15 @@ class Store(ABC):
         A side that holds only zeros is not `sending`, and then the other is not `receiving` but fills in zeros.
         """
 
+    def trade_copy(self, start: int, into: Self, sendrecv: Sendrecv) -> None:
+        """Sends a copy of the range from `start` that is as long as `into`, and fills `into` with the partner's."""
+        arrived = np.empty(1 << into.bits, dtype=self.dtype)
+        sendrecv(self.read(start, len(arrived)), arrived)
+        into.write(0, arrived)
+
+    def finish(self) -> None:  # noqa: B027
+        """Waits for work that the device has only queued, so that a clock started next does not count it."""
+
     @abstractmethod
     def take(self, indices: Indices) -> Amplitudes:
         """The amplitudes at these indices, as a new array."""

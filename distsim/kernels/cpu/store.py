@@ -166,6 +166,9 @@ class CpuStore(Store):
             sendrecv(send, receive)
             copy_part(array, self.threads, fixed, value, first, incoming, False)
 
+    def trade_copy(self, start: int, into: Self, sendrecv: Sendrecv) -> None:
+        sendrecv(self.read(start, 1 << into.bits), into.array)
+
     def take(self, indices: Indices) -> Amplitudes:
         self._check_indices(indices)
         return self.array[indices]
