@@ -87,6 +87,12 @@ class PathTable:
         kept.rows[:, word] |= mask * np.uint64(value)
         return kept
 
+    def constant_bits(self) -> list[int]:
+        """The qubits that are the same bit on all of these paths."""
+        varying = np.bitwise_or.reduce(self.bits ^ self.bits[:1]).tolist()
+        bits = sorted(set(range(self.qubits)).difference(self.pairs))
+        return [qubit for qubit in bits if not (varying[qubit // 64] >> (qubit % 64)) & 1]
+
     def count_after_forking(self, qubits: Sequence[int]) -> float:
         """How many paths these become if the pairs on the qubits are turned into bits."""
         forks = np.zeros(len(self), dtype=np.int32)

@@ -142,12 +142,12 @@ class Stepper:
     def _require_room_ahead(self, steps: _paths.Steps, start: int) -> None:
         """Refuses a state that is bound to outgrow memory, before it has filled it.
 
-        Until the next gate that mixes, paths only fork. So a sample of them, thinned whenever it has grown, estimates
-        their number there (Knuth, "Estimating the efficiency of backtrack programs", 1975).
+        Until the next gate that can merge them, paths only fork. So a sample of them, thinned whenever it has
+        grown, estimates their number there (Knuth, "Estimating the efficiency of backtrack programs", 1975).
         """
-        end = steps.first_meeting(start, len(steps), self.paths.pairs)
         scouts, estimate = self.sharing.sample(self.paths, self.census, _paths.BUNDLE_PATHS), float(self.census.total)
-        while start < end and scouts.pairs and len(scouts):
+        end = steps.first_merge(start, scouts.constant_bits())
+        while start < end and len(scouts):
             scouts = scouts.take((uniforms(start, range(_paths.BUNDLE_PATHS)) * len(scouts)).astype(np.int64))
             # Some are drawn twice, and must not merge.
             scouts = replace(scouts, overlapping=False)

@@ -75,6 +75,11 @@ def test_a_state_that_is_bound_to_outgrow_memory_is_refused_before_it_has_grown(
         simulate(hadamards(61, 60).mcx(range(60), 60))
     with pytest.raises(InputError, match=r"needs about [\d,]+ paths.*\n.*statevector"):
         simulate(copied(100, 50))
+    bell_pairs = Circuit(100)
+    for qubit in range(50):
+        bell_pairs.h(qubit).cx(qubit, qubit + 50)
+    with pytest.raises(InputError, match=r"needs about [\d,]+ paths"):
+        simulate(bell_pairs)
 
 
 @pytest.mark.mpi(ranks=(1, 4))

@@ -119,6 +119,7 @@ NB_MODULE(_paths, m) {
       .def("__len__", &Steps::size)
       .def("first_changes", &Steps::first_changes)
       .def("first_meeting", &Steps::first_meeting)
+      .def("first_merge", &Steps::first_merge)
       .def("leanest_end", &Steps::leanest_end);
   nb::class_<Outcome>(m, "Outcome")
       .def_ro("ages", &Outcome::ages)

@@ -127,6 +127,22 @@ class Steps {
     return end;
   }
 
+  // The first step at which the number of paths could fall, or `size()`. None meet where a step mixes only bits that
+  // are still `constant`: the same on all paths.
+  size_t first_merge(size_t start, const Qubits& constant) const {
+    require_range(start, size());
+    QubitSet is_constant(qubits_, constant);
+    for (size_t index = start; index < size(); ++index) {
+      const Step step = (*this)[index];
+      if (!step.changes_targets()) continue;
+      for (const int qubit : step.targets) {
+        if (!is_constant.has(qubit) && (step.mixes() || step.action.kind == Action::kSwap)) return index;
+        is_constant.remove(qubit);
+      }
+    }
+    return size();
+  }
+
   // Where to stop in the later half of the range, so that few pairs have to be stored: just after a step that mixes.
   // It guesses that each such step turns a bit into a pair, or a pair back into a bit.
   size_t leanest_end(size_t start, size_t end, const Qubits& pairs) const {
