@@ -4,22 +4,41 @@ from __future__ import annotations
 
 import ctypes
 import os
+import re
 
-from distsim.cluster.library import has_several_ranks, load_library
+from distsim.cluster.library import Library, has_several_ranks, load_library
 from distsim.errors import InputError
+
+# The first versions whose `MPIX_Query_cuda_support` tells how the library is running, and not just how it was built.
+_ANSWERS_AT_RUN_TIME = {"Open MPI": 5, "MPICH": 4}
 
 
 def mpi_is_cuda_aware() -> bool:
+    """The user's word if given, or else what the running library says of itself."""
     if chosen := os.environ.get("DISTSIM_CUDA_AWARE_MPI"):
         if chosen not in ("0", "1"):
             raise InputError(f"DISTSIM_CUDA_AWARE_MPI must be 0 or 1, not {chosen!r}")
         return chosen == "1"
     if not has_several_ranks():
         return False
-    if "CRAY" in load_library().details:
+    library = load_library()
+    if "CRAY" in library.details:
+        # With this set and no GPU transport layer (GTL) loaded, MPI would have refused to start.
         return os.environ.get("MPICH_GPU_SUPPORT_ENABLED") == "1"
+    return _answers_at_run_time(library) and _query_cuda_support()
+
+
+def _answers_at_run_time(library: Library) -> bool:
+    # IBM's library is an older Open MPI under version numbers of its own.
+    if "Spectrum" in library.details:
+        return False
+    found = re.fullmatch(r"(.+) (\d+)[.\d]*", library.name)
+    return found is not None and found[1] in _ANSWERS_AT_RUN_TIME and int(found[2]) >= _ANSWERS_AT_RUN_TIME[found[1]]
+
+
+def _query_cuda_support() -> bool:
     from mpi4py import MPI
 
-    # Open MPI and MPICH have this extension. A look-up in mpi4py's module reaches the library that it is linked to.
+    # A look-up in mpi4py's module reaches the library that it is linked to.
     query = getattr(ctypes.CDLL(MPI.__file__), "MPIX_Query_cuda_support", None)
     return query is not None and query() == 1

@@ -153,6 +153,18 @@ def test_a_stage_on_two_states(filled):
         store.run_stage_adjoint(stage, wanted[1:], ket, outer)
 
 
+def test_a_copy_of_a_range_is_traded(filled):
+    store, values = filled
+    chunk = second_store(store, np.zeros(256, dtype=complex))
+
+    def doubling(send, receive):
+        receive.view(complex)[:] = 2 * send.view(complex)
+
+    store.trade_copy(512, chunk, doubling)
+    assert_holds(chunk, 2 * values[512:768])
+    assert_holds(store, values)
+
+
 def test_a_range_is_scaled(filled):
     store, values = filled
     store.scale(-0.3, 700, 900)

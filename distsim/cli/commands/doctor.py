@@ -1,6 +1,7 @@
 """Report what a support request needs: versions, MPI library, ranks, threads, vector width, GPUs and memory.
 
-Under a launcher it also checks and times a real exchange between the ranks.
+Under a launcher it also checks and times a real exchange between the ranks. Where there are GPUs, it runs a small
+circuit on each, compares it with the CPU's result, and sends a GPU's buffer between the ranks.
 """
 
 from __future__ import annotations
@@ -13,7 +14,9 @@ from typing import Any
 
 from distsim import __version__
 from distsim.cli.command import Answer
+from distsim.cli.gpu_checks import check_gpus
 from distsim.cli.output import counted, table
+from distsim.cluster.binding import binding_warning
 from distsim.cluster.launcher import find_launch
 from distsim.cluster.library import load_library
 from distsim.cluster.probe import measure_exchange
@@ -66,7 +69,9 @@ def execute(args: Namespace) -> Answer:
         "openmp": has_openmp(),
         **gpu_device.describe(),
     }
-    return Answer(_describe(facts), facts)
+    facts["gpu_problems"], facts["gpu_exchange"] = check_gpus(world, len(facts["gpus"])) or (None, None)
+    notes = [warning] if (warning := binding_warning(world)) else []
+    return Answer(_describe(facts), facts, found=not facts["gpu_problems"], notes=notes)
 
 
 def _describe(facts: dict[str, Any]) -> list[str]:
@@ -90,5 +95,20 @@ def _describe(facts: dict[str, Any]) -> list[str]:
             "GPUs": ", ".join(gpus) or f"none: {facts['gpu_error']}",
             "memory": f"{size_text(free)} free per rank: {qubits} qubits in double precision, {qubits + 1} in single",
             "exchange": f"correct, {rate / 1e9:.2f} GB/s per rank" if rate else "needs 2 or more ranks",
+            **_describe_gpu_checks(facts["gpu_problems"], facts["gpu_exchange"]),
         }.items()
     )
+
+
+def _describe_gpu_checks(problems: list[str] | None, exchange: str | None) -> dict[str, str]:
+    if problems is None:
+        return {}
+    if problems:
+        others = f" (and {len(problems) - 1:,} more: see --json)" if len(problems) > 1 else ""
+        return {"GPU check": f"FAILED on {problems[0]}{others}"}
+    routes = {
+        None: "needs 2 or more ranks",
+        "device": "correct, straight from the GPU's memory (CUDA-aware MPI)",
+        "host": "correct, through host memory",
+    }
+    return {"GPU check": "a small circuit on each GPU agrees with the CPU", "GPU exchange": routes[exchange]}

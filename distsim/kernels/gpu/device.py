@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 from weakref import WeakValueDictionary
@@ -87,6 +88,8 @@ class GpuDevice(Device):
         return gpu_profile(capacity, buffers, self._single, min(free, self._limit or free))
 
     def allocate(self, capacity: int, profile: HardwareProfile) -> Store:
+        if profile.device_bits is not None and not self._streams:
+            warnings.warn(self._streaming_note(capacity), stacklevel=1)
         self._streams = profile.device_bits is not None
         if profile.device_bits is None:
             return ResidentStore(capacity, profile, self._gpu, self._mailbox)
@@ -102,6 +105,15 @@ class GpuDevice(Device):
             return host_bytes
         free = self._free_bytes()
         return min(free, self._limit or free)
+
+    def _streaming_note(self, capacity: int) -> str:
+        mebibytes = (amplitude_type(self._single).itemsize << capacity) / 2**20
+        remedies = ["more GPUs"] + ["single precision"] * (not self._single)
+        remedies += ["a higher --device-memory"] * (self._limit is not None)
+        return (
+            f"the state is streamed through the GPU from host memory, which is slower: with {mebibytes:,.10g} MiB of "
+            f"amplitudes a rank, the job does not fit on the GPU. To avoid that, use {' or '.join(remedies)}."
+        )
 
     def _free_bytes(self) -> int:
         return self._gpu.free_bytes() // self._users - RESERVE_BYTES

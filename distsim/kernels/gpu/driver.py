@@ -19,7 +19,12 @@ MOST_TABLE_BYTES = 2**26
 # Enough to fill any GPU. Threads loop over the rest.
 GRID_BITS = 12
 _ALIGNMENT = 256
-_INSTALL = "pip install 'distsim[cuda12]' or 'distsim[cuda13]', whichever matches the CUDA version in nvidia-smi"
+_INSTALL = (
+    "pip install 'distsim[cuda13]' if nvidia-smi shows CUDA 13 and the GPU is newer than a V100, "
+    "or else 'distsim[cuda12]'"
+)
+# The first that can add doubles atomically: Pascal.
+_LEAST_CAPABILITY = 60
 
 
 def load_cupy() -> Any:
@@ -81,6 +86,7 @@ class Gpu:
         self.number = node_rank % self._runtime.getDeviceCount()
         try:
             self._runtime.setDevice(self.number)
+            self._require_compiler()
             self.bus = self._runtime.deviceGetPCIBusId(self.number)
             self.streams = [self._cuda.Stream(non_blocking=True) for _ in range(2)]
             self._module = _module(self._cupy, single)
@@ -91,6 +97,22 @@ class Gpu:
                 f"See that no other job holds it, and use {_INSTALL}."
             ) from None
         self._staged = self._tables = self.allocate(0, pinned=True)
+
+    def _require_compiler(self) -> None:
+        """CuPy would pass NVRTC an architecture that it has dropped, and NVRTC would speak only of a bad option."""
+        if self._runtime.is_hip:
+            return
+        gpu = self._runtime.getDeviceProperties(self.number)
+        capability = 10 * gpu["major"] + gpu["minor"]
+        what = f"GPU {self.number} ({gpu['name'].decode(errors='replace')}) has compute capability {capability / 10}"
+        if capability < _LEAST_CAPABILITY:
+            raise InputError(f"{what}, and the kernels need {_LEAST_CAPABILITY / 10}.\nUse the device 'cpu'.")
+        if capability < min(self._cuda.nvrtc.getSupportedArchs()):
+            raise InputError(
+                f"{what}, for which CUDA {self._cuda.nvrtc.getVersion()[0]} no longer compiles.\n"
+                "Use pip uninstall cupy-cuda13x and then pip install 'distsim[cuda12]', whatever version nvidia-smi "
+                "shows: a newer driver runs it too."
+            )
 
     def free_bytes(self) -> int:
         """The GPU's free memory, once the queued work is done."""

@@ -1,11 +1,13 @@
 import os
 import sys
+import warnings
 from functools import cache
 from importlib.util import find_spec
 
 import pytest
 
 from distsim.kernels.gpu.device import describe
+from distsim.kernels.gpu.driver import Gpu
 from tests.kernels.gpu.shim.machine import Machine
 from tests.kernels.gpu.shim.stand_in import cupy_on
 
@@ -21,6 +23,7 @@ def shim(monkeypatch):
     """Puts a new `Machine` with the given settings behind `import cupy`."""
 
     machines = []
+    warnings.filterwarnings("ignore", "the state is streamed")
 
     def install(**settings):
         machines.append(machine := Machine(**settings))
@@ -46,3 +49,16 @@ def real_cupy():
     import cupy
 
     return cupy
+
+
+@pytest.fixture
+def launched(monkeypatch):
+    """Lists every launch from now on, as (GPU's number, kernel's name)."""
+    launches, launch = [], Gpu.launch
+
+    def listed(self, name, *arguments, **options):
+        launches.append((self.number, name))
+        launch(self, name, *arguments, **options)
+
+    monkeypatch.setattr(Gpu, "launch", listed)
+    return launches

@@ -5,7 +5,6 @@ import pytest
 
 import distsim
 from distsim import Circuit, InputError
-from distsim.kernels.gpu.driver import Gpu
 from distsim.methods.statevector import slices
 from tests import reference
 from tests.compiled import parametric_circuits as random
@@ -21,6 +20,13 @@ def small_pieces(monkeypatch):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 4)
     monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 64)
+
+
+def add_run_of_rotations(circuit, rng):
+    """Enough to get sweeps of their own. The first flips more qubits than one of two ranks holds."""
+    strings = ["X0 Y1 X2 X3 Y4 X5 X6 Y7", *(random.random_string(rng, 8, 6) for _ in range(8)), "Z0 Z7"]
+    for number, string in enumerate(strings):
+        circuit.pauli_rotation(distsim.Parameter(f"t{number % 3}") + 0.1 * number, string)
 
 
 @pytest.mark.mpi(ranks=(1, 2))
@@ -49,42 +55,36 @@ def test_a_gradient_through_rotations_whose_cosines_are_tiny(precision, gpu):
 
 @pytest.mark.mpi(ranks=(1, 2))
 @pytest.mark.parametrize("precision", TOLERANCES)
-def test_a_streamed_state_has_all_but_a_gradient(precision, gpu, world, small_pieces):
+def test_a_streamed_state_has_all_but_a_gradient(precision, gpu, world, small_pieces, launched):
     rng = np.random.default_rng(world.size)
     circuit, observable = random.random_circuit(rng, 8, 20, 3), random.random_observable(rng, 8)
-    # The first flips more qubits than one of two ranks holds.
-    for string in "X0 Y1 X2 X3 Y4 X5 X6 Y7", "Z0 Z7", "Y2 X6":
-        circuit.pauli_rotation(distsim.Parameter("t1"), string).h(3)
+    add_run_of_rotations(circuit, rng)
     compiled, point = distsim.compile(circuit, observable, **on_gpu(4, precision)), rng.normal(size=3)
     tolerance = TOLERANCES[precision]
     assert compiled.expectation(point) == pytest.approx(random.mean(circuit, observable, point), abs=tolerance)
     state = compiled.simulate(point)
     assert np.abs(state.to_numpy() - reference.statevector(circuit.bind(point))).max() < tolerance
+    assert "rotate_paulis" in {name for _, name in launched}
     with pytest.raises(InputError, match="a gradient needs both of its states in the GPU's memory"):
         compiled.value_and_gradient(point)
 
 
-@pytest.mark.mpi(ranks=(2,))
-def test_a_gradient_through_a_rotation_across_ranks(gpu, world, small_pieces):
-    a, circuit = distsim.Parameter("a"), Circuit(7)
-    for qubit in range(7):
-        circuit.ry(a + qubit, qubit)
-    circuit.pauli_rotation(2 * a, "X0 Y1 X2 X3 Y4 X5 Y6").rx(a, 2)
-    observable, point = distsim.Observable("Z0 X6 + X0 X1 X2 Y3 X4 X5 X6 + Z2"), np.array([0.4])
-    _, found = distsim.compile(circuit, observable, device="gpu").value_and_gradient(point)
-    assert found == pytest.approx(random.gradient(circuit, observable, point), abs=1e-7)
+@pytest.mark.mpi(ranks=(1, 2))
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_a_gradient_through_a_run_of_pauli_rotations(precision, gpu, world, small_pieces, launched):
+    rng = np.random.default_rng(5)
+    circuit, observable = random.random_circuit(rng, 8, 12, 3), random.random_observable(rng, 8)
+    add_run_of_rotations(circuit, rng)
+    point = rng.normal(size=3)
+    _, found = distsim.compile(circuit, observable, device="gpu", precision=precision).value_and_gradient(point)
+    assert found == pytest.approx(random.gradient(circuit, observable, point), abs=max(TOLERANCES[precision], 1e-7))
+    kernels = {name for _, name in launched}
+    assert {"rotate_paulis_adjoint", "adjoint_sweep"} < kernels and ("scale_range" in kernels) == (world.size == 2)
 
 
-def test_rotations_in_one_tile_share_a_launch(gpu, monkeypatch):
-    launched, launch = [], Gpu.launch
-
-    def counted(self, name, *arguments, **options):
-        launched.append(name)
-        launch(self, name, *arguments, **options)
-
-    monkeypatch.setattr(Gpu, "launch", counted)
+def test_rotations_in_one_tile_share_a_launch(gpu, launched):
     circuit = Circuit(13)
     for number, string in enumerate(5 * ["X0 Y5 X9 X12", "Y0 Y5 Y9 X12", "X1 X3 Y7 Z8 X10", "Y2 X4 X6 X11"]):
         circuit.pauli_rotation(0.1 + number, string)
     assert np.allclose(distsim.simulate(circuit, device="gpu").to_numpy(), reference.statevector(circuit))
-    assert launched.count("rotate_paulis") == 1
+    assert [name for _, name in launched].count("rotate_paulis") == 1

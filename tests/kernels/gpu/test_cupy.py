@@ -91,6 +91,8 @@ def test_what_the_stand_in_assumes_of_cupy_objects(real_cupy):
     cuda = real_cupy.cuda
     assert hasattr(cuda.Stream, "__enter__") and hasattr(cuda.Memory, "ptr") and cuda.Stream.null.ptr == 0
     assert cuda.PinnedMemory(0).ptr == 0
+    # A V100 is sm_70.
+    assert (70 in cuda.nvrtc.getSupportedArchs()) == (cuda.nvrtc.getVersion() < (13, 0))
     # NumPy can write through a pinned pointer, and keeps its memory alive.
     bytes_ = np.zeros(32, dtype=np.uint8)
     memory = SimpleNamespace(ptr=bytes_.ctypes.data, size=32)

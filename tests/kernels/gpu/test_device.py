@@ -1,12 +1,15 @@
 """Choosing a GPU, fitting its memory, and what is said when that cannot be done."""
 
 import sys
+import warnings
 
 import pytest
 
 import distsim
 from distsim import Circuit, InputError
+from distsim.cluster import cuda_aware
 from distsim.cluster.cuda_aware import mpi_is_cuda_aware
+from distsim.cluster.library import Library
 from distsim.jobs.forecast import forecast
 from distsim.kernels.gpu.device import GpuDevice, describe
 from distsim.kernels.gpu.resident import CHUNK_BYTES
@@ -19,7 +22,7 @@ BELL = Circuit(2).h(0).cx(0, 1)
 
 def test_no_cupy_names_the_extras(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
-    with pytest.raises(InputError, match=r"(?s)needs CuPy.*distsim\[cuda12\].*distsim\[cuda13\]"):
+    with pytest.raises(InputError, match=r"(?s)needs CuPy.*distsim\[cuda13\].*V100.*distsim\[cuda12\]"):
         distsim.run(BELL, device="gpu")
     assert describe()["gpus"] == [] and "needs CuPy" in describe()["gpu_error"]
 
@@ -112,11 +115,11 @@ def test_all_ranks_stream_if_one_must(shim, world, monkeypatch):
 
 
 @pytest.mark.mpi(ranks=(2,))
-@pytest.mark.parametrize("cuda_aware", [False, True])
-def test_mpi_gets_device_buffers_only_if_it_is_cuda_aware(cuda_aware, shim, world, monkeypatch):
+@pytest.mark.parametrize("aware", [False, True])
+def test_mpi_gets_device_buffers_only_if_it_is_cuda_aware(aware, shim, world, monkeypatch):
     machine, sendrecv, pinned = shim(), world.sendrecv, set()
     # The MPIs that the tests run under have no CUDA support, and must be found so.
-    monkeypatch.setenv("DISTSIM_CUDA_AWARE_MPI", "1" if cuda_aware else "")
+    monkeypatch.setenv("DISTSIM_CUDA_AWARE_MPI", "1" if aware else "")
 
     def watched(send, receive, partner):
         if receive.size and (held := machine.holder(receive.ctypes.data)):
@@ -125,7 +128,47 @@ def test_mpi_gets_device_buffers_only_if_it_is_cuda_aware(cuda_aware, shim, worl
 
     monkeypatch.setattr(world, "sendrecv", watched)
     assert_state_matches(*case(7, 60, 2), device="gpu")
-    assert pinned == {(not cuda_aware, 4 * CHUNK_BYTES)}
+    assert pinned == {(not aware, 4 * CHUNK_BYTES)}
+
+
+@pytest.mark.parametrize(
+    ("name", "details", "trusted"),
+    [
+        ("Open MPI 4.1.6", "", False),
+        ("Open MPI 5.0.7", "", True),
+        ("Open MPI 10.4.0", "IBM Spectrum MPI", False),
+        ("MPICH 3.4.2", "", False),
+        ("MPICH 4.2.0", "", True),
+        ("MVAPICH 2.3.7", "", False),
+    ],
+)
+def test_only_an_answer_from_run_time_is_trusted(name, details, trusted, monkeypatch):
+    monkeypatch.delenv("DISTSIM_CUDA_AWARE_MPI", raising=False)
+    monkeypatch.setattr(cuda_aware, "has_several_ranks", lambda: True)
+    monkeypatch.setattr(cuda_aware, "load_library", lambda: Library(name, details))
+    for answer in (True, False):
+        monkeypatch.setattr(cuda_aware, "_query_cuda_support", lambda answer=answer: answer)
+        assert mpi_is_cuda_aware() == (trusted and answer)
+
+
+@pytest.mark.parametrize(
+    ("capability", "message"),
+    [((7, 0), r"(?s)7\.0, for which CUDA 13 no longer.*uninstall.*distsim\[cuda12\]"), ((5, 2), r"5\.2.* need 6\.0")],
+)
+def test_a_gpu_that_is_too_old_for_the_compiler_or_the_kernels(capability, message, shim):
+    shim(capability=capability)
+    with pytest.raises(InputError, match=message):
+        distsim.run(BELL, device="gpu")
+
+
+@pytest.mark.parametrize("limit", [None, 1024])
+def test_a_run_that_streams_says_so_once(limit, shim):
+    shim()
+    circuit = Circuit(9, 1).append(all_active(9)).measure(0, 0).h(0).measure(0, 0)
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        distsim.run(circuit, 20, seed=1, device="gpu", device_memory=limit)
+    assert ["streamed through the GPU" in str(note.message) for note in notes] == [True] * bool(limit)
 
 
 def test_a_bad_word_on_cuda_awareness(monkeypatch):

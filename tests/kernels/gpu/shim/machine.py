@@ -69,6 +69,7 @@ class Machine:
 
     gpus: int = 1
     memory: int = 2**32
+    capability: tuple = (8, 0)
     thread_order: str = "shuffled"
     others_first: bool = True
     bus_prefix: str = "0000"

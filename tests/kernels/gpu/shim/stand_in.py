@@ -113,7 +113,14 @@ def cupy_on(machine):
         machine.current = device
 
     def getDeviceProperties(device):
-        return {"name": b"Host shim", "totalGlobalMem": machine.memory}
+        major, minor = machine.capability
+        return {"name": b"Host shim", "totalGlobalMem": machine.memory, "major": major, "minor": minor}
+
+    def getSupportedArchs():
+        return 75, 80, 90
+
+    def getVersion():
+        return 13, 0
 
     def deviceGetPCIBusId(device):
         return f"{machine.bus_prefix}:{device:02x}:00.0"
@@ -129,12 +136,14 @@ def cupy_on(machine):
         CUDARuntimeError,
         memcpyDefault=4,
         hostAllocMapped=2,
+        is_hip=False,
     )
     cupy.RawKernel, cupy.RawModule, cupy.ndarray = RawKernel, RawModule, ndarray
     cupy.cuda = named(
         *(Event, Stream, Memory, PinnedMemory, MemoryPointer),
         PinnedMemoryPointer=MemoryPointer,
         runtime=runtime,
+        nvrtc=named(getSupportedArchs, getVersion),
         compiler=named(CompileException),
     )
     return cupy
