@@ -94,7 +94,6 @@ class CompiledCircuit:
         self._files = ExitStack()
         initial = self._files.enter_context(opened_initial_state(initial_state, self._circuit.num_qubits, world))
         self._session = Session("compile", {}, options, initial)
-        self._starts_from_zeros = initial is None
         self._binder = Binder(self._names, self._session.settings.single)
         self._programs: dict[tuple[bool, bool], Program] = {}
         self._distinct_gates = sum(1 for _ in walk(self._circuit.operations))
@@ -201,7 +200,7 @@ class CompiledCircuit:
     def _small_circuit(self) -> SmallCircuit | None:
         session, program = self._session, self._program(Request(observables=self._observables))
         on_cpu = session.settings.device == "cpu" and session.method.gives_gradients
-        if not (on_cpu and self._observables and self._starts_from_zeros and is_small(program)):
+        if not (on_cpu and self._observables and session.starts_from_zeros and is_small(program)):
             return None
         observables = [program.numbering.restricted(observable) for observable in self._observables]
         return SmallCircuit(program, observables, self._binder, session.method.resources)

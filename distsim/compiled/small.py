@@ -61,7 +61,8 @@ class SmallCircuit:
 
     @cached_property
     def _for_gradients(self) -> Any:
-        return self._native_plan(self._steps(way_back(self._program), self._end, for_two_states(self._profile))[0])
+        backward = way_back(self._program, releases_qubits=False)
+        return self._native_plan(self._steps(backward, self._end, for_two_states(self._profile))[0])
 
     def evaluate(self, points: Reals, gradients: bool, show_progress: Callable[[float], None]) -> tuple[Reals, Reals]:
         """For each point and observable, the mean and its gradient. The gradients are empty unless asked for."""

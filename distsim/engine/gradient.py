@@ -11,6 +11,7 @@ from distsim.circuit.binding import names_in
 from distsim.circuit.operations import Assign, Block, Gate, If, Measure, Noise, Operation, Reset, Reversible, While
 from distsim.circuit.transforms import count_gates, inverted, rewritten, walk
 from distsim.engine.cursor import Cursor, Window
+from distsim.engine.light_cones import Segment, by_light_cone
 from distsim.engine.program import Program
 from distsim.errors import InputError
 from distsim.kernels.store import Reals
@@ -39,34 +40,47 @@ def require_gradients(method: type[Method]) -> None:
         raise InputError(f"the method {method.name!r} gives no gradients; use the method 'statevector'")
 
 
-def way_back(program: Program) -> Block:
-    """The inverse of the program's body, as far back as its first parameter. Refuses a body that has no inverse."""
+def require_inverse(program: Program) -> None:
     for operation in walk(program.body):
         if type(operation) in _OBSTACLES:
             raise InputError(
                 f"a gradient cannot be taken through {_OBSTACLES[type(operation)]}: the adjoint method runs the "
                 "circuit backwards. For such a circuit, take differences of expectations."
             )
-    body = [operation for operation in program.body if not isinstance(operation, Assign)]
-    first = next((index for index, operation in enumerate(body) if names_in([operation])), len(body))
-    return inverted(rewritten(body[first:], _with_narrow_inverse))
 
 
-def _with_narrow_inverse(operation: Operation) -> Block:
-    """The inverse of the one standard gate on four qubits would be a matrix, too wide for a stage."""
+def way_back(program: Program, releases_qubits: bool) -> Block:
+    """The inverse of the program's body, as far back as its first parameter. Refuses a body that has no inverse.
+
+    One that `releases_qubits` has a `Reset` wherever a qubit is back at 0 for good. That needs a start from 0…0.
+    """
+    require_inverse(program)
+    body = rewritten(program.body, _invertible)
+    backward: list[Operation] = []
+    for segment in reversed(by_light_cone(body) if releases_qubits else [Segment(list(body), [])]):
+        backward += [*inverted(segment.operations), *map(Reset, segment.new_qubits)]
+    while backward and not names_in(backward[-1:]):
+        backward.pop()
+    return tuple(backward)
+
+
+def _invertible(operation: Operation) -> Block:
+    if isinstance(operation, Assign):
+        return ()
+    # The inverse of the one standard gate on four qubits would be a matrix, too wide for a stage.
     return tuple(rcccx_parts(operation)) if type(operation) is Gate and operation.name == "rcccx" else (operation,)
 
 
-def windows_of(body: Block) -> Iterator[list[Reversible] | Reversible]:
-    """A body that has only gates, as windows of narrow ones and the wide ones between."""
+def windows_of(body: Block) -> Iterator[list[Reversible] | Operation]:
+    """A body without conditions, as windows of narrow gates and the other operations between them."""
     cursor = Cursor(body)
     while not cursor.finished:
         window = Window(QuantumState.window_gates)
-        wide = cursor.gather(window)
+        other = cursor.gather(window)
         if window.operations:
             yield window.operations
-        if isinstance(wide, Reversible):
-            yield wide
+        if other:
+            yield other
             cursor.skip()
 
 
@@ -82,7 +96,9 @@ def differentiate(
             done += len(window)
             for share_left in adjoint.undo(window):
                 at_safe_point((done - share_left * len(window)) / total)
-        else:
+        elif isinstance(window, Reset):
+            adjoint.release(window.qubit)
+        elif isinstance(window, Reversible):
             done += 1
             adjoint.undo_wide(window)
             at_safe_point(done / total)

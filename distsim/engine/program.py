@@ -100,7 +100,7 @@ def prepare(
     numbering = _numbering(body, total, terminal if use.sampled else (), channels, noise, use)
     method.require_width(len(numbering.active))
     body = numbering.renumbered(body)
-    if kinds & {Reflect, PauliRotation}:
+    if Reflect in kinds or (PauliRotation in kinds and not method.takes_pauli_rotations):
         body = rewritten(body, lambda operation: _taken_by(method, operation, len(numbering.active)))
 
     misreadings, classical = misreadings_in(noise.rules), 0
@@ -134,7 +134,8 @@ def _special_operations(operations: Sequence[Operation], binds: bool) -> list[Op
         else:
             for angle in operation.params:
                 is_bound = is_bound and type(angle) is float
-    if not binds and (not is_bound or any(type(operation) is PauliRotation for operation in special)):
+    is_bound = is_bound and all(type(each.angle) is float for each in special if type(each) is PauliRotation)
+    if not (binds or is_bound):
         require_no_parameters(names_in(operations))
     return special
 

@@ -12,7 +12,7 @@ from distsim.circuit import Circuit
 from distsim.cluster.world import require_power_of_two
 from distsim.draws import key_for
 from distsim.engine.findings import Request
-from distsim.engine.gradient import differentiate, require_gradients, way_back
+from distsim.engine.gradient import differentiate, require_gradients, require_inverse, way_back
 from distsim.engine.program import Program, Use, prepare
 from distsim.engine.runner import Runner
 from distsim.engine.settings import Settings, checked_settings
@@ -104,7 +104,7 @@ def forecast(
         if shots and program.terminal:
             state.weights(())
     if gradient_at is not None:
-        backward = way_back(prepare(circuit, settings.noise, method, Use(binds=True)))
+        backward = way_back(prepare(circuit, settings.noise, method, Use(binds=True)), releases_qubits=True)
         binder = Binder([parameter.name for parameter in circuit.parameters], settings.single)
         for observable in observables:
             differentiate(dry_run().adjoint(binder, np.array(gradient_at)), observable, backward, lambda done: None)
@@ -139,7 +139,7 @@ def _needs(program: Program, settings: Settings, gradient: bool) -> Needs:
     if not gradient:
         return program.needs
     require_gradients(settings.method_type)
-    way_back(program)
+    require_inverse(program)
     return program.needs._replace(buffers=2 * program.needs.buffers)
 
 

@@ -21,7 +21,7 @@ class Differentiator:
         self._session, self._binder = session, binder
         require_gradients(type(session.method))
         program = session.prepare(circuit, Request(), binds=True)
-        self._backward = way_back(program)
+        self._backward = way_back(program, releases_qubits=session.starts_from_zeros)
         session.method.reserve_gradient(program.needs)
 
     def request(self, observable: Observable, point: Reals) -> Request:

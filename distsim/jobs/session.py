@@ -74,6 +74,10 @@ class Session:
             self._checkpoints.close(failure)
 
     @property
+    def starts_from_zeros(self) -> bool:
+        return self._initial is None
+
+    @property
     def has_observed(self) -> bool:
         """Whether an earlier run of this job got past the `observe` of its first circuit."""
         return self._checkpoints is not None and self._checkpoints.has_observed

@@ -147,6 +147,9 @@ class Adjoint(Protocol):
     def undo_wide(self, operation: Reversible) -> None:
         """Like `apply_wide`, for both states."""
 
+    def release(self, qubit: int) -> None:
+        """The qubit is 0 in ψ from here on, so only that half of λ still matters."""
+
     def finish(self) -> tuple[float, Reals]:
         """⟨ψ|H|ψ⟩ as it was at the start, and its derivative by each parameter."""
 

@@ -5,6 +5,7 @@ import pytest
 
 import distsim
 from distsim.compiled import small
+from distsim.engine import light_cones
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.methods.statevector import slices
 from tests import reference
@@ -53,6 +54,22 @@ def test_states_that_are_split(monkeypatch, world, qubits):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     check(world.size, qubits, 15, wide=qubits == 8)
     check(world.size + 1, qubits, 15, "single")
+
+
+@pytest.mark.mpi(ranks=(1, 4))
+def test_qubits_leave_on_the_way_back(monkeypatch):
+    monkeypatch.setattr(small, "MOST_QUBITS", 0)
+    rng, circuit = np.random.default_rng(5), distsim.Circuit(9)
+    for first in [*range(7), *range(7)]:
+        circuit.append(random.random_circuit(rng, 3, 3, 3), range(first, first + 3))
+    observable, point, segments = random.random_observable(rng, 9), rng.normal(size=3), []
+    for least_qubits in 14, 2:
+        monkeypatch.setattr(light_cones, "_LEAST_QUBITS", least_qubits)
+        monkeypatch.setattr(light_cones, "_LEAST_GATES", 4)
+        found = distsim.compile(circuit, observable).value_and_gradient(point)[1]
+        assert found == pytest.approx(random.gradient(circuit, observable, point), abs=1e-7)
+        segments.append(len(light_cones.by_light_cone(circuit.operations)))
+    assert segments[0] == 1 and segments[1] > 3
 
 
 @pytest.mark.mpi(ranks=(2, 4))

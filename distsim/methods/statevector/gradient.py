@@ -14,6 +14,7 @@ from distsim.circuit.operations import Reversible
 from distsim.errors import InputError
 from distsim.kernels.binding import Bindable, Binder
 from distsim.kernels.store import Reals
+from distsim.methods.statevector.collapse import collapse
 from distsim.methods.statevector.crossing import overlap_across_ranks, rotate_across_ranks
 from distsim.methods.statevector.pauli_sums import IDENTITY, add_product, overlap_parts
 from distsim.methods.statevector.plans import Plans
@@ -62,6 +63,13 @@ class AdjointStates:
     def undo_wide(self, operation: Reversible) -> None:
         apply_wide(self._bra, operation)
         apply_wide(self._ket, operation)
+
+    def release(self, qubit: int) -> None:
+        at = self._ket.addressing
+        # A bit of the rank would only leave half of the ranks idle.
+        if at.positions[qubit] < at.bits:
+            collapse(self._bra, qubit, 0, 1.0)
+            collapse(self._ket, qubit, 0, 1.0)
 
     def finish(self) -> tuple[float, Reals]:
         totals = self._ket.world.sum(np.append(-2 * self._sums, self._mean))

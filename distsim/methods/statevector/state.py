@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
 from distsim.kernels.binding import Binder
-from distsim.kernels.store import Amplitudes, Condition, Digits, Reals
+from distsim.kernels.store import Amplitudes, Reals
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
+from distsim.methods.statevector.collapse import collapse
 from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
 from distsim.methods.statevector.plans import Plans
@@ -80,20 +81,7 @@ class StateVector(QuantumState):
         apply_wide(self.part, operation)
 
     def collapse(self, qubit: int, value: int, scale: float) -> None:
-        part, layout, at = self.part, self.part.layout, self.part.addressing
-        physical, position = layout.physical[qubit], at.positions[qubit]
-        if position < at.bits:
-            # The qubit leaves the array, which halves the cost of all that follows until it is needed again.
-            is_flipped = (layout.flips >> physical) & 1
-            part.store.drop_bit(position, value ^ is_flipped, scale)
-            local = list(layout.local)
-            local[position] = local[-1]
-            flips = (layout.flips & ~(1 << physical)) | (value << physical)
-            part.layout = layout._replace(local=tuple(local[:-1]), flips=flips)
-        else:
-            factor = scale if at.local_condition([qubit], 1 - value) else 0
-            part.store.apply_diagonal(Digits((), 0), np.array([factor], dtype=np.complex128), Condition())
-        part.stats.sweeps += 1
+        collapse(self.part, qubit, value, scale)
 
     def known_value(self, qubit: int) -> int | None:
         at = self.part.addressing
