@@ -16,8 +16,10 @@ from tests.kernels.gpu.shim.stand_in import cupy_on
 REGISTERS_PER_MULTIPROCESSOR, SHARED_BYTES_PER_BLOCK = 65536, 48 * 1024
 
 
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90"])
-@pytest.mark.parametrize("single", [False, True])
+# Double precision needs the most registers.
+@pytest.mark.parametrize(
+    ("single", "architecture"), [(False, "sm_75"), (False, "sm_80"), (False, "sm_90"), (True, "sm_80")]
+)
 def test_every_kernel_compiles_and_fits_its_launch(single, architecture, real_cupy):
     # RawModule's own steps, but for asking the device what it is.
     options = real_cupy._core.core.assemble_cupy_compiler_options(OPTIONS)
