@@ -15,6 +15,8 @@ from distsim.report import Progress
 # Seconds before the first showing, and between showings. A log's gaps grow with the run, up to the last figure.
 _BAR_DELAY, _BAR_GAP = 0.5, 0.1
 _LOG_DELAY, _LOG_GAP = 10.0, 600.0
+# The rate is taken over at least so many of the last seconds.
+_RATE_SECONDS = 5.0
 
 
 class ProgressDisplay:
@@ -23,8 +25,11 @@ class ProgressDisplay:
         self._on_terminal = not silent and (sys.stderr.isatty() or launcher_writes_to_terminal())
         self._began = clock()
         self._first_due = self._due = self._began + (_BAR_DELAY if self._on_terminal else _LOG_DELAY)
-        # The first report of this circuit. A resumed one starts part-way, so the rate is counted from there.
+        # The rate is counted from `_origin`: at first the circuit's first report, since a resumed one starts part-way.
+        # It then moves up to `_next_origin` from time to time, because gates get slower as paths multiply.
         self._origin: tuple[Progress, float] | None = None
+        self._next_origin = Progress(0, 0.0), self._began
+        self._circuit_began = self._began
         self._drawn = 0
 
     def update(self, progress: Progress) -> None:
@@ -35,7 +40,10 @@ class ProgressDisplay:
             hedge = "up to" if progress.may_end_early else hedge
             progress = Progress(0, progress.job_done)
         if self._origin is None or self._origin[0].circuit != progress.circuit:
-            self._origin = progress, now
+            self._origin = self._next_origin = progress, now
+            self._circuit_began = now
+        elif now - self._next_origin[1] >= max(_RATE_SECONDS, (now - self._circuit_began) / 4):
+            self._origin, self._next_origin = self._next_origin, (progress, now)
         if now < self._due:
             return
         # Searches apart, only factoring runs several circuits.
