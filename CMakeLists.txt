@@ -56,3 +56,4 @@ install(TARGETS _core LIBRARY DESTINATION distsim/kernels/cpu)
 
 add_subdirectory(distsim/kernels/paths)
 add_subdirectory(distsim/planner)
+add_subdirectory(distsim/kernels/shots)

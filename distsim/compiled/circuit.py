@@ -186,7 +186,7 @@ class CompiledCircuit:
         session = self._session
         if not session.method.takes_parameters:
             return session.execute(self._circuit.bind(point), request)
-        session.method.bind(self._binder, point, self._distinct_gates)
+        session.bind(self._binder, point, self._distinct_gates)
         return session.execute_prepared(self._program(request), request)
 
     def _gradient(self, point: Reals, number: int) -> Gradient:

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-from distsim.draws import Shots
+import numpy as np
+
+from distsim.draws import Shots, as_array
 from distsim.engine.cursor import Place
 from distsim.methods.interface import QuantumState
 
@@ -41,7 +44,15 @@ class WaitingShots:
     def __init__(self, groups: list[Shots], spare_bytes: Callable[[], int]) -> None:
         self.groups, self._spare_bytes = groups, spare_bytes
         self._saved: dict[int, _Saved] = {}
-        self._budget: int | None = None
+
+    @cached_property
+    def budget(self) -> int:
+        """The bytes that copies of the state may take on each rank."""
+        return self._spare_bytes()
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.groups))
 
     @property
     def begun(self) -> list[Branch]:
@@ -49,9 +60,7 @@ class WaitingShots:
         return [saved.branch for saved in self._saved.values()]
 
     def push(self, branch: Branch, state: QuantumState) -> None:
-        if self._budget is None:
-            self._budget = self._spare_bytes()
-        if copy := state.snapshot(self._budget - sum(saved.size for saved in self._saved.values())):
+        if copy := state.snapshot(self.budget - sum(saved.size for saved in self._saved.values())):
             self._saved[len(self.groups)] = _Saved(branch, *copy)
         self.groups.append(branch.shots)
 
@@ -60,3 +69,24 @@ class WaitingShots:
         shots = self.groups.pop()
         saved = self._saved.pop(len(self.groups), None)
         return (saved.branch, saved.state) if saved else (Branch(shots), None)
+
+    def take(self, most: int) -> Shots:
+        """Up to so many shots of the newest groups, to be run from the start."""
+        taken: list[Shots] = []
+        while self.groups and most:
+            shots = self.pop()[0].shots
+            taken.append(shots[:most])
+            if len(shots) > most:
+                self.groups.append(shots[most:])
+            most -= len(taken[-1])
+        return np.concatenate([as_array(shots) for shots in taken])
+
+    def single_out_first_shot(self) -> bool:
+        """Makes shot 0 the newest group, alone, if it is waiting. Says whether it is."""
+        for index, shots in enumerate(self.groups):
+            if shots[0] == 0:
+                self._saved.clear()
+                self.groups[index : index + 1] = [shots[1:]] if len(shots) > 1 else []
+                self.groups.append(shots[:1])
+                return True
+        return False

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.bits import has_bit
 from distsim.draws import Shots, key_for
 from distsim.engine.idle import UserView
 from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH, sample
+from distsim.kernels.store import Indices
 from distsim.methods.values import bit_table
-from distsim.noise.readout import misreadings_of
+from distsim.noise.readout import Misreading, misreadings_of
 
 # In the keys that are made at a time.
 _MOST_CHARACTERS = 2**25
 
+Bytes = NDArray[np.uint8]
 
-def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key: int) -> Counter[str]:
+
+def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key: int) -> dict[str, int]:
     """For shots whose classical bits so far are `memory`."""
     qubit_of = {measure.clbit: measure.qubit for measure in program.terminal}
     qubits = sorted({measure.qubit for measure in program.terminal})
@@ -28,9 +32,9 @@ def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key
 
     columns = _columns(program.registers)
     sampled = [(column, clbit, qubit_of[clbit]) for column, clbit in enumerate(columns) if clbit in qubit_of]
-    blank = np.array([ord(" ") if clbit is None else ord("0") + has_bit(memory, clbit) for clbit in columns], np.uint8)
+    blank = np.array([clbit is not None and has_bit(memory, clbit) for clbit in columns], np.uint8)
 
-    counts: Counter[str] = Counter()
+    counts: dict[str, int] = {}
     size = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), len(bit_of), 1)), 1)
     for first in range(0, len(shots), size):
         batch = shots[first : first + size]
@@ -38,16 +42,58 @@ def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key
         bits = bit_table(values, len(bit_of))
         # A read-out error draws for each shot. Without any, each value that was drawn needs only one row.
         bits, repeats = (bits[rows], np.ones_like(rows)) if program.misreadings else (bits, np.bincount(rows))
-        text = np.tile(blank, (len(bits), 1))
+        table = np.tile(blank, (len(bits), 1))
         for column, clbit, qubit in sampled:
             recorded = bits[:, bit_of[qubit]] if qubit in bit_of else np.zeros(len(bits), np.uint8)
-            for misreading in misreadings_of(qubit, program.misreadings):
-                recorded = misreading.applied(recorded, key_for(key, 0, misreading.number, clbit or 0), batch)
-            text[:, column] = ord("0") + recorded
-        joined, width = text.tobytes().decode(), len(columns)
-        for row, repeat in enumerate(repeats.tolist()):
-            counts[joined[row * width : (row + 1) * width]] += repeat
+            for stream, misreading in terminal_misreadings(program, qubit, clbit or 0, key):
+                recorded = misreading.applied(recorded, stream, batch)
+            table[:, column] = recorded
+        found = _counted(table, repeats, columns)
+        counts = add_counts(counts, found) if counts else found
     return counts
+
+
+def count_records(records: Bytes, repeats: Indices, program: Program) -> dict[str, int]:
+    """For rows of classical bits, eight to a byte, and how many shots gave each."""
+    columns = _columns(program.registers)
+    counts: dict[str, int] = {}
+    size = max(_MOST_CHARACTERS // max(len(columns), 8 * records.shape[1]), 1)
+    for first in range(0, len(records), size):
+        bits = np.unpackbits(records[first : first + size], axis=1, bitorder="little")
+        table = bits.take(np.array([clbit or 0 for clbit in columns], dtype=np.int64), axis=1)
+        table[:, [column for column, clbit in enumerate(columns) if clbit is None]] = 0
+        add_counts(counts, _counted(table, repeats[first : first + size], columns))
+    return counts
+
+
+def add_counts(counts: dict[str, int] | Counter[str], more: Mapping[str, int]) -> dict[str, int]:
+    """Like `Counter.update`, with a Python step only for the keys that both have. Returns `counts`."""
+    sums = {key: counts[key] + more[key] for key in counts.keys() & more.keys()}
+    dict.update(counts, more)
+    dict.update(counts, sums)
+    return counts
+
+
+def terminal_misreadings(program: Program, qubit: int, clbit: int, key: int) -> Iterator[tuple[int, Misreading]]:
+    """The read-out errors of one terminal measurement, each with the key of its draws."""
+    for misreading in misreadings_of(qubit, program.misreadings):
+        yield key_for(key, 0, misreading.number, clbit), misreading
+
+
+def _counted(table: Bytes, repeats: Indices, columns: Sequence[int | None]) -> dict[str, int]:
+    """From a row of bits for each key, with 0 at the spaces. The keys come in order, and equal rows add up."""
+    if len(table) > 1:
+        words = np.zeros((len(table), 8 * (len(columns) // 64 + 1)), np.uint8)
+        words[:, : (len(columns) + 7) // 8] = np.packbits(table, axis=1)
+        numbers = words.view(">u8").astype(np.uint64)
+        if numbers.shape[1] > 1 or not (numbers[:-1] < numbers[1:]).all():
+            order = np.lexsort(numbers.T[::-1]) if numbers.shape[1] > 1 else np.argsort(numbers[:, 0])
+            numbers = numbers[order]
+            starts = np.flatnonzero(np.append(True, (numbers[1:] != numbers[:-1]).any(axis=1)))
+            table, repeats = table[order[starts]], np.add.reduceat(repeats[order], starts)
+    lines = np.full((len(table), len(columns) + 1), ord("\n"), np.uint8)
+    np.add(table, np.array([ord(" " if clbit is None else "0") for clbit in columns], np.uint8), out=lines[:, :-1])
+    return dict(zip(str(lines.data, "ascii").split("\n"), repeats.tolist(), strict=False))
 
 
 def _columns(registers: Sequence[Sequence[int]]) -> list[int | None]:

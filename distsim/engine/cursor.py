@@ -19,6 +19,10 @@ _REUSABLE_WINDOW = 1024
 Place = Sequence[Sequence[int]]
 
 
+def endless_loop() -> InputError:
+    return InputError(f"a while loop has not ended after {MAX_WHILE_ROUNDS:,} rounds, which is the limit")
+
+
 @dataclass(slots=True)
 class Frame:
     """A block that the cursor is in. For an `If`, `iteration` is 1 in its second arm."""
@@ -138,7 +142,7 @@ class Cursor:
         frame.index, frame.iteration = 0, frame.iteration + 1
         if isinstance(owner, While) and evaluate(owner.condition, self.memory):
             if frame.iteration >= MAX_WHILE_ROUNDS:
-                raise InputError(f"a while loop has not ended after {MAX_WHILE_ROUNDS:,} rounds, which is the limit")
+                raise endless_loop()
         elif not isinstance(owner, Repeat) or frame.iteration == owner.count:
             self._frames.pop()
         return not isinstance(owner, If)

@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from math import sqrt
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from distsim.engine.idle import UserView
 from distsim.operators.observable import Observable, qubits_acted_on
 
@@ -58,6 +61,15 @@ class Averages:
             self.means[number] += share * distance
             self.squares[number] += self.shots * share * distance**2
         self.shots += shots
+
+    def add_many(self, values: NDArray[np.float64], shots: NDArray[np.float64]) -> None:
+        """Like `add`, for each row of values and its number of shots."""
+        means = values[0] + np.average(values - values[0], axis=0, weights=shots)
+        self.add(means.tolist(), int(shots.sum()))
+        self.squares = (self.squares + shots @ (values - means) ** 2).tolist()
+
+    def copy(self) -> Averages:
+        return Averages(self.shots, list(self.means), list(self.squares))
 
     def standard_errors(self) -> list[float]:
         """Of the means. It takes two shots or more."""

@@ -11,7 +11,6 @@ from distsim.circuit.operations import Noise, Qubits, Unitary
 from distsim.draws import uniform, uniforms
 from distsim.engine.trajectory import Trajectory
 from distsim.methods.interface import QuantumState
-from distsim.noise.matrices import pauli_coefficients
 from distsim.noise.unravelling import Jumps, choose
 from distsim.operators.observable import Observable
 
@@ -50,10 +49,6 @@ def _weights_of(jumps: Jumps, state: QuantumState, qubits: Qubits) -> NDArray[np
     """⟨ψ|K†K|ψ⟩ for each operator K."""
     if jumps.diagonals is not None:
         return jumps.diagonals @ state.weights(qubits)
-    sums = [pauli_coefficients(effect) for effect in jumps.effects]
-    means = {
-        label: state.expectation(Observable([(1.0, dict(zip(qubits, label[::-1], strict=True)))]))
-        for label in sorted(set().union(*sums))
-    }
-    weights = [sum(size.real * means[label] for label, size in terms.items()) for terms in sums]
-    return np.maximum(weights, 0.0)
+    labels, table = jumps.in_paulis
+    means = [state.expectation(Observable([(1.0, dict(zip(qubits, label[::-1], strict=True)))])) for label in labels]
+    return np.maximum(table @ means, 0.0)

@@ -1,4 +1,4 @@
-"""Runs a program for many shots, one branch at a time."""
+"""Runs a program for many shots: one branch at a time on all ranks and threads, or else dealt out to them."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 from distsim.circuit.operations import Measure, Noise, Reset, Reversible
 from distsim.draws import Shots, key_for
 from distsim.engine.branches import Branch, WaitingShots
-from distsim.engine.counts import count_shots
+from distsim.engine.counts import add_counts, count_shots
+from distsim.engine.dealt.deal import Deal
+from distsim.engine.dealt.dealer import Dealer
 from distsim.engine.findings import Averages, Findings, Request
 from distsim.engine.idle import UserView
 from distsim.engine.measurement import measure
@@ -39,10 +41,15 @@ class Record:
 
 
 class Runner:
-    """`run` it once. At each safe point on the way, it can give a `record` from which another runner goes on."""
+    """`run` it once. At each safe point on the way, it can give a `record` from which another runner goes on.
 
-    def __init__(self, program: Program, request: Request, context: Context) -> None:
+    With a `dealer`, it hands over whatever shots that takes.
+    """
+
+    def __init__(self, program: Program, request: Request, context: Context, dealer: Dealer | None = None) -> None:
         self.program, self._request, self._context = program, request, context
+        self._dealer = dealer
+        self._deal: Deal | None = None
         self._total = total = request.trajectories(program.branches)
         size = _BRANCHING_SHOTS if program.branches else total
         groups: list[Shots] = [range(first, min(first + size, total)) for first in reversed(range(0, total, size))]
@@ -57,11 +64,29 @@ class Runner:
             self._finish_restored_window(self._unfinished)
             self._run_body()
             self._read_out()
-        while self._waiting.groups:
-            self._take_up_next()
-            self._run_body()
-            self._read_out()
+        waiting, dealer, branches_run = self._waiting, None if self._first_shot_only else self._dealer, 0
+        while waiting.groups:
+            # The last state is freed first, so that two are never held for one branch.
+            self.__dict__.pop("trajectory", None)
+            if dealer and dealer.takes(waiting.count, branches_run, waiting.budget) and not self._owes_a_state():
+                self._run_deal(dealer.deal(waiting.take(dealer.most_shots), waiting.budget))
+            else:
+                self._take_up(*waiting.pop())
+                self._run_body()
+                self._read_out()
+                branches_run += 1
         return self._findings
+
+    def _owes_a_state(self) -> bool:
+        """Whether `observe` has yet to see shot 0, which then comes next. A dealt shot leaves no state to look at."""
+        return self._request.observe is not None and self._waiting.single_out_first_shot()
+
+    def _run_deal(self, deal: Deal) -> None:
+        self._deal = deal
+        while deal.left:
+            deal.advance(self._context.is_watched)
+            self._context.at_safe_point()
+        self._findings, self._deal = deal.added_to(self._findings), None
 
     def _run_body(self) -> None:
         """Takes the branch in hand to the terminal measurements. Shots that go another way are set aside."""
@@ -100,7 +125,7 @@ class Runner:
         while True:
             batch, rest = branch.shots[:BATCH], branch.shots[BATCH:]
             if request.shots:
-                findings.counts.update(count_shots(view, self.program, trajectory.cursor.memory, batch, key))
+                add_counts(findings.counts, count_shots(view, self.program, trajectory.cursor.memory, batch, key))
             if values and not self._first_shot_only:
                 findings.averages.add(values, len(batch))
             if not len(rest):
@@ -133,27 +158,28 @@ class Runner:
         findings.random = findings.random or self.trajectory.met_chance
         findings.dropped_weight = max(findings.dropped_weight, self.trajectory.state.dropped_weight)
 
-    def _take_up_next(self) -> None:
-        # The last state is freed first, so that two are never held for one branch.
-        self.__dict__.pop("trajectory", None)
-        branch, state = self._waiting.pop()
-        self._take_up(branch, state or self._context.new_state())
-
-    def _take_up(self, branch: Branch, state: QuantumState) -> None:
+    def _take_up(self, branch: Branch, state: QuantumState | None) -> None:
+        state = state or self._context.new_state()
         self.trajectory = Trajectory(self.program, self._context, self._waiting, branch, state)
 
     def share_done(self) -> float:
         """Of all shots' gates. It never falls, though shots that have no saved state start again."""
-        branch, gates = self.trajectory.branch, max(self.program.gates, 1)
-        begun = [(len(branch.shots), branch.gates_done - self.trajectory.gates_left)]
-        begun += [(len(other.shots), other.gates_done) for other in self._waiting.begun]
-        finished = self._total - len(branch.shots) - sum(map(len, self._waiting.groups))
+        if self._deal:
+            in_hand, done = self._deal.left, 0
+        else:
+            branch = self.trajectory.branch
+            in_hand, done = len(branch.shots), branch.gates_done - self.trajectory.gates_left
+        begun = [(in_hand, done), *((len(other.shots), other.gates_done) for other in self._waiting.begun)]
+        finished, gates = self._total - in_hand - self._waiting.count, max(self.program.gates, 1)
         share = (finished + sum(shots * min(done / gates, 1) for shots, done in begun)) / self._total
         self._share_done = max(self._share_done, share)
         return self._share_done
 
     def record(self) -> Record:
-        """At a safe point. The state's unfinished gates come before the current branch's place."""
+        """At a safe point, on all ranks. The state's unfinished gates come before the current branch's place."""
+        if deal := self._deal:
+            unfinished: list[Shots] = [deal.unfinished()] if deal.left else []
+            return Record([*self._waiting.groups, *unfinished], None, deal.added_to(self._findings))
         self._note_trajectory()
         return Record(self._waiting.groups, self.trajectory.here(), replace(self._findings), self._first_shot_only)
 

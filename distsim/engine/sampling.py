@@ -6,7 +6,7 @@ no array as large as the state.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -33,19 +33,23 @@ class Samples(NamedTuple):
     rows: Indices
 
 
-def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -> Samples:
-    """The value of those qubits that are not idle, in each of at most `BATCH` shots.
+def descent(qubits: Sequence[int], key: int) -> Iterator[tuple[list[int], int]]:
+    """The groups of qubits in the order in which they are drawn, each with the key of its draws.
 
     Idle qubits still count when the groups are cut, so leaving them out of the state changes no shot.
     """
-    values, rows = np.zeros(1, dtype=np.int64), np.zeros(len(shots), dtype=np.int64)
-    given: list[int] = []
     ends = [len(qubits), *range(len(qubits) - _FIRST_QUBITS, 0, -_NEXT_QUBITS)]
     for end, start in pairwise([*ends, 0]):
-        group = [qubit for qubit in qubits[start:end] if not is_idle(qubit)]
-        if not group:
-            continue
-        draws, bins = uniforms(key_for(key, end), shots), np.empty(len(shots), dtype=np.int64)
+        if group := [qubit for qubit in qubits[start:end] if not is_idle(qubit)]:
+            yield group, key_for(key, end)
+
+
+def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -> Samples:
+    """The value of those qubits that are not idle, in each of at most `BATCH` shots."""
+    values, rows = np.zeros(1, dtype=np.int64), np.zeros(len(shots), dtype=np.int64)
+    given: list[int] = []
+    for group, stream in descent(qubits, key):
+        draws, bins = uniforms(stream, shots), np.empty(len(shots), dtype=np.int64)
         for first in range(0, len(values), _ROWS):
             weights = state.conditionals(group, given, values[first : first + _ROWS])
             chosen = np.flatnonzero((rows >= first) & (rows < first + _ROWS))

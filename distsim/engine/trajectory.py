@@ -30,6 +30,8 @@ class Context:
     new_state: Callable[[], QuantumState]
     spare_bytes: Callable[[], int]
     at_safe_point: Callable[[], None]
+    # Whether anything happens at a safe point.
+    is_watched: bool = True
 
 
 class Trajectory:

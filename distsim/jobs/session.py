@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from time import perf_counter
@@ -13,6 +13,7 @@ from distsim.circuit import Circuit
 from distsim.cluster.resources import threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
+from distsim.engine.dealt.dealer import LEAST_SHOTS, Dealer, most_qubits
 from distsim.engine.findings import Findings, Request
 from distsim.engine.fingerprint import fingerprint
 from distsim.engine.idle import widened
@@ -21,7 +22,9 @@ from distsim.engine.runner import Runner
 from distsim.engine.settings import MAX_SHOTS, shared_settings
 from distsim.engine.trajectory import Context
 from distsim.errors import whole_number
+from distsim.kernels.binding import Binder
 from distsim.kernels.cpu.device import has_openmp
+from distsim.kernels.store import Reals
 from distsim.methods.interface import InitialState, Needs, Resources
 from distsim.options import RunOptions
 from distsim.report import Progress, Stats
@@ -61,6 +64,7 @@ class Session:
         self._dropped_weight = 0.0
         self._runner: Runner | None = None
         self._share_of_runner = 1.0
+        self._bound: tuple[Sequence[str], Reals] | None = None
         self._checkpoints: CheckpointManager | None = None
         if (folder := options.get("checkpoint")) is not None:
             self._open_folder(folder, kind, arguments)
@@ -131,6 +135,11 @@ class Session:
         if seed is not None:
             self.seed, self._circuits = seed, 0
 
+    def bind(self, binder: Binder, point: Reals, gates: int) -> None:
+        """The values of the parameters in the runs that follow, of a circuit of so many distinct gates."""
+        self.method.bind(binder, point, gates)
+        self._bound = binder.names, point
+
     def execute_prepared(self, program: Program, request: Request) -> Findings:
         """Like `execute`, for a job with no checkpoints that runs one program again and again."""
         findings = self._run(program, request)
@@ -182,15 +191,29 @@ class Session:
             new_state=lambda: method.new_state(program.needs, start),
             spare_bytes=lambda: method.spare_bytes(reserved),
             at_safe_point=self._at_safe_point,
+            is_watched=bool(self._progress or checkpoints),
         )
         self._qubits = max(self._qubits, program.numbering.total)
         if checkpoints and request.observe and not request.goes_back:
             request = replace(request, observe=checkpoints.guarded(request.observe))
         self._share_of_runner = _SHARE_OF_WAY_THERE if request.goes_back else 1.0
-        self._runner = Runner(program, request, context)
+        self._runner = Runner(program, request, context, self._dealer(program, request, context.key))
         findings = checkpoints.run(self._runner) if checkpoints else self._runner.run()
         self._runner = None
         return findings
+
+    def _dealer(self, program: Program, request: Request, key: int) -> Dealer | None:
+        """One for shots that can part, of a small state vector on the CPU."""
+        settings = self.settings
+        is_plain = settings.method == "statevector" and settings.device == "cpu" and self._initial is None
+        if not (is_plain and program.branches and request.trajectories(branches=True) >= LEAST_SHOTS):
+            return None
+        with self.world.together():
+            most = most_qubits()
+        if not 0 < program.needs.qubits <= self.world.minimum(most):
+            return None
+        values = dict(zip(self._bound[0], self._bound[1].tolist(), strict=True)) if self._bound else {}
+        return Dealer(program, request, key, self.method.resources, values)
 
     def _open_folder(self, folder: str | os.PathLike[str], kind: str, arguments: Mapping[str, Any]) -> None:
         from distsim.checkpoint.contents import Job

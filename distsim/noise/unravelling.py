@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from math import acos, cos, sin, sqrt, tau
 
 import numpy as np
@@ -25,23 +26,23 @@ class Mixture:
     """Unitaries with fixed probabilities. A choice is the index of one."""
 
     def __init__(self, operators: Matrix) -> None:
-        self._probabilities = effects_of(operators)[:, 0, 0].real
-        self._unitaries = operators / np.sqrt(self._probabilities)[:, None, None]
-        self._strings = [list(pauli_coefficients(unitary)) for unitary in self._unitaries]
+        self.probabilities = effects_of(operators)[:, 0, 0].real
+        self.unitaries = operators / np.sqrt(self.probabilities)[:, None, None]
+        self._strings = [list(pauli_coefficients(unitary)) for unitary in self.unitaries]
         # Shots that draw the same Pauli string, such as the identity, stay together.
         last = {tuple(string): choice for choice, string in enumerate(self._strings) if len(string) == 1}
-        self._same_as = np.array([last.get(tuple(string), choice) for choice, string in enumerate(self._strings)])
+        self.same_as = np.array([last.get(tuple(string), choice) for choice, string in enumerate(self._strings)])
         self._gates: dict[tuple[int, Qubits], list[Reversible]] = {}
         # A draw from `doubt` up makes the `usual` choice.
-        self.usual, self.doubt = len(operators) - 1, 1 - float(self._probabilities[-1])
+        self.usual, self.doubt = len(operators) - 1, 1 - float(self.probabilities[-1])
 
     def choices(self, key: int, shots: Shots) -> Choices:
-        return np.asarray(self._same_as[choose(self._probabilities, uniforms(key, shots))])
+        return np.asarray(self.same_as[choose(self.probabilities, uniforms(key, shots))])
 
     def gates(self, choice: int, key: int, qubits: Qubits) -> list[Reversible]:
         """The same objects each time, so that their plans are found again."""
         if (choice, qubits) not in self._gates:
-            gates: list[Reversible] = [Unitary(self._unitaries[choice], qubits)]
+            gates: list[Reversible] = [Unitary(self.unitaries[choice], qubits)]
             if len(self._strings[choice]) == 1:
                 letters = zip(self._strings[choice][0][::-1].lower(), qubits, strict=True)
                 gates = [Gate(letter, (qubit,)) for letter, qubit in letters if letter != "i"]
@@ -55,7 +56,7 @@ class RandomRotation:
     usual = 0
 
     def __init__(self, probability: float, angle: float) -> None:
-        self.doubt, self._angle = probability, angle
+        self.doubt, self.angle = probability, angle
 
     def choices(self, key: int, shots: Shots) -> Choices:
         return np.where(uniforms(key, shots) < self.doubt, as_array(shots).astype(np.int64) + 1, 0)
@@ -64,7 +65,7 @@ class RandomRotation:
         if not choice:
             return []
         height, around, share = (uniform(key_for(key, part), choice - 1) for part in range(3))
-        polar, half = acos(2 * height - 1), share * self._angle / 2
+        polar, half = acos(2 * height - 1), share * self.angle / 2
         x, y, z = sin(polar) * cos(tau * around), sin(polar) * sin(tau * around), cos(polar)
         axis = np.array([[z, x - 1j * y], [x + 1j * y, -z]])
         return [Unitary(cos(half) * np.eye(2) - 1j * sin(half) * axis, qubits)]
@@ -84,6 +85,13 @@ class Jumps:
         if np.abs(self.effects * (1 - np.eye(operators.shape[1]))).max() < ROUNDING:
             self.diagonals = self.effects.diagonal(axis1=1, axis2=2).real
         self._usual_gates: dict[Qubits, list[Reversible]] = {}
+
+    @cached_property
+    def in_paulis(self) -> tuple[list[str], NDArray[np.float64]]:
+        """The labels of some Pauli strings, and for each K†K a row of their coefficients."""
+        sums = [pauli_coefficients(effect) for effect in self.effects]
+        labels = sorted(set().union(*sums))
+        return labels, np.array([[terms.get(label, 0).real for label in labels] for terms in sums])
 
     def usual_gates(self, qubits: Qubits) -> list[Reversible]:
         """The last operator as it is, which leaves the norm a little too small."""

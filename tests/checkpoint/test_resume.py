@@ -222,6 +222,7 @@ def test_a_finished_simulation_gives_its_state_again(tmp_path):
 
 
 def test_a_restored_state_is_freed_before_the_next_is_made(tmp_path, monkeypatch):
+    monkeypatch.setenv("DISTSIM_DEALT_QUBITS", "0")
     circuit = Circuit(3, 1).h(0).measure(0, 0).h(0).append(ladder(3, 2)).measure_all()
     stop(distsim.run, circuit, 20, seed=1, checkpoint=tmp_path, after=5)
     made, blank = [], allocator.Allocator.blank

@@ -1,0 +1,70 @@
+"""Shots that have been dealt out: runs them in slices of time, and gathers what all ranks have found."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.engine.counts import add_counts, count_records
+from distsim.engine.cursor import endless_loop
+from distsim.engine.findings import Findings
+from distsim.engine.program import Program
+from distsim.kernels.shots import _shots
+from distsim.methods.interface import Resources
+
+_SECONDS_BETWEEN_SAFE_POINTS = 0.2
+# Where someone watches, the first safe point comes after one branch, and then the gaps grow by this factor.
+_GROWTH, _MOST_BRANCHES = 1.25, 2.0**40
+
+
+class Deal:
+    """`team` has this rank's share of the shots. `left` counts the unfinished ones of all ranks.
+
+    All calls are collective.
+    """
+
+    def __init__(self, team: _shots.Team, shots: int, program: Program, observables: int, resources: Resources) -> None:
+        self._team, self._program, self._observables = team, program, observables
+        self._world, self._stats = resources.world, resources.stats
+        self.left = shots
+        self._gates = self._sweeps = 0
+        self._met_chance, self._branches = False, 1.0
+
+    def advance(self, is_watched: bool) -> None:
+        """Runs to the next safe point. The statistics gain the gates and sweeps of all ranks."""
+        left, is_endless = 0, False
+        try:
+            left = self._team.run(
+                int(self._branches) if is_watched else int(_MOST_BRANCHES), _SECONDS_BETWEEN_SAFE_POINTS
+            )
+        except _shots.EndlessLoop:
+            is_endless = True
+        self._branches = min(self._branches * _GROWTH, _MOST_BRANCHES)
+        sums = self._world.sum(np.array([left, is_endless, *self._team.tally()], dtype=np.int64)).tolist()
+        self.left, is_endless, gates, sweeps, self._met_chance = sums
+        if is_endless:
+            raise endless_loop()
+        self._stats.gates += gates - self._gates
+        self._stats.sweeps += sweeps - self._sweeps
+        self._gates, self._sweeps = gates, sweeps
+
+    def unfinished(self) -> NDArray[np.uint32]:
+        return np.sort(np.concatenate(self._world.allgather(self._team.unfinished())))
+
+    def added_to(self, findings: Findings) -> Findings:
+        """New findings, with those of the shots that have ended."""
+        team = self._team
+        parts = self._world.allgather((team.records(), team.repeats(), team.means()))
+        records, repeats, means = map(np.concatenate, zip(*parts, strict=True))
+        counts, averages = Counter(findings.counts), findings.averages.copy()
+        if len(repeats):
+            add_counts(counts, count_records(records.reshape(len(repeats), -1), repeats, self._program))
+        if len(means):
+            # In the order of the shots, so that the sums do not depend on which thread was first.
+            rows = means.reshape(-1, 2 + self._observables)
+            rows = rows[np.argsort(rows[:, 0])]
+            averages.add_many(rows[:, 2:], rows[:, 1])
+        return replace(findings, counts=counts, averages=averages, random=findings.random or bool(self._met_chance))

@@ -1,0 +1,90 @@
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+MOST_QUBITS: int
+MOST_TARGETS: int
+
+# A matrix row by row. Among a channel's operators, an empty one is the identity.
+_Entries = Sequence[complex]
+# The X and Z masks of a Pauli string.
+_Masks = tuple[int, int]
+# For each read-out error: its key, and the chances that it records 0 as 1 and 1 as 0.
+_Misreadings = Sequence[tuple[int, float, float]]
+
+class EndlessLoop(Exception): ...
+
+class Instructions:
+    """A circuit as a flat list. A method that returns a number gives the index of what it has added.
+
+    The number of an event counts from the last `pass_events`. A qubit of None is idle.
+    """
+
+    def __init__(self, qubits: int, clbits: int, events_key: int, /) -> None: ...
+    def __len__(self) -> int: ...
+    def matrix(self, entries: _Entries, /) -> int: ...
+    def mixture(
+        self, qubits: int, unitaries: Sequence[_Entries], sums: Sequence[float], same_as: Sequence[int], /
+    ) -> int: ...
+    def jumps(
+        self,
+        qubits: int,
+        operators: Sequence[_Entries],
+        doubt: float,
+        strings: Sequence[_Masks],
+        table: Sequence[Sequence[float]],
+        /,
+    ) -> int:
+        """An operator's weight is its row of the table times the strings' means, or else the values' weights."""
+    def random_rotation(self, probability: float, angle: float, is_random: bool, /) -> int: ...
+    def constant(self, value: int, /) -> int: ...
+    def bits(self, clbits: Sequence[int], /) -> int: ...
+    def combined(self, operator: str, left: int, right: int, /) -> int: ...
+    def gate(self, matrix: int, targets: Sequence[int], ones: int, zeros: int, gates: int, /) -> None:
+        """Acts where the qubits of the two masks are 1 and 0. It stands for so many of the circuit's gates."""
+    def noise(self, channel: int, qubits: Sequence[int], event: int, /) -> None: ...
+    def measure(self, qubit: int | None, clbit: int | None, event: int, misreadings: _Misreadings, /) -> None:
+        """With no classical bit, it is a reset."""
+    def pass_events(self, count: int, /) -> None: ...
+    def assign(self, clbits: Sequence[int], value: int, /) -> None: ...
+    def jump_unless(self, condition: int, /) -> int: ...
+    def aim(self, jump: int, destination: int, /) -> None: ...
+    def enter_loop(self) -> int:
+        """Sets a new counter to 0."""
+    def repeat(self, loop: int, count: int, /) -> int:
+        """Counts an iteration, and jumps unless it was the last."""
+    def limit_iterations(self, loop: int, most: int, /) -> None:
+        """Counts an iteration, and ends the run with `EndlessLoop` if it is one too many."""
+    def sample(self, groups: Sequence[tuple[Sequence[int], int]], /) -> None:
+        """Asks for records. Each group of qubits is drawn with its key."""
+    def read(self, qubit: int | None, clbit: int, misreadings: _Misreadings, /) -> None:
+        """Writes a sampled qubit into the records."""
+    def observe(self, terms: Sequence[tuple[_Masks, float]], /) -> None: ...
+    def first_doubts(self, shots: NDArray[np.uint32], /) -> NDArray[np.int64]:
+        """For each shot, the first event of noise at which its draw is in doubt, before any `pass_events`; or -1."""
+
+class Team:
+    """Threads that run these shots. Each keeps up to `copies` states for waiting branches, and as many for reuse."""
+
+    def __init__(
+        self,
+        instructions: Instructions,
+        shots: NDArray[np.uint32],
+        instruction_set: str,
+        single: bool,
+        threads: int,
+        copies: int,
+        /,
+    ) -> None: ...
+    def run(self, branches: int, seconds: float, /) -> int:
+        """Works until a thread has ended so many branches, or ends one after so long. Returns the shots left."""
+    def tally(self) -> tuple[int, int, bool]:
+        """The gates and sweeps so far, and whether any shot has met a random event."""
+    def unfinished(self) -> NDArray[np.uint32]: ...
+    def records(self) -> NDArray[np.uint8]:
+        """Rows of classical bits, eight to a byte."""
+    def repeats(self) -> NDArray[np.int64]:
+        """How many shots gave each row."""
+    def means(self) -> NDArray[np.float64]:
+        """A row for each branch that has ended: its least shot, its number of shots, and each observable's mean."""
