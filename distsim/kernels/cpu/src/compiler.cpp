@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <numeric>
 #include <utility>
 
@@ -13,7 +14,7 @@ namespace {
 // As powers of two, in bytes: one way of the L1 cache, and a block that leaves room there for tables.
 constexpr int kCacheWayBits = 12, kBlockBits = 14;
 constexpr int kWidestVectorReals = 16;
-constexpr double kRounding = 1e-15;
+constexpr double kRounding = 2e-15;
 
 u64 mask_of(const std::vector<int>& bits) {
   u64 mask = 0;
@@ -28,6 +29,26 @@ void append_bits(std::vector<int>& bits, u64 mask) {
 std::int32_t weight_in(const std::vector<int>& bits, int bit) {
   const auto found = std::find(bits.begin(), bits.end(), bit);
   return found == bits.end() ? 0 : 1 << (found - bits.begin());
+}
+
+bool are_twiddles(const double* inner, int targets, double sign) {
+  for (int half = 2; half < (1 << targets); half *= 2) {
+    for (int k = 1; k < half; ++k) {
+      const std::complex<double> factor(inner[2 * (half + k)], inner[2 * (half + k) + 1]);
+      if (std::abs(factor - std::polar(1.0, sign * M_PI * k / half)) > kRounding) return false;
+    }
+  }
+  return true;
+}
+
+Shape shape_of(const double* tangents, int targets, bool has_inner) {
+  const double* const inner = tangents + targets;
+  if (!std::all_of(tangents, inner, [](double tangent) { return std::abs(tangent - 1) < kRounding; })) {
+    return has_inner ? Shape::kInner : Shape::kPlain;
+  }
+  if (!has_inner) return Shape::kEven;
+  if (are_twiddles(inner, targets, 1)) return Shape::kFourier;
+  return are_twiddles(inner, targets, -1) ? Shape::kInverseFourier : Shape::kEvenInner;
 }
 
 }  // namespace
@@ -113,10 +134,7 @@ void Compiler::add(const EncodedPass& encoded) {
   switch (encoded.kind) {
     case kButterfly:
       pass.loop = Loop::kButterfly;
-      pass.inner = encoded.detail;
-      pass.even =
-          std::all_of(stage_.numbers + encoded.first_number, stage_.numbers + encoded.first_number + targets.size(),
-                      [](double tangent) { return std::abs(tangent - 1) < kRounding; });
+      pass.shape = shape_of(stage_.numbers + encoded.first_number, static_cast<int>(targets.size()), encoded.detail);
       break;
     case kDense: pass.loop = Loop::kDense; break;
     case kPermute:

@@ -27,16 +27,13 @@ struct Passes {
     const bool masked = pass.lane.ones | pass.lane.zeros;
     switch (pass.loop) {
       case Loop::kTables:
-        return context.by_lane || context.by_vector ? choose_butterfly<0, false>(pass, context) : nullptr;
+        return context.by_lane || context.by_vector ? choose_tables<0, Shape::kPlain>(context) : nullptr;
       case Loop::kButterfly:
         switch (pass.targets) {
-          case 1: return choose_butterfly<1, false>(pass, context);
-          case 2:
-            return pass.inner ? choose_butterfly<2, true>(pass, context) : choose_butterfly<2, false>(pass, context);
-          case 3:
-            return pass.inner ? choose_butterfly<3, true>(pass, context) : choose_butterfly<3, false>(pass, context);
-          default:
-            return pass.inner ? choose_butterfly<4, true>(pass, context) : choose_butterfly<4, false>(pass, context);
+          case 1: return choose_tables<1, Shape::kPlain>(context);
+          case 2: return choose_shape<2>(pass.shape, context);
+          case 3: return choose_shape<3>(pass.shape, context);
+          default: return choose_shape<4>(pass.shape, context);
         }
       case Loop::kDense:
         switch (pass.targets) {
@@ -107,24 +104,26 @@ struct Passes {
   };
 
  private:
-  template <int K, bool kInner>
-  static Function choose_butterfly(const Pass& pass, const Context& context) {
-    // Smaller butterflies wait for their loads and stores, so they would gain nothing.
-    if constexpr (K >= 3) {
-      if (pass.even) return choose_tables<K, kInner, true>(context);
+  template <int K>
+  static Function choose_shape(Shape shape, const Context& context) {
+    // Smaller butterflies wait for their loads and stores, and only 64-byte vectors are given larger ones.
+    if constexpr (K == 3 || (K == 4 && sizeof(Vector) == 64)) {
+      if (shape == Shape::kEven) return choose_tables<K, Shape::kEven>(context);
+      if (shape == Shape::kEvenInner) return choose_tables<K, Shape::kEvenInner>(context);
+      if (shape == Shape::kFourier) return choose_tables<K, Shape::kFourier>(context);
+      if (shape == Shape::kInverseFourier) return choose_tables<K, Shape::kInverseFourier>(context);
     }
-    return choose_tables<K, kInner, false>(context);
+    const bool has_inner = shape != Shape::kPlain && shape != Shape::kEven;
+    return has_inner ? choose_tables<K, Shape::kInner>(context) : choose_tables<K, Shape::kPlain>(context);
   }
 
-  template <int K, bool kInner, bool kEven>
+  template <int K, Shape kShape>
   static Function choose_tables(const Context& context) {
-    if (!context.by_lane) {
-      return context.by_vector ? rotate<K, kInner, kEven, false, true> : rotate<K, kInner, kEven, false, false>;
-    }
-    return context.by_vector ? rotate<K, kInner, kEven, true, true> : rotate<K, kInner, kEven, true, false>;
+    if (context.by_lane) return context.by_vector ? rotate<K, kShape, true, true> : rotate<K, kShape, true, false>;
+    return context.by_vector ? rotate<K, kShape, false, true> : rotate<K, kShape, false, false>;
   }
 
-  template <int K, bool kInner, bool kEven, bool kByLane, bool kByVector>
+  template <int K, Shape kShape, bool kByLane, bool kByVector>
   static void rotate(const Pass& pass, const Context& context, Offsets start) {
     const Corners<K> corners(pass);
     const Real* const numbers = context.numbers + pass.first_number;
@@ -150,7 +149,7 @@ struct Passes {
         return x;
       };
       auto store = [&](int i, const Amplitudes& x) __attribute__((always_inline)) { write(*at[i], x); };
-      butterfly_by_halves<K, kInner, kEven, Vector>(0, numbers, numbers + K, load, store);
+      butterfly_by_halves<K, kShape, Vector>(0, numbers, numbers + K, load, store);
       const Offsets& step = pass.steps[__builtin_ctz(iteration)];
       first += step.amplitude;
       if constexpr (kByLane) by_lane += step.by_lane;

@@ -39,11 +39,20 @@ struct Table {
 
 enum class Loop : std::uint8_t { kTables, kButterfly, kDense, kSwap, kFlipLanes, kTranspose, kFactor, kParity };
 
+// What is known of a butterfly's numbers. The more, the fewer products it needs.
+enum class Shape : std::uint8_t {
+  kPlain,           // It has no inner factors.
+  kInner,           // It has some.
+  kEven,            // Every tangent is 1, as a Hadamard's is, and it has no inner factors.
+  kEvenInner,       // Every tangent is 1, and it has some.
+  kFourier,         // As the last, and inner factor 2^b + k is exp(i pi k / 2^b), as in a Fourier transform.
+  kInverseFourier,  // As the last, with their conjugates.
+};
+
 struct Pass {
   Loop loop;
   int targets;
-  bool inner;
-  bool even;  // Whether all of its rotations are by 45 degrees, as a Hadamard's is.
+  Shape shape;
   Condition out_of_tile, block, lane;
   u64 out_of_tile_parity;  // A parity counts its bits that are 1 in `Offsets::by_vector`, starting with these, outside
                            // the tile.

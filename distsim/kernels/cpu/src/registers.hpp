@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lanes.hpp"
+#include "program.hpp"
 
 namespace distsim {
 namespace {
@@ -13,9 +14,23 @@ DISTSIM_INLINE T* in_register(T* pointer) {
   return pointer;
 }
 
+// x times the inner factor `half + k`. Those of a Fourier transform that are eighths of a circle need few products.
+template <Shape kShape, class V, class Real>
+DISTSIM_INLINE Complex<V> with_inner_factor(const Complex<V>& x, int half, int k, const Real* inner) {
+  if (k == 0 || kShape == Shape::kPlain || kShape == Shape::kEven) return read(x);
+  if (kShape == Shape::kFourier || kShape == Shape::kInverseFourier) {
+    const Complex<V> quarter = kShape == Shape::kFourier ? Complex<V>{-x.im, x.re} : Complex<V>{x.im, -x.re};
+    constexpr Real root = 0.70710678118654752440;
+    if (4 * k == half) return {(quarter.re + x.re) * root, (quarter.im + x.im) * root};
+    if (4 * k == 2 * half) return read(quarter);
+    if (4 * k == 3 * half) return {(quarter.re - x.re) * root, (quarter.im - x.im) * root};
+  }
+  return times(x, Complex<Real>{inner[2 * (half + k)], inner[2 * (half + k) + 1]});
+}
+
 // `butterfly` on the 2^K amplitudes from `first`, which come from load(i) and go to store(i, x). Each half is finished
-// before the next is loaded, so few are live at once. If `kEven`, every tangent is 1 and no product is needed.
-template <int K, bool kInner, bool kEven, class V, class Real, class Load, class Store>
+// before the next is loaded, so few are live at once.
+template <int K, Shape kShape, class V, class Real, class Load, class Store>
 DISTSIM_INLINE void butterfly_by_halves(int first, const Real* tangents, const Real* inner, Load load, Store store) {
   if constexpr (K == 0) {
     store(first, load(first));
@@ -23,13 +38,13 @@ DISTSIM_INLINE void butterfly_by_halves(int first, const Real* tangents, const R
     constexpr int half = 1 << (K - 1);
     Complex<V> x[2 * half];
     auto keep = [&](int i, const Complex<V>& y) __attribute__((always_inline)) { write(x[i - first], y); };
-    butterfly_by_halves<K - 1, kInner, kEven, V>(first, tangents, inner, load, keep);
-    butterfly_by_halves<K - 1, kInner, kEven, V>(first + half, tangents, inner, load, keep);
-    const Real t = kEven ? 1 : tangents[K - 1];
+    butterfly_by_halves<K - 1, kShape, V>(first, tangents, inner, load, keep);
+    butterfly_by_halves<K - 1, kShape, V>(first + half, tangents, inner, load, keep);
+    const Real t = kShape == Shape::kPlain || kShape == Shape::kInner ? tangents[K - 1] : 1;
     DISTSIM_UNROLL
     for (int i = 0, j = half; i < half; ++i, ++j) {
       const Complex<V> a = read(x[i]);
-      const Complex<V> b = kInner && i ? times(x[j], Complex<Real>{inner[2 * j], inner[2 * j + 1]}) : read(x[j]);
+      const Complex<V> b = with_inner_factor<kShape>(x[j], half, i, inner);
       store(first + i, {a.re - b.re * t, a.im - b.im * t});
       store(first + j, {b.re + a.re * t, b.im + a.im * t});
     }
