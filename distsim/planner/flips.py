@@ -24,8 +24,9 @@ _Controls = frozenset[tuple[int, int]]
 
 
 class _Sandwich(NamedTuple):
-    """Only phases on a qubit, between two gates on it."""
+    """Only `phases` on a qubit, between two gates on it. The `earlier` phases come just before the first."""
 
+    earlier: list[Phase]
     first: OneQubit
     phases: list[Phase]
     last: OneQubit
@@ -42,42 +43,50 @@ def recover_flips(timelines: Timelines, qubit: int, containing: set[Lowered] | N
 
 def _sandwiches(timeline: list[Lowered]) -> Iterator[_Sandwich]:
     first: OneQubit | None = None
+    earlier: list[Phase] = []
     phases: list[Phase] = []
     for node in timeline:
         if is_plain_phase(node):
             phases.append(node)
         elif type(node) is OneQubit and mixes_evenly(node.entries):
             if first:
-                yield _Sandwich(first, phases, node)
-            first, phases = node, []
+                yield _Sandwich(earlier, first, phases, node)
+            earlier, first, phases = phases, node, []
         else:
-            first = None
+            first, phases = None, []
+
+
+def _signs(timelines: Timelines, phases: list[Phase], bit: int) -> dict[_Controls, Phase] | None:
+    """If the phases with controls add up to CZs and CCZs: the controls of each, and the latest phase that has them."""
+    angles: dict[_Controls, float] = {}
+    latest: dict[_Controls, Phase] = {}
+    for node in phases:
+        if controls := frozenset((qubit, timelines.version(qubit, node)) for qubit in bits_in(node.reads & ~bit)):
+            angles[controls] = angles.get(controls, 0.0) + float(node.angle)
+            latest[controls] = node
+    if any(tidy(angle) not in (0, pi) for angle in angles.values()):
+        return None
+    return {controls: node for controls, node in latest.items() if tidy(angles[controls])}
 
 
 def _rewrite(timelines: Timelines, sandwich: _Sandwich) -> bool:
     """Writes the sandwich as flips, if both of its gates then vanish."""
-    first, phases, last = sandwich
+    earlier, first, phases, last = sandwich
     bit = first.writes
-    angles: dict[_Controls, float] = {}
-    latest: dict[_Controls, Phase] = {}
-    for node in phases:
-        controls = frozenset((qubit, timelines.version(qubit, node)) for qubit in bits_in(node.reads & ~bit))
-        angles[controls] = angles.get(controls, 0.0) + float(node.angle)
-        latest[controls] = node
-    own_angle = angles.pop(frozenset(), 0.0)
-    signs = [controls for controls, angle in angles.items() if tidy(angle)]
-    if any(abs(tidy(angles[controls])) != pi for controls in signs):
+    if (signs := _signs(timelines, phases, bit)) is None:
         return False
-    conditions, inverted = _as_conditions(signs)
+    own_angle = sum(float(node.angle) for node in phases if node.reads == bit)
+    conditions, inverted = _as_conditions(list(signs))
     rest = product(last.entries, product((1, 0, 0, rect(1, own_angle + pi * inverted)), first.entries))
     if mixes(rest) or len(conditions) > _MOST_FLIPS:
+        return False
+    if _signs(timelines, [node for node in earlier if node in timelines], bit) is None:
+        # These ride along with a rotation, but before a flip they would need a pass of their own.
         return False
 
     # Moved ahead of the first gate, a Z is P(axis) · X · P(−axis).
     axis = phase(product(adjoint(first.entries), product((1, 0, 0, -1), first.entries))[2])
-    flips = {
-        latest[controls]: Flip(bit, latest[controls].reads & ~bit, zeros) for controls, zeros in conditions.items()
-    }
+    flips = {signs[controls]: Flip(bit, signs[controls].reads & ~bit, zeros) for controls, zeros in conditions.items()}
     timelines.replace([first], [Phase(bit, -axis)], at=first)
     for node in phases:
         timelines.replace([node], [flips[node]] if node in flips else [], at=node)

@@ -118,7 +118,10 @@ class _Lowering:
         for merged in merge(gates, values):
             if type(merged) is MergedPhase:
                 reads = (1 << physical[merged.first]) | (1 << physical[merged.second])
-                self._phase(reads, self.flips & reads, merged.angle)
+                if reads & (self.flips | self.unallocated):
+                    self._phase(reads, self.flips & reads, merged.angle)
+                else:
+                    self.nodes.append(Phase(reads, merged.angle))
             elif type(merged) is MergedOneQubit:
                 self._one_qubit(merged.entries, merged.qubit, 0, 0)
             elif type(merged) is MergedPair:

@@ -6,6 +6,7 @@ phases on the same qubits merge by adding their angles. Every rewrite here is li
 
 from __future__ import annotations
 
+from itertools import islice
 from math import pi, remainder, tau
 from typing import TypeGuard
 
@@ -73,9 +74,11 @@ def _cancelling_flip(nodes: list[Lowered], flip: Flip) -> int | None:
     """The index of the latest equal flip, unless a node that cannot be rewritten comes after it."""
     target, controls = flip.writes, flip.reads
     one_control = controls.bit_count() == 1
-    for index in reversed(range(max(len(nodes) - _CANCEL_LOOKBACK, 0), len(nodes))):
-        node = nodes[index]
+    touched = target | controls
+    for back, node in enumerate(islice(reversed(nodes), _CANCEL_LOOKBACK), 1):
         writes, reads = node.writes, node.reads
+        if not ((writes & touched) or (reads & target)) and type(node) is not Pauli:
+            continue
         if not writes:
             too_wide = (reads & target) and (reads | controls).bit_count() > _MAX_REWRITTEN_QUBITS
             if type(node) is Pauli or (too_wide and not (one_control and type(node) is Parity)):
@@ -83,7 +86,7 @@ def _cancelling_flip(nodes: list[Lowered], flip: Flip) -> int | None:
         elif (writes & controls) or (reads & target) or ((writes & target) and type(node) is not Flip):
             return None
         elif writes == target and reads == controls and node.zeros == flip.zeros:
-            return index
+            return len(nodes) - back
     return None
 
 

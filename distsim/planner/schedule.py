@@ -8,10 +8,11 @@ qubits share a pass, called a butterfly. So `h(0) cp(0, 1) h(1) cp(1, 2) h(2)` i
 from __future__ import annotations
 
 from cmath import rect
-from itertools import islice
+from collections.abc import Iterable
+from itertools import islice, takewhile
 
 from distsim.bits import bits_in, has_bit, mask_of, masks_by_value
-from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap
+from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap, targets_of
 from distsim.planner.parametric import is_variable
 from distsim.planner.passes import (
     ZEROS_SHIFT,
@@ -30,6 +31,8 @@ from distsim.planner.selection import EVERY_QUBIT, Limit, first_come, split
 
 # How many passes back a rotation looks for a butterfly to join.
 _LOOKBACK = 12
+# How many nodes ahead a permutation looks for others to share its pass of phases.
+_LOOKAHEAD = 40
 
 
 class Schedule:
@@ -69,7 +72,7 @@ class Schedule:
 
     def _add(self, nodes: list[Node]) -> None:
         pending = self._pending
-        for node in nodes:
+        for index, node in enumerate(nodes):
             if type(node) is Phase:
                 key = condition_key(node.reads, node.zeros) if node.zeros else node.reads
                 pending[key] = pending.get(key, 0.0) + node.angle
@@ -83,7 +86,7 @@ class Schedule:
                 self._add_dense(node)
             else:
                 assert isinstance(node, (Flip, Swap))
-                self._add_permutation(node)
+                self._add_permutation(node, nodes[index + 1 : index + _LOOKAHEAD])
 
     def _take_phases(self, qubits: int) -> Terms:
         """Removes and returns the pending phases that read any of the qubits."""
@@ -95,8 +98,11 @@ class Schedule:
         if terms:
             self.passes.append(PhasePass(reads=qubits_read(terms), terms=terms))
 
-    def _add_permutation(self, node: Flip | Swap) -> None:
-        self._add_phase_pass(self._take_phases(node.writes))
+    def _add_permutation(self, node: Flip | Swap, following: Iterable[Node]) -> None:
+        """If phases must come first, their pass also takes those that the next permutations would wait for."""
+        if terms := self._take_phases(node.writes):
+            permutations = takewhile(lambda later: type(later) in (Flip, Swap, Phase), following)
+            self._add_phase_pass(terms | self._take_phases(targets_of(permutations)))
         self.passes.append(
             PermutePass(
                 targets=list(bits_in(node.writes)),

@@ -28,6 +28,9 @@ class Timelines:
             for qubit in bits_in(node.writes):
                 self._writes[qubit].append(place)
 
+    def __contains__(self, node: Lowered) -> bool:
+        return node in self._places
+
     def nodes(self) -> list[Lowered]:
         """All of them, in order."""
         return sorted(self._places, key=self._places.__getitem__)
