@@ -24,7 +24,7 @@ _Controls = frozenset[tuple[int, int]]
 
 
 class _Sandwich(NamedTuple):
-    """Only `phases` on a qubit, between two gates on it. The `earlier` phases come just before the first."""
+    """Only `phases` on a qubit, between two gates on it. The `earlier` phases wait for the first."""
 
     earlier: list[Phase]
     first: OneQubit
@@ -35,13 +35,13 @@ class _Sandwich(NamedTuple):
 def recover_flips(timelines: Timelines, qubit: int, containing: set[Lowered] | None = None) -> None:
     """Rewrites those whose target is the qubit: all, or only those `containing` one of some phases."""
     used = None
-    for sandwich in list(_sandwiches(timelines.on[qubit])):
+    for sandwich in list(_sandwiches(timelines.on[qubit], 1 << qubit)):
         wanted = containing is None or not containing.isdisjoint(sandwich.phases)
         if wanted and sandwich.first is not used and _rewrite(timelines, sandwich):
             used = sandwich.last
 
 
-def _sandwiches(timeline: list[Lowered]) -> Iterator[_Sandwich]:
+def _sandwiches(timeline: list[Lowered], bit: int) -> Iterator[_Sandwich]:
     first: OneQubit | None = None
     earlier: list[Phase] = []
     phases: list[Phase] = []
@@ -53,7 +53,7 @@ def _sandwiches(timeline: list[Lowered]) -> Iterator[_Sandwich]:
                 yield _Sandwich(earlier, first, phases, node)
             earlier, first, phases = phases, node, []
         else:
-            first, phases = None, []
+            first, phases = None, [] if node.writes & bit else phases
 
 
 def _signs(timelines: Timelines, phases: list[Phase], bit: int) -> dict[_Controls, Phase] | None:

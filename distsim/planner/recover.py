@@ -18,6 +18,8 @@ from distsim.planner.timelines import Timelines
 
 # One rotation of 2^this amplitudes takes a few times as long as the work here on one node.
 _BREAK_EVEN_BITS = 18
+# A smaller share of the rotations is not worth saving.
+_LEAST_SHARE = 1 / 6
 
 
 def recover(nodes: list[Lowered], layout: Layout) -> tuple[list[Lowered], Layout]:
@@ -45,7 +47,8 @@ def _is_worth_trying(nodes: list[Lowered], layout: Layout) -> bool:
         return False
     angles = [node.angle for node in nodes if type(node) is Phase and node.reads.bit_count() > 1]
     signs = sum(isinstance(angle, float) and abs(abs(angle) - pi) < NOISE for angle in angles)
-    return (signs << layout.capacity) > (len(nodes) << _BREAK_EVEN_BITS)
+    rotations = sum(type(node) is OneQubit for node in nodes)
+    return signs > _LEAST_SHARE * rotations and (signs << layout.capacity) > (len(nodes) << _BREAK_EVEN_BITS)
 
 
 class _Leftovers:

@@ -133,3 +133,13 @@ def test_a_loop_is_planned_once(monkeypatch):
     iteration = Circuit(20).mcz(range(19), 19).reflect(range(20))
     assert forecast(iteration.repeat(1000)).stats.gates == 2000
     assert len(planned) == 2
+
+
+def test_a_ladder_of_flips_shares_one_pass_of_phases():
+    circuit = Circuit(10)
+    for qubit in range(10):
+        circuit.u(1, 2, 3, qubit)
+    for qubit in range(9):
+        circuit.cx(qubit, qubit + 1)
+    [point] = plan(circuit.operations, full(10), PROFILE)[1]
+    assert point.step.passes["kind"].tolist().count(PassKind.PHASES) <= 2

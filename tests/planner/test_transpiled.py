@@ -13,6 +13,7 @@ from qiskit.transpiler import CouplingMap
 
 import distsim
 from distsim import Circuit
+from distsim.algorithms.arithmetic import multiply_add
 from distsim.formats import from_qiskit
 from distsim.planner import recover as recovering
 from distsim.planner.fuse import fuse
@@ -20,7 +21,7 @@ from distsim.planner.layout import Layout
 from distsim.planner.lower import lower
 from distsim.planner.nodes import Dense, Flip, Phase, Rotation
 from distsim.planner.plan import plan
-from distsim.planner.recover import recover
+from distsim.planner.recover import _is_worth_trying, recover
 from distsim.planner.restate import restate
 from distsim.planner.steps import HardwareProfile
 from tests import reference
@@ -140,3 +141,19 @@ def test_a_run_that_is_nearly_a_phase_is_not_taken_for_one():
     circuit = Circuit(2).h(0).h(1).cx(0, 1).rz(0.4, 1).rx(1e-11, 0).cx(0, 1).p(1e-12, 0).cp(pi - 1e-12, 0, 1)
     assert work(circuit)[Dense] == 1
     assert_exact(circuit)
+
+
+def test_no_flip_is_recovered_where_its_phases_would_need_a_pass():
+    assert work(Circuit(3).cp(0.3, 1, 0).h(0).cz(2, 0).h(0).cp(0.3, 1, 0)) == {Rotation: 2}
+    assert work(Circuit(3).h(0).cz(2, 0).h(0).cp(0.3, 1, 0)) == {Flip: 1}
+
+
+def test_recovery_is_only_tried_where_it_could_pay():
+    def is_tried(circuit, qubits):
+        return _is_worth_trying(lower(circuit.operations, full(qubits))[0], full(qubits))
+
+    adder, fourier = for_device(adder_ripple_c04(4, kind="full"), "cz", 1), Circuit(24)
+    multiply_add(fourier, 1234, 2045, range(12, 15), range(12), 15, 16)
+    assert is_tried(adder, 24)
+    assert not is_tried(adder, 16)
+    assert not is_tried(fourier, 24)
