@@ -229,7 +229,7 @@ class CheckpointManager:
                 stored.require_same_options(given, self._path)
 
     def _take_up(self, restored: Restored) -> None:
-        vars(self._stats).update(vars(restored.account.stats))
+        self._method.resources.count_on_from(restored.account.stats)
         self.account = replace(restored.account, stats=self._stats)
         self.program, self._state, self.resumed_at = restored.program, restored.state, self.account.gates_done
         self._result_is_kept = self.account.finished

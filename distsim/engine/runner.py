@@ -110,7 +110,8 @@ class Runner:
                 if isinstance(operation, (Measure, Reset)):
                     measure(trajectory, operation)
                 elif isinstance(operation, Reversible):
-                    trajectory.state.apply_wide(operation)
+                    for _ in trajectory.state.apply_wide_in_parts(operation):
+                        at_safe_point()
                     trajectory.count_gates(1)
                     cursor.skip()
                 at_safe_point()

@@ -60,6 +60,19 @@ def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -
     return Samples(values, rows)
 
 
+def bytes_to_sample(qubits: int, shots: int, ranks: int) -> int:
+    """What a rank sends to sample so many qubits, if no two shots agree unless they must. Others need less."""
+
+    def weights_summed(batch: int) -> int:
+        drawn = [0, *range(_FIRST_QUBITS, qubits, _NEXT_QUBITS), qubits]
+        return sum(min(batch, 1 << given) << (total - given) for given, total in pairwise(drawn))
+
+    whole_batches, rest = divmod(shots, BATCH)
+    weights = whole_batches * weights_summed(BATCH) + weights_summed(rest)
+    # A sum over ranks sends all but one rank's share twice.
+    return 2 * 8 * weights * (ranks - 1) // ranks
+
+
 def _pick(cumulative: NDArray[np.float64], rows: Indices, draws: NDArray[np.float64]) -> Indices:
     """For each draw, the first bin of its row that takes the sum past it. That is never a bin of weight zero."""
     totals = cumulative[rows, -1]

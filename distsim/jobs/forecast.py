@@ -15,6 +15,7 @@ from distsim.engine.findings import Request
 from distsim.engine.gradient import differentiate, require_gradients, require_inverse, way_back
 from distsim.engine.program import Program, Use, prepare
 from distsim.engine.runner import Runner
+from distsim.engine.sampling import bytes_to_sample
 from distsim.engine.settings import Settings, checked_settings
 from distsim.engine.trajectory import Context
 from distsim.errors import whole_number
@@ -103,6 +104,8 @@ def forecast(
             sum(state.expectation_in_parts(observable))
         if shots and program.terminal:
             state.weights(())
+            measured = {measure.qubit for measure in program.terminal}.intersection(program.numbering.active)
+            stats.bytes_sent += bytes_to_sample(len(measured), shots, ranks)
     if gradient_at is not None:
         backward = way_back(prepare(circuit, settings.noise, method, Use(binds=True)), releases_qubits=True)
         binder = Binder([parameter.name for parameter in circuit.parameters], settings.single)

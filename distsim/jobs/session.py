@@ -131,7 +131,7 @@ class Session:
     def begin_call(self, seed: int | None) -> None:
         """For a job that reports many times: the next report covers what follows. A seed starts the draws again."""
         self._started = perf_counter()
-        vars(self.stats).update(vars(Stats()))
+        self.method.resources.count_on_from(Stats())
         if seed is not None:
             self.seed, self._circuits = seed, 0
 

@@ -56,9 +56,9 @@ class Needs(NamedTuple):
     classical: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass
 class Resources:
-    """What a job runs on, and the statistics that its states add to."""
+    """What a job runs on, and the statistics that its states add to. The bytes sent are counted by the world."""
 
     world: World
     device: Device
@@ -66,14 +66,23 @@ class Resources:
     precision: str
     stats: Stats
 
+    def __post_init__(self) -> None:
+        self.count_on_from(self.stats)
+
     @property
     def single(self) -> bool:
         return self.precision == "single"
 
+    def count_on_from(self, stats: Stats) -> None:
+        """Sets the statistics, as to those of a checkpoint. It is not collective."""
+        vars(self.stats).update(vars(stats))
+        self._sent_by_other_jobs = self.world.bytes_sent - stats.bytes_sent
+
     def busiest_stats(self) -> Stats:
         """This rank's statistics, with the traffic of the busiest rank."""
-        sent, waited = zip(*self.world.allgather((self.stats.bytes_sent, self.stats.exchange_seconds)), strict=True)
-        return replace(self.stats, bytes_sent=max(sent), exchange_seconds=max(waited))
+        sent = self.world.maximum(self.world.bytes_sent - self._sent_by_other_jobs)
+        nanoseconds = self.world.maximum(round(1e9 * self.stats.exchange_seconds))
+        return replace(self.stats, bytes_sent=sent, exchange_seconds=nanoseconds / 1e9)
 
 
 @dataclass
@@ -191,6 +200,11 @@ class QuantumState(ABC):
     @abstractmethod
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         """A copy and its size in bytes on a rank, unless that is over the budget."""
+
+    def apply_wide_in_parts(self, operation: Reversible) -> Iterator[None]:
+        """`apply_wide`, with safe points inside it. At those, the state is still the one before the operation."""
+        self.apply_wide(operation)
+        yield from ()
 
     def expectation_in_parts(self, observable: Observable) -> Iterator[float]:
         """Numbers that add up to `expectation`, with a safe point after each."""

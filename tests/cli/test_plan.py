@@ -2,8 +2,9 @@ import pytest
 
 from distsim.cli import progress
 from tests.launch import distsim_json
+from tests.traffic import SMALL_MESSAGE_BYTES
 
-COUNTS = ("gates", "sweeps", "exchanges", "bytes_sent")
+COUNTS = ("gates", "sweeps", "exchanges")
 
 
 def test_the_counts_are_those_of_a_real_run(cli, qasm):
@@ -11,6 +12,7 @@ def test_the_counts_are_those_of_a_real_run(cli, qasm):
     for command in (("run", qasm(18, 3 * layer)), ("grover", "--qubits", 14, "--marked", 5)):
         planned, real = cli.json("plan", "--ranks", 2, *command), distsim_json(*command, ranks=2)
         assert [planned["stats"][key] for key in COUNTS] == [real["stats"][key] for key in COUNTS]
+        assert planned["stats"]["bytes_sent"] == pytest.approx(real["stats"]["bytes_sent"], abs=SMALL_MESSAGE_BYTES)
 
 
 def test_a_state_beyond_this_machine_is_planned(cli, qasm):

@@ -14,6 +14,7 @@ from distsim.jobs.forecast import forecast
 from distsim.methods.statevector.slices import Slice
 from tests import reference
 from tests.random_circuits import random_circuit
+from tests.traffic import assert_as_planned
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def test_taped_loops_give_the_reference_state_and_the_forecast_counts(world, rep
         state = distsim.simulate(circuit)
         assert np.linalg.norm(state.to_numpy() - reference.statevector(circuit)) < 1e-11
         assert state.report.stats.gates == circuit.num_gates
-        assert forecast(circuit, world.size, 0).stats == state.report.stats
+        assert_as_planned(state.report.stats, forecast(circuit, world.size, 0).stats)
     assert sum(replayed) > 0
 
 

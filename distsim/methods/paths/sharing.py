@@ -64,6 +64,5 @@ class Sharing:
         started = perf_counter()
         received = self.world.alltoallv(rows, counts)
         self._stats.exchanges += 1
-        self._stats.bytes_sent += rows[:1].nbytes * (len(rows) - int(counts[self.world.rank]))
         self._stats.exchange_seconds += perf_counter() - started
         return received

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
-from distsim.cluster.world import World
+from distsim.cluster.world import Array, World
 from distsim.kernels.store import Digits, Indices, Multiplication, Reals, Store
 from distsim.methods.interface import Work
 from distsim.methods.statevector.extrapolation import LEAST_GATES, Shape, shape_key
@@ -18,17 +18,25 @@ from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Action, Slice
 from distsim.methods.statevector.state import StateVector
 from distsim.operators.observable import Observable
+from distsim.planner.layout import Layout
 from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Remap, Stage
+from distsim.report import Stats
 
 
 class DryWorld(World):
-    """Rank 0 of a world whose other ranks always agree. No rank sends more than rank 0."""
+    """Rank 0 of a world whose other ranks always agree, at no cost. No rank sends more than rank 0."""
 
     def __init__(self, size: int) -> None:
         self.size = size
+        self.stats = Stats()
 
     def require_same(self, what: str, value: object) -> None:
         pass
+
+    def sum(self, values: Array) -> Array:
+        """Each rank adds up one share of the elements: it sends the other shares, and then passes on their sums."""
+        self.stats.bytes_sent += 2 * values.nbytes * (self.size - 1) // self.size
+        return super().sum(values)
 
 
 class DryStore(Store):
@@ -103,7 +111,13 @@ class DryStore(Store):
 
 
 class DrySlice(Slice):
+    """A slice that counts. Its world's traffic goes into its statistics."""
+
     store: DryStore
+
+    def __init__(self, world: DryWorld, store: DryStore, layout: Layout, stats: Stats) -> None:
+        super().__init__(world, store, layout, stats)
+        world.stats = stats
 
     def replay(self, steps: list[Action], gates: int, most: int) -> int:
         """Every period counts the same, so one stands for all."""
@@ -138,10 +152,11 @@ class DrySlice(Slice):
         traded = len(remap.positions)
         self.stats.bytes_sent += ((2**traded - 1) * self.store.dtype.itemsize) << (self.store.bits - traded)
 
-    def permute_across_ranks(self, multiplication: Multiplication) -> None:
+    def permute_across_ranks(self, multiplication: Multiplication) -> Iterator[None]:
         """How many amplitudes change rank depends on the factor, so this counts the most that can."""
         self.stats.bytes_sent += (np.dtype(np.int64).itemsize + self.store.dtype.itemsize) << self.store.bits
         self.stats.exchanges += 1
+        yield from ()
 
 
 class DryStateVector(StateVector):

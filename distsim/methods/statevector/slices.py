@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from time import perf_counter
 from typing import Self
@@ -15,6 +16,7 @@ from distsim.kernels.cpu.store import multiplication_sources
 from distsim.kernels.store import Amplitudes, Indices, Multiplication, Store
 from distsim.methods.statevector.addressing import Addressing, addressing
 from distsim.methods.statevector.crossing import rotate_across_ranks
+from distsim.methods.statevector.exchange import trades_of
 from distsim.planner.layout import Layout
 from distsim.planner.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
@@ -49,6 +51,10 @@ class Slice:
     def do(self, action: Action) -> None:
         """Gates change the amplitudes only through here, so that a recording holds all of their work."""
         action()
+        self.record(action)
+
+    def record(self, action: Action) -> None:
+        """For work that the caller has just done in another way."""
         if self.recorded is not None:
             self.recorded.append(action)
 
@@ -83,10 +89,9 @@ class Slice:
             self.store.resize(step.bits, keep=1 << self.store.bits)
         elif isinstance(step, Remap):
             self.world.require_same("the plan", (step, layout))
-            start = perf_counter()
-            self._remap(step)
+            with self._timing_exchange():
+                self._remap(step)
             self.stats.exchanges += 1
-            self.stats.exchange_seconds += perf_counter() - start
         else:
             self.store.run_batch(step, self.world.rank)
             self.stats.sweeps += len(step.stages)
@@ -98,20 +103,16 @@ class Slice:
             self.run(point)
 
     def _remap(self, remap: Remap) -> None:
-        """One pairwise round for each other value of the traded bits. Partners meet in the same round."""
-        rank, fixed = self.world.rank, mask_of(remap.positions)
-        if rank >> len(self.layout.slots):
-            return
-        part_bytes = self.store.dtype.itemsize << (self.store.bits - len(remap.positions))
-        traded = list(zip(remap.positions, remap.slots, strict=True))
-        rounds = [(rank, mask_of(bit for bit, slot in traded if (rank >> slot) & 1))]
-        for bit, slot in traded:
-            rounds += [(partner ^ (1 << slot), value ^ (1 << bit)) for partner, value in rounds]
-        for partner, value in rounds[1:]:
-            sending, receiving = not rank & remap.empty, not partner & remap.empty
-            if sending or receiving:
-                self.store.trade(fixed, value, partial(self.world.sendrecv, partner=partner), sending, receiving)
-                self.stats.bytes_sent += sending * part_bytes
+        fixed = mask_of(remap.positions)
+        for partner, value, sending, receiving in trades_of(remap, self.world.rank, len(self.layout.slots)):
+            self.store.trade(fixed, value, partial(self.world.sendrecv, partner=partner), sending, receiving)
+
+    @contextmanager
+    def _timing_exchange(self) -> Iterator[None]:
+        self.store.finish()
+        started = perf_counter()
+        yield
+        self.stats.exchange_seconds += perf_counter() - started
 
     def zeros_like(self) -> Self:
         """A second array in this layout, whose work adds to the same statistics."""
@@ -127,32 +128,31 @@ class Slice:
         """
         bits = chunk_bits(self.store.bits)
         start_flip &= (1 << self.store.bits) - (1 << bits)
-        chunk, arrived = self.store.blank(bits), np.empty(1 << bits, dtype=self.store.dtype)
+        chunk = self.store.blank(bits)
         chunk.resize(bits, keep=1 << bits)
         self.stats.exchanges += 1
         for step in range(0, 1 << self.store.bits, 1 << bits):
-            started = perf_counter()
             own = step if self.world.rank < partner else step ^ start_flip
-            self.world.sendrecv(self.store.read(own, 1 << bits), arrived, partner)
-            chunk.write(0, arrived)
-            self.stats.bytes_sent += arrived.nbytes
-            self.stats.exchange_seconds += perf_counter() - started
+            with self._timing_exchange():
+                self.store.trade_copy(own, chunk, partial(self.world.sendrecv, partner=partner))
             yield own ^ start_flip, chunk
 
-    def permute_across_ranks(self, multiplication: Multiplication) -> None:
-        """Fills a second array a chunk at a time, asking for each amplitude where it now lies."""
-        store, start = self.store, perf_counter()
+    def permute_across_ranks(self, multiplication: Multiplication) -> Iterator[None]:
+        """Fills a second array a chunk at a time, asking for each amplitude where it now lies.
+
+        It pauses between chunks. The first array is the state until the last chunk is in.
+        """
+        store = self.store
         result = store.blank(store.capacity)
         result.resize(store.bits, keep=1 << store.bits)
         chunk = min(1 << store.bits, CHUNK)
         for first in range(0, 1 << store.bits, chunk):
-            sources = multiplication_sources(multiplication, store.bits, first, chunk)
-            result.write(first, self.fetch(sources))
-            remote = int(np.count_nonzero((sources >> store.bits) != self.world.rank))
-            self.stats.bytes_sent += remote * (sources.itemsize + store.dtype.itemsize)
+            if first:
+                yield
+            with self._timing_exchange():
+                result.write(first, self.fetch(multiplication_sources(multiplication, store.bits, first, chunk)))
         self.store = result
         self.stats.exchanges += 1
-        self.stats.exchange_seconds += perf_counter() - start
 
     def fetch(self, addresses: Indices) -> Amplitudes:
         """The amplitudes at this rank's own choice of addresses, from whichever ranks hold them."""

@@ -18,7 +18,7 @@ from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
-from distsim.methods.statevector.wide import apply_wide
+from distsim.methods.statevector.wide import apply_wide, apply_wide_in_parts
 from distsim.methods.values import Values, as_values, scatter_bits
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum
@@ -79,6 +79,9 @@ class StateVector(QuantumState):
 
     def apply_wide(self, operation: Reversible) -> None:
         apply_wide(self.part, operation)
+
+    def apply_wide_in_parts(self, operation: Reversible) -> Iterator[None]:
+        return apply_wide_in_parts(self.part, operation)
 
     def collapse(self, qubit: int, value: int, scale: float) -> None:
         collapse(self.part, qubit, value, scale)

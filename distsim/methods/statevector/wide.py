@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,7 +23,17 @@ def reflects_directly(reflect: Reflect, qubits: int) -> bool:
 
 
 def apply_wide(part: Slice, operation: Reversible) -> None:
+    """Applies the operation with no pause."""
+    for _ in apply_wide_in_parts(part, operation):
+        pass
+
+
+def apply_wide_in_parts(part: Slice, operation: Reversible) -> Iterator[None]:
+    """As `QuantumState.apply_wide_in_parts`. Only a register that spans ranks takes long enough to need pauses."""
     require_right_size(operation)
+    if isinstance(operation, Multiply) and len(operation.targets) > part.layout.capacity:
+        yield from _multiply_across_ranks(part, operation)
+        return
     if isinstance(operation, Diagonal):
         sweep = _diagonal(part, operation)
     elif isinstance(operation, Unitary):
@@ -83,10 +93,30 @@ def _reflect(part: Slice, reflect: Reflect) -> Action:
 
 
 def _multiply(part: Slice, multiply: Multiply) -> Action:
-    fits = len(multiply.targets) <= part.layout.capacity
-    part.run_all((make_local if fits else make_allocated)(_physical_mask(part, multiply.targets), part.layout))
+    part.run_all(make_local(_physical_mask(part, multiply.targets), part.layout))
+    multiplication = _on_addresses(part, multiply)
+    return lambda: part.store.permute(multiplication)
+
+
+def _multiply_across_ranks(part: Slice, multiply: Multiply) -> Iterator[None]:
+    part.run_all(make_allocated(_physical_mask(part, multiply.targets), part.layout))
+    multiplication = _on_addresses(part, multiply)
+
+    def in_parts() -> Iterator[None]:
+        yield from part.permute_across_ranks(multiplication)
+        part.stats.sweeps += 1
+
+    def at_once() -> None:
+        for _ in in_parts():
+            pass
+
+    yield from in_parts()
+    part.record(at_once)
+
+
+def _on_addresses(part: Slice, multiply: Multiply) -> Multiplication:
     at = part.addressing
-    multiplication = Multiplication(
+    return Multiplication(
         at.rank,
         [at.positions[qubit] for qubit in multiply.targets],
         at.flips_of(multiply.targets),
@@ -94,4 +124,3 @@ def _multiply(part: Slice, multiply: Multiply) -> Action:
         multiply.modulus,
         at.condition(multiply.controls, multiply.negated),
     )
-    return lambda: part.store.permute(multiplication) if fits else part.permute_across_ranks(multiplication)

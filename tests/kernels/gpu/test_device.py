@@ -16,6 +16,7 @@ from distsim.kernels.gpu.resident import CHUNK_BYTES
 from tests.engine.test_against_reference import assert_state_matches, case
 from tests.launch import distsim_json, launch_distsim
 from tests.random_circuits import all_active
+from tests.traffic import assert_as_planned
 
 BELL = Circuit(2).h(0).cx(0, 1)
 
@@ -195,6 +196,6 @@ def test_a_forecast_counts_what_a_run_does(limit, shim, world):
         machine, circuit = shim(), case(9, 25, seed, wide=False)[0]
         options = {"device": "gpu", "device_memory": limit}
         stats = distsim.run(circuit, 10, **options).stats
-        assert stats == forecast(circuit, world.size, 10, **options).stats
+        assert_as_planned(stats, forecast(circuit, world.size, 10, **options).stats)
         assert stats.bytes_copied == sum(size for _, *ends, size in machine.copies if limit and limit in ends)
         assert bool(stats.bytes_copied) == bool(limit)
