@@ -16,7 +16,7 @@ import pytest
 
 from tests.launch import Job, has_ended, launch, launcher_is_mpich, mpiexec, wait_until
 
-PROGRAMS = ("ip", "nsenter", "unshare", "mount", "hostname")
+PROGRAMS = ("ip", "tc", "nsenter", "unshare", "mount", "hostname")
 SEARCH_PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
 
 # Stands in for ssh: drops its options, and runs the rest on the host that it names.
@@ -95,6 +95,17 @@ class Lab:
             "OMPI_MCA_plm_rsh_agent": ssh,
             "PRTE_MCA_plm_ssh_agent": ssh,
         }
+
+    @contextmanager
+    def rate_limited(self, bits_per_second):
+        """Lets no host send faster than this."""
+        tc = shutil.which("tc", path=SEARCH_PATH)
+        bucket = "tbf", "rate", f"{bits_per_second:.0f}bit", "burst", "72kb", "limit", "8mb"
+        with ExitStack() as limits:
+            for host in self.hosts:
+                launch(*host.enter(), tc, "qdisc", "add", "dev", "eth0", "root", *bucket)
+                limits.callback(launch, *host.enter(), tc, "qdisc", "del", "dev", "eth0", "root")
+            yield
 
     @contextmanager
     def link_cut(self, host):

@@ -93,6 +93,16 @@ def test_a_folder_on_each_hosts_own_disk_is_refused_though_earlier_jobs_used_it(
     assert launch(*lab.hosts[0].enter(), "ls", folder).stdout == "distsim.lock\n"
 
 
+def test_a_job_reports_the_bytes_on_the_wire_and_its_exchanges_overlap_rightly(lab, tmp_path):
+    layers = "".join(f"ry(0.{q + 1}) q[{q}]; cx q[{q}], q[{(q + 5) % 21}];" for q in range(21))
+    (tmp_path / "wide.qasm").write_text(f'OPENQASM 2.0; include "qelib1.inc"; qreg q[21]; {3 * layers}')
+    before = [host.bytes_sent() for host in lab.hosts]
+    result = printed(lab, "run", "wide.qasm", "--seed", 5, "--shots", 20_000, hosts=2, cwd=tmp_path)
+    on_wire = max(host.bytes_sent() - start for host, start in zip(lab.hosts, before, strict=True))
+    assert result["stats"]["bytes_sent"] == pytest.approx(on_wire, rel=0.15)
+    assert result["counts"] == distsim.run(distsim.load(tmp_path / "wide.qasm"), 20_000, seed=5).counts
+
+
 def test_the_bytes_that_a_rank_counts_are_those_on_the_wire(lab):
     script = """
 import json, pathlib

@@ -83,6 +83,11 @@ class CpuStore(Store):
         if known is not None and change is not None:
             self._sum = known + change
 
+    def run_stage_on_part(self, stage: Stage, outer: int, fixed: int, value: int) -> None:
+        """Runs a stage only on the amplitudes with (i & fixed) == value. The fixed bits lie outside its tile."""
+        self._begin_stage(stage)
+        self._core.sweep_part(self.array, self.threads, outer, fixed, value, *stage_arguments(stage))
+
     def resize(self, bits: int, keep: int) -> None:
         self.bits = bits
         self._core.fill_zeros(self.array, self.threads, keep)
@@ -155,16 +160,24 @@ class CpuStore(Store):
         chunk = min(total, CHUNK_BYTES // self.dtype.itemsize)
         outgoing, incoming = np.zeros((2, chunk), dtype=self.dtype)
         send, receive = outgoing[: chunk * sending], incoming[: chunk * receiving]
-        array, copy_part = self.array, self._core.copy_part
+        array = self.array
         start, starts = 0, (len(array) - chunk) & ~fixed
         for first in range(0, total, chunk):
             if sending and not fixed % chunk:
                 # The chunk is one run, so it needs no packing. The subtraction counts up within the mask `starts`.
                 send, start = array[start | value :][:chunk], (start - starts) & starts
             elif sending:
-                copy_part(array, self.threads, fixed, value, first, outgoing, True)
+                self.pack(fixed, value, first, outgoing)
             sendrecv(send, receive)
-            copy_part(array, self.threads, fixed, value, first, incoming, False)
+            self.unpack(fixed, value, first, incoming)
+
+    def pack(self, fixed: int, value: int, first: int, chunk: Amplitudes) -> None:
+        """Fills the chunk with the amplitudes that have (i & fixed) == value, from number `first` among them on."""
+        self._core.copy_part(self.array, self.threads, fixed, value, first, chunk, True)
+
+    def unpack(self, fixed: int, value: int, first: int, chunk: Amplitudes) -> None:
+        """Puts a chunk where `pack` would take it from."""
+        self._core.copy_part(self.array, self.threads, fixed, value, first, chunk, False)
 
     def trade_copy(self, start: int, into: Self, sendrecv: Sendrecv) -> None:
         sendrecv(self.read(start, 1 << into.bits), into.array)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import repeat
 from time import perf_counter
 from typing import Self
 
@@ -12,11 +13,12 @@ import numpy as np
 
 from distsim.bits import mask_of
 from distsim.cluster.world import World
-from distsim.kernels.cpu.store import multiplication_sources
+from distsim.kernels.cpu.store import CpuStore, multiplication_sources
 from distsim.kernels.store import Amplitudes, Indices, Multiplication, Store
 from distsim.methods.statevector.addressing import Addressing, addressing
 from distsim.methods.statevector.crossing import rotate_across_ranks
 from distsim.methods.statevector.exchange import trades_of
+from distsim.methods.statevector.overlap import Overlap, Side, run_overlap, with_overlaps
 from distsim.planner.layout import Layout
 from distsim.planner.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
@@ -72,10 +74,22 @@ class Slice:
         # Gates that only rename qubits leave no step.
         self.layout = layout
 
+    @property
+    def _overlaps_exchanges(self) -> bool:
+        """Within one node an exchange is the processor's own work, so there is no waiting to fill."""
+        return self.world.nodes > 1 and isinstance(self.store, CpuStore)
+
+    def run_plan(self, points: Iterable[SafePoint]) -> Iterator[SafePoint]:
+        """Runs the steps, and pauses at their safe points, but for those among stages that overlap an exchange."""
+        for overlap, point in with_overlaps(points) if self._overlaps_exchanges else zip(repeat(None), points):
+            self.do(partial(self._run, overlap or point.step, point.layout))
+            yield point
+
     def run(self, point: SafePoint) -> None:
+        """Runs one step."""
         self.do(partial(self._run, point.step, point.layout))
 
-    def _run(self, step: Step, layout: Layout) -> None:
+    def _run(self, step: Step | Overlap, layout: Layout) -> None:
         if isinstance(step, Stage):
             self.store.run_stage(step, self.world.rank)
             self.stats.sweeps += 1
@@ -87,6 +101,10 @@ class Slice:
             self.stats.sweeps += 1
         elif isinstance(step, Grow):
             self.store.resize(step.bits, keep=1 << self.store.bits)
+        elif isinstance(step, Overlap):
+            self._exchange_during_stages(step, layout)
+        elif isinstance(step, Remap) and self._overlaps_exchanges:
+            self._exchange_during_stages(Overlap(Side(), step, Side()), layout)
         elif isinstance(step, Remap):
             self.world.require_same("the plan", (step, layout))
             with self._timing_exchange():
@@ -106,6 +124,17 @@ class Slice:
         fixed = mask_of(remap.positions)
         for partner, value, sending, receiving in trades_of(remap, self.world.rank, len(self.layout.slots)):
             self.store.trade(fixed, value, partial(self.world.sendrecv, partner=partner), sending, receiving)
+
+    def _exchange_during_stages(self, overlap: Overlap, layout: Layout) -> None:
+        assert isinstance(self.store, CpuStore)
+        before, remap, after = overlap
+        self.world.require_same("the plan", (before.cuts, remap, after.cuts, layout))
+        trades = trades_of(remap, self.world.rank, len(layout.slots))
+        with self._timing_exchange():
+            in_stages = run_overlap(overlap, trades, self.world, self.store)
+        self.stats.exchange_seconds -= in_stages
+        self.stats.exchanges += 1
+        self.stats.sweeps += len(before.stages) + len(after.stages)
 
     @contextmanager
     def _timing_exchange(self) -> Iterator[None]:

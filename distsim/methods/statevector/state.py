@@ -72,8 +72,7 @@ class StateVector(QuantumState):
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
         part = self.part
         part.layout, points = self._plans.of_gates(gates, part.layout, part.store.profile)
-        for point in points:
-            part.run(point)
+        for point in part.run_plan(points):
             self._left = point.left
             yield point.share_left
 
