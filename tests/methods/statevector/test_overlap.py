@@ -59,7 +59,7 @@ def test_states_match_the_reference(precision, slow, world, overlaps, monkeypatc
     if slow:
         start = world.start_sendrecv
         monkeypatch.setattr(world, "start_sendrecv", lambda *given: Late(start(*given)))
-    for circuit in (layers(13, 4), random_circuit(12, 40, seed=1), random_circuit(4, 20, seed=2)):
+    for circuit in (layers(12, 12), random_circuit(12, 40, seed=1), random_circuit(4, 20, seed=2)):
         found = distsim.simulate(circuit, precision=precision).to_numpy()
         assert np.linalg.norm(found - reference.statevector(circuit)) < (1e-12 if precision == "double" else 1e-4)
     assert any(each.before.stages and each.after.stages for each in overlaps)
@@ -80,11 +80,11 @@ def test_the_counts_of_work_are_those_on_one_node(world, overlaps, monkeypatch):
 
 @pytest.mark.mpi(ranks=(2,))
 def test_checkpoints_between_overlaps_resume(world, overlaps, mpi_tmp_path):
-    circuit = layers(12, 4)
+    circuit = layers(12, 12)
     folders = every_checkpoint(world, mpi_tmp_path, partial(distsim.simulate, circuit))
     assert any(each.before.stages for each in overlaps) and len(folders) > 3
     expected = reference.statevector(circuit)
-    for folder in folders[::2]:
+    for folder in folders[:: len(folders) // 8 + 1]:
         assert np.linalg.norm(distsim.resume(folder, checkpoint_every=1e6).to_numpy() - expected) < 1e-12
 
 
