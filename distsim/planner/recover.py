@@ -17,7 +17,7 @@ from distsim.planner.phases import add_phase, is_plain_phase, tidy
 from distsim.planner.timelines import Timelines
 
 # One rotation of 2^this amplitudes takes a few times as long as the work here on one node.
-_BREAK_EVEN_BITS = 18
+_BREAK_EVEN_BITS = 17
 # A smaller share of the rotations is not worth saving.
 _LEAST_SHARE = 1 / 6
 

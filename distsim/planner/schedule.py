@@ -72,6 +72,7 @@ class Schedule:
 
     def _add(self, nodes: list[Node]) -> None:
         pending = self._pending
+        nodes = _rotations_first(nodes)
         for index, node in enumerate(nodes):
             if type(node) is Phase:
                 key = condition_key(node.reads, node.zeros) if node.zeros else node.reads
@@ -166,6 +167,24 @@ class Schedule:
             if (writes & reads) or (earlier.reads & bit):
                 break
         return found
+
+
+def _rotations_first(nodes: list[Node]) -> list[Node]:
+    """Moves each other node ahead of the latest flips where it can, so that those flips come together."""
+    ordered: list[Node] = []
+    flips: list[Node] = []
+    written = touched = 0
+    for node in nodes:
+        if type(node) is Flip:
+            flips.append(node)
+            written |= node.writes
+            touched |= node.writes | node.reads
+            continue
+        if flips and ((node.reads & written) or (node.writes & touched)):
+            ordered += flips
+            flips, written, touched = [], 0, 0
+        ordered.append(node)
+    return ordered + flips
 
 
 def _can_be_inner(terms: Terms, earlier_targets: int, target: int) -> bool:
