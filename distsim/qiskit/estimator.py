@@ -10,15 +10,21 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from distsim import api
+from distsim.compiled.circuit import compile
 from distsim.engine.findings import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
+from distsim.formats import from_qiskit
+from distsim.kernels.store import Reals
 from distsim.operators.observable import Observable
+from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
 from distsim.qiskit.primitive import FinishedJob, Settings
 from distsim.qiskit.recent import Recent
@@ -59,6 +65,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         self.default_precision = default_precision
         self._settings = Settings(seed, options, "Estimator", "default_precision")
         self._plans = Plans(self._settings.options)
+        self._conversions = Conversions(from_qiskit)
         self._observables: Recent[Observable] = Recent(_OBSERVABLES_KEPT)
 
     @property
@@ -71,6 +78,17 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         checked = [self._checked(pub, self.default_precision if precision is None else precision) for pub in pubs]
         generator = self._settings.generator()
         return FinishedJob(self._run_pub(pub, observables, generator) for pub, observables in checked)
+
+    def gradient(self, circuit: QuantumCircuit, observable: Any, values: ArrayLike) -> Reals:
+        """The exact derivatives of one observable's mean at one point, in the order of `circuit.parameters`."""
+        pub, observables = self._checked((circuit, observable, values), 0.0)
+        if pub.size != 1:
+            raise InputError(f"a gradient takes one observable and one point, not an array of the shape {pub.shape}")
+        sweep = Sweep(self._conversions.of(circuit), pub.parameter_values)
+        # Where the circuit cannot be converted with its parameters, the second try says why.
+        compiled = self._plans.compiled(sweep, observables) or compile(circuit, observables, **self._settings.options)
+        derivatives: Reals = compiled.value_and_gradient(sweep.points[0])[1][0]
+        return derivatives
 
     def _checked(self, given: Any, precision: float) -> tuple[EstimatorPub, list[Observable]]:
         """The pub, and its observables as a flat list."""
@@ -87,7 +105,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         return pub, [Observable(SparseObservable.from_list(list(terms.items()))) for terms in labelled]
 
     def _run_pub(self, pub: EstimatorPub, observables: list[Observable], generator: np.random.Generator) -> PubResult:
-        sweep = Sweep(pub.circuit, pub.parameter_values)
+        sweep = Sweep(self._conversions.of(pub.circuit), pub.parameter_values)
         evs, stds, is_exact = np.zeros(pub.size), np.zeros(pub.size), np.ones(pub.size, dtype=bool)
         batches = _batches(pub)
         for chosen, (points, places) in batches.items():
@@ -95,7 +113,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
             # A plan pays if it serves several points, in this call or, as in an optimiser's loop, in the next.
             compiled = self._plans.compiled(sweep, wanted) if len(points) > 1 or len(batches) == 1 else None
             seeds = generator.integers(2**63, size=len(points)).tolist()
-            if compiled and self._settings.options.get("noise") is None and sweep.has_only_gates():
+            if compiled and self._settings.options.get("noise") is None and sweep.conversion.has_only_gates:
                 evs[places] = compiled.expectation(sweep.points[points])
                 continue
             for point, row, seed in zip(points, places, seeds, strict=True):

@@ -6,13 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from distsim import api
-from distsim.circuit import Circuit
-from distsim.circuit.operations import Measure, Reset, Reversible
-from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
 from distsim.compiled.circuit import CompiledCircuit, compile
-from distsim.engine.fingerprint import fingerprint
 from distsim.operators.observable import Observable
+from distsim.qiskit.conversions import Conversion
 from distsim.qiskit.recent import Recent
 from distsim.qiskit.sweep import Sweep
 
@@ -37,9 +34,9 @@ class Plans:
         def make() -> CompiledCircuit:
             return compile(circuit, list(observables) or None, **self._options)
 
-        if self._is_wide(circuit):
+        if self._is_wide(sweep.conversion):
             return make() if len(sweep.points) > 1 else None
-        content = fingerprint(circuit), circuit.declared_parameters
+        content = sweep.conversion.content
         get_world(self._options.get("comm")).require_same("the circuit", content)
         return self._kept.get((content, *observables), make)
 
@@ -57,14 +54,6 @@ class Plans:
             return compiled.run(sweep.points[point], shots, seed=seed)
         return api.run(sweep.at(point), shots, expect=observables, seed=seed, **self._options)
 
-    def _is_wide(self, circuit: Circuit) -> bool:
+    def _is_wide(self, conversion: Conversion) -> bool:
         most = _MOST_QUBITS_KEPT // 2 if self._options.get("method") == "density" else _MOST_QUBITS_KEPT
-        if circuit.num_qubits <= most:
-            return False
-        active: set[int] = set()
-        for operation in walk(circuit.operations):
-            if isinstance(operation, Reversible):
-                active.update(operation.targets, operation.controls)
-            elif isinstance(operation, (Measure, Reset)):
-                active.add(operation.qubit)
-        return len(active) > most
+        return conversion.active_qubits > most

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from qiskit import QuantumCircuit
 from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubLike, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from distsim.circuit import Circuit
-from distsim.circuit.operations import Assign, Measure
-from distsim.circuit.transforms import walk
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import whole_number
+from distsim.formats import from_qiskit
+from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
 from distsim.qiskit.primitive import FinishedJob, Settings, draw_seed
-from distsim.qiskit.sweep import Sweep
+from distsim.qiskit.sweep import Sweep, writes_a_register
 
 
 class Sampler(BaseSamplerV2):  # type: ignore[misc]
@@ -44,6 +45,7 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
         self.default_shots = whole_number("default_shots", default_shots, 1, MAX_SHOTS)
         self._settings = Settings(seed, options, "Sampler", "default_shots")
         self._plans = Plans(self._settings.options)
+        self._conversions = Conversions(_with_own_registers)
 
     @property
     def seed(self) -> int | np.random.Generator | None:
@@ -63,15 +65,23 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
     def _run_pub(self, pub: SamplerPub, generator: np.random.Generator) -> SamplerPubResult:
         sizes = {register.name: register.size for register in pub.circuit.cregs}
         arrays = {name: np.zeros((*pub.shape, pub.shots, (size + 7) // 8), np.uint8) for name, size in sizes.items()}
-        sweep = Sweep(pub.circuit, pub.parameter_values, [name for name, size in sizes.items() if size])
-        if sweep.points.shape[0] and _writes_a_register(sweep.circuit or sweep.at(0)):
+        reported = [name for name, size in sizes.items() if size]
+        sweep = Sweep(self._conversions.of(pub.circuit), pub.parameter_values)
+        if sweep.points.shape[0] and writes_a_register(sweep.circuit or sweep.at(0)):
             compiled = self._plans.compiled(sweep)
             for point, index in enumerate(np.ndindex(pub.shape)):
                 counts = self._plans.run(sweep, point, compiled, (), pub.shots, draw_seed(generator)).counts or {}
-                for name, shots in zip(sweep.registers or (), _shuffled_shots(counts, generator), strict=True):
+                for name, shots in zip(reported, _shuffled_shots(counts, generator), strict=True):
                     arrays[name][index] = shots
         data = DataBin(**{name: BitArray(arrays[name], size) for name, size in sizes.items()}, shape=pub.shape)
         return SamplerPubResult(data, metadata={"shots": pub.shots, "circuit_metadata": pub.circuit.metadata})
+
+
+def _with_own_registers(source: QuantumCircuit) -> Circuit:
+    """Converted, to report neither the bits outside any register nor the empty registers."""
+    circuit = from_qiskit(source)
+    circuit.registers = {register.name: circuit.registers[register.name] for register in source.cregs if register.size}
+    return circuit
 
 
 def _shuffled_shots(counts: dict[str, int], generator: np.random.Generator) -> list[NDArray[np.uint8]]:
@@ -81,16 +91,6 @@ def _shuffled_shots(counts: dict[str, int], generator: np.random.Generator) -> l
     outcomes = generator.permutation(np.repeat(np.arange(len(keys)), [counts[key] for key in keys]))
     columns = zip(*(reversed(key.split(" ")) for key in keys), strict=True)
     return [_packed(words)[outcomes] for words in columns]
-
-
-def _writes_a_register(circuit: Circuit) -> bool:
-    """A run of a circuit that writes none would report its qubits instead."""
-    reported = {clbit for clbits in circuit.registers.values() for clbit in clbits}
-    return any(
-        (isinstance(operation, Measure) and operation.clbit in reported)
-        or (isinstance(operation, Assign) and not reported.isdisjoint(operation.clbits))
-        for operation in walk(circuit.operations)
-    )
 
 
 def _packed(words: tuple[str, ...]) -> NDArray[np.uint8]:
