@@ -37,11 +37,11 @@ def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key
     counts: dict[str, int] = {}
     size = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), len(bit_of), 1)), 1)
     for first in range(0, len(shots), size):
-        batch = shots[first : first + size]
-        values, rows = sample(view.state, places, batch, key)
+        values, repeats, batch = sample(view.state, places, shots[first : first + size], key)
         bits = bit_table(values, len(bit_of))
-        # A read-out error draws for each shot. Without any, each value that was drawn needs only one row.
-        bits, repeats = (bits[rows], np.ones_like(rows)) if program.misreadings else (bits, np.bincount(rows))
+        if program.misreadings:
+            # A read-out error draws for each shot. Without any, each value that was drawn needs only one row.
+            bits, repeats = bits.repeat(repeats, axis=0), np.ones(len(batch), np.int64)
         table = np.tile(blank, (len(bits), 1))
         for column, clbit, qubit in sampled:
             recorded = bits[:, bit_of[qubit]] if qubit in bit_of else np.zeros(len(bits), np.uint8)
@@ -72,6 +72,12 @@ def add_counts(counts: dict[str, int] | Counter[str], more: Mapping[str, int]) -
     dict.update(counts, more)
     dict.update(counts, sums)
     return counts
+
+
+def in_key_order(counts: Mapping[str, int]) -> dict[str, int]:
+    """A sorted copy. Counts of a single state are in order already, and a plain copy takes a tenth of the time."""
+    keys = sorted(counts)
+    return dict(counts) if keys == list(counts) else {key: counts[key] for key in keys}
 
 
 def terminal_misreadings(program: Program, qubit: int, clbit: int, key: int) -> Iterator[tuple[int, Misreading]]:

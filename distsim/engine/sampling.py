@@ -13,24 +13,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.draws import Shots, key_for, uniforms
+from distsim.draws import Shots, as_array, key_for
 from distsim.engine.idle import is_idle
+from distsim.kernels.shots._shots import draw_bins, regroup
 from distsim.kernels.store import Indices
 from distsim.methods.interface import QuantumState
 from distsim.methods.values import Values, as_values
 
 # What a seed gives depends on these two.
 _FIRST_QUBITS, _NEXT_QUBITS = 16, 8
-# Outcomes whose marginals are asked for at a time.
-_ROWS = 2**12
-BATCH = 2**19
+# The weights that are asked for at a time, and the shots that are drawn at a time.
+_WEIGHTS, BATCH = 2**19, 2**20
 
 
 class Samples(NamedTuple):
-    """The distinct `values` that were drawn, ascending, and for each shot the row of its own among them."""
+    """The distinct `values` that were drawn, ascending, how often each was, and the `shots` in that order."""
 
     values: Values
-    rows: Indices
+    repeats: Indices
+    shots: NDArray[np.uint32]
 
 
 def descent(qubits: Sequence[int], key: int) -> Iterator[tuple[list[int], int]]:
@@ -46,41 +47,36 @@ def descent(qubits: Sequence[int], key: int) -> Iterator[tuple[list[int], int]]:
 
 def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -> Samples:
     """The value of those qubits that are not idle, in each of at most `BATCH` shots."""
-    values, rows = np.zeros(1, dtype=np.int64), np.zeros(len(shots), dtype=np.int64)
-    given: list[int] = []
+    values, starts = np.zeros(1, dtype=np.int64), np.array([0, len(shots)])
+    numbers, given = np.ascontiguousarray(as_array(shots), np.uint32), list[int]()
     for group, stream in descent(qubits, key):
-        draws, bins = uniforms(stream, shots), np.empty(len(shots), dtype=np.int64)
-        for first in range(0, len(values), _ROWS):
-            weights = state.conditionals(group, given, values[first : first + _ROWS])
-            chosen = np.flatnonzero((rows >= first) & (rows < first + _ROWS))
-            bins[chosen] = _pick(weights.cumsum(axis=1), rows[chosen] - first, draws[chosen])
-        width, given = len(group), group + given
-        drawn, rows = np.unique((rows << width) | bins, return_inverse=True)
+        width, bins = len(group), np.zeros(len(numbers), np.uint16)
+        if len(values) == 1:
+            weights = state.conditionals(group, given, values)
+            draw_bins(weights, starts[:1], starts, numbers, stream, bins)
+        else:
+            # Each row's shots are drawn on one rank, so ranks trade a byte for each shot and few of the weights.
+            for first in range(0, len(values), _WEIGHTS >> width):
+                rows, weights = state.dealt_conditionals(group, given, values[first : first + (_WEIGHTS >> width)])
+                draw_bins(weights, first + rows, starts, numbers, stream, bins)
+            bins = state.world.sum(bins.astype(np.uint8)).astype(np.uint16)
+        drawn, starts, numbers = regroup(starts, numbers, bins, 1 << width)
+        given = group + given
         values = (as_values(values, len(given))[drawn >> width] << width) | as_values(drawn % (1 << width), len(given))
-    return Samples(values, rows)
+    return Samples(values, np.diff(starts), numbers)
 
 
-def bytes_to_sample(qubits: int, shots: int, ranks: int) -> int:
-    """What a rank sends to sample so many qubits, if no two shots agree unless they must. Others need less."""
-
-    def weights_summed(batch: int) -> int:
-        drawn = [0, *range(_FIRST_QUBITS, qubits, _NEXT_QUBITS), qubits]
-        return sum(min(batch, 1 << given) << (total - given) for given, total in pairwise(drawn))
-
-    whole_batches, rest = divmod(shots, BATCH)
-    weights = whole_batches * weights_summed(BATCH) + weights_summed(rest)
+def bytes_to_sample(state: QuantumState, qubits: Sequence[int], shots: int, ranks: int) -> int:
+    """What a rank sends for `sample`, if no two shots agree unless they must. Others need less."""
     # A sum over ranks sends all but one rank's share twice.
-    return 2 * 8 * weights * (ranks - 1) // ranks
-
-
-def _pick(cumulative: NDArray[np.float64], rows: Indices, draws: NDArray[np.float64]) -> Indices:
-    """For each draw, the first bin of its row that takes the sum past it. That is never a bin of weight zero."""
-    totals = cumulative[rows, -1]
-    marks = np.minimum(draws * totals, np.nextafter(totals, 0))
-    if len(cumulative) == 1:
-        return np.asarray(np.searchsorted(cumulative[0], marks, side="right"))
-    bins = np.zeros(len(rows), dtype=np.int64)
-    step = cumulative.shape[1]
-    while step := step // 2:
-        bins += step * (cumulative[rows, bins + step - 1] <= marks)
-    return bins
+    summed, sent, given = 2 * (ranks - 1) / ranks, 0.0, list[int]()
+    batches = [BATCH] * (shots // BATCH) + [shots % BATCH] * (shots % BATCH > 0)
+    for group, _ in descent(qubits, 0):
+        for batch in batches:
+            rows, row_bytes = min(batch, 1 << len(given)), 8 << len(group)
+            if rows == 1:
+                sent += summed * row_bytes
+            else:
+                sent += state.share_sent(group, given) * rows * row_bytes + summed * batch
+        given = group + given
+    return round(sent)

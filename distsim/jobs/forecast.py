@@ -104,8 +104,8 @@ def forecast(
             sum(state.expectation_in_parts(observable))
         if shots and program.terminal:
             state.weights(())
-            measured = {measure.qubit for measure in program.terminal}.intersection(program.numbering.active)
-            stats.bytes_sent += bytes_to_sample(len(measured), shots, ranks)
+            measured = sorted({measure.qubit for measure in program.terminal})
+            stats.bytes_sent += bytes_to_sample(state, list(map(program.numbering.in_state, measured)), shots, ranks)
     if gradient_at is not None:
         backward = way_back(prepare(circuit, settings.noise, method, Use(binds=True)), releases_qubits=True)
         binder = Binder([parameter.name for parameter in circuit.parameters], settings.single)

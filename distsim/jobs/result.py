@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from distsim.engine.counts import in_key_order
 from distsim.engine.findings import Findings, Request
 from distsim.jobs.session import Session
 from distsim.jobs.state import State
@@ -59,7 +60,7 @@ def run_and_report(
     if of_one_shot:
         _warn_of_one_trajectory(" and ".join(of_one_shot))
     return Result(
-        counts=dict(sorted(found.counts.items())) if shots else None,
+        counts=in_key_order(found.counts) if shots else None,
         amplitudes=dict(zip(indices, found.observed["amplitudes"], strict=True)) if indices else None,
         expectations=found.averages.means if observables else None,
         standard_errors=found.averages.standard_errors() if is_mean else None,

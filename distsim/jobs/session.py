@@ -13,6 +13,7 @@ from distsim.circuit import Circuit
 from distsim.cluster.resources import threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
+from distsim.engine.counts import in_key_order
 from distsim.engine.dealt.dealer import LEAST_SHOTS, Dealer, most_qubits
 from distsim.engine.findings import Findings, Request
 from distsim.engine.fingerprint import fingerprint
@@ -110,7 +111,7 @@ class Session:
 
     def sample(self, circuit: Circuit, shots: int) -> dict[str, int]:
         """The counts of the job's next circuit."""
-        return dict(sorted(self.execute(circuit, Request(whole_number("shots", shots, 1))).counts.items()))
+        return in_key_order(self.execute(circuit, Request(whole_number("shots", shots, 1))).counts)
 
     def execute(self, circuit: Circuit, request: Request) -> Findings:
         """Runs the job's next circuit, unless a checkpoint has its findings."""

@@ -15,7 +15,7 @@ from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import World
 from distsim.draws import key_for
-from distsim.engine.counts import count_shots
+from distsim.engine.counts import count_shots, in_key_order
 from distsim.engine.idle import UserView
 from distsim.engine.program import prepare
 from distsim.engine.settings import MAX_SHOTS
@@ -142,7 +142,7 @@ class State:
         numbers = range(whole_number("shots", shots, 1, MAX_SHOTS))
         self._samples += 1
         measure_all, key = prepare(Circuit(self.num_qubits)), key_for(self._key, self._samples)
-        return dict(sorted(count_shots(self._view, measure_all, 0, numbers, key).items()))
+        return in_key_order(count_shots(self._view, measure_all, 0, numbers, key))
 
     def to_numpy(self) -> Amplitudes:
         """All amplitudes in index order, on every rank."""

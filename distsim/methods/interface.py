@@ -19,7 +19,7 @@ from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.binding import Binder
-from distsim.kernels.store import Amplitudes, Device, Reals, Store
+from distsim.kernels.store import Amplitudes, Device, Indices, Reals, Store
 from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
 from distsim.operators.observable import Observable
@@ -240,6 +240,15 @@ class QuantumState(ABC):
     def conditionals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
         """The `marginals`, where each row may have any positive scale. That is all that sampling needs."""
         return self.marginals(qubits, given, values)
+
+    def dealt_conditionals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> tuple[Indices, Reals]:
+        """The `conditionals`, with each row on one rank only. Gives the numbers of this rank's rows, and those."""
+        rows = np.arange(self.world.rank, len(values), self.world.size)
+        return rows, self.conditionals(qubits, given, values)[rows]
+
+    def share_sent(self, qubits: Sequence[int], given: Sequence[int]) -> float:
+        """What a rank sends for `dealt_conditionals`, as a multiple of all the weights. It is not collective."""
+        return 2 * (self.world.size - 1) / self.world.size
 
     def reduced_density(self, qubits: Sequence[int]) -> Matrix:
         """The density matrix of a few qubits, the first least significant, with the others traced out."""

@@ -1,4 +1,4 @@
-"""The kernel of dealt shots: each thread takes whole trajectories of a small state through a list of instructions."""
+"""The loops over shots: whole trajectories of a small state on each thread, and the draws that sample any state."""
 
 from distsim.native import load_compiled
 

@@ -13,6 +13,22 @@ _Masks = tuple[int, int]
 # For each read-out error: its key, and the chances that it records 0 as 1 and 1 as 0.
 _Misreadings = Sequence[tuple[int, float, float]]
 
+def draw_bins(
+    weights: NDArray[np.float64],
+    rows: NDArray[np.int64],
+    starts: NDArray[np.int64],
+    shots: NDArray[np.uint32],
+    key: int,
+    bins: NDArray[np.uint16],
+    /,
+) -> None:
+    """Row r has the shots from starts[r] to starts[r + 1]. Writes a bin for each shot of the given rows."""
+
+def regroup(
+    starts: NDArray[np.int64], shots: NDArray[np.uint32], bins: NDArray[np.uint16], width: int, /
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.uint32]]:
+    """Cuts the rows by bin. Gives `width` times the old row plus the bin for each new one, the starts and the shots."""
+
 class EndlessLoop(Exception): ...
 
 class Instructions:

@@ -8,7 +8,9 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
+#include "bins.hpp"
 #include "builder.hpp"
+#include "cpu/src/arrays.hpp"
 #include "team.hpp"
 
 namespace nb = nanobind;
@@ -77,12 +79,42 @@ auto first_doubts(const Builder& builder, Row<Shot> shots) {
   return to_numpy(std::move(events));
 }
 
+void require_rows(const Row<Index>& starts, std::size_t shots, std::size_t bins, std::size_t width) {
+  require(starts.size() && starts.data()[0] == 0 && starts.data()[starts.size() - 1] == Index(shots) && bins == shots,
+          "the rows do not cover the shots");
+  require(width && width <= (1 << 16) && !(width & (width - 1)), "the number of bins is out of range");
+}
+
+void checked_draw_bins(nb::ndarray<const double, nb::ndim<2>, nb::c_contig, nb::device::cpu> weights, Row<Index> rows,
+                       Row<Index> starts, Row<Shot> shots, u64 key, Out<Bin> bins) {
+  require_rows(starts, shots.size(), bins.size(), weights.shape(1));
+  require(weights.shape(0) == rows.size(), "each row needs its weights");
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const u64 row = rows.data()[i];
+    require(row < starts.size() - 1, "there is no such row");
+    const u64 first = starts.data()[row], end = starts.data()[row + 1];
+    require(first <= end && end <= shots.size(), "the rows are out of order");
+  }
+  const nb::gil_scoped_release release;
+  draw_bins(weights.data(), weights.shape(1), rows.data(), rows.size(), starts.data(), shots.data(), key, bins.data());
+}
+
+auto checked_regroup(Row<Index> starts, Row<Shot> shots, Row<Bin> bins, std::size_t width) {
+  require_rows(starts, shots.size(), bins.size(), width);
+  require(std::is_sorted(starts.data(), starts.data() + starts.size()), "the rows are out of order");
+  require(std::all_of(bins.data(), bins.data() + bins.size(), [=](Bin bin) { return bin < width; }), "no such bin");
+  Regrouped made = regroup(starts.data(), starts.size() - 1, shots.data(), bins.data(), width);
+  return std::tuple(to_numpy(std::move(made.drawn)), to_numpy(std::move(made.starts)), to_numpy(std::move(made.shots)));
+}
+
 }  // namespace
 
 NB_MODULE(_shots, m) {
   m.attr("MOST_QUBITS") = kMostQubits;
   m.attr("MOST_TARGETS") = kMostTargets;
   nb::exception<EndlessLoop>(m, "EndlessLoop");
+  m.def("draw_bins", checked_draw_bins);
+  m.def("regroup", checked_regroup);
 
   nb::class_<Builder>(m, "Instructions")
       .def(nb::init<int, int, u64>())
