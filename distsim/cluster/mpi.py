@@ -26,6 +26,9 @@ T = TypeVar("T")
 
 # Before MPI 4, counts are 32-bit.
 MESSAGE_BYTES = 1 << 30
+# Over TCP, Open MPI sends up to 64 KiB at once. Larger messages wait for replies, which queue behind the partner's data
+# and leave the link idle for about a sixth of the time.
+_OPEN_MPI_EAGER_BYTES = 60 << 10
 # From this size on, an array costs more in bandwidth and copies than its messages do in latency.
 _LARGE_BYTES = 1 << 16
 # A rank whose program is over offers this, plus its number, to the next `minimum`.
@@ -44,6 +47,7 @@ class MpiWorld(World):
         self._comm = _first_copy(comm)
         self._hosts: list[str] = []
         self._ended: int | None = None
+        self._is_open_mpi = MPI.get_vendor()[0] == "Open MPI"
         with self._waiting(None, "to join"):
             self._roll_call, self._meeting = comm.Dup(), comm.Dup()
             self._node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -86,7 +90,7 @@ class MpiWorld(World):
             sizes = self._comm.bcast([part.size for part in parts], root)
             parts = parts or [np.empty(size, np.uint8) for size in sizes]
             for part in parts:
-                for piece in _pieces(part.size):
+                for piece in _pieces(part.size, MESSAGE_BYTES):
                     self._comm.Bcast(part[piece], root)
         self.bytes_sent += self._share_of_broadcast(sum(sizes), root)
         if self.rank == root:
@@ -115,13 +119,13 @@ class MpiWorld(World):
         self.minimum(0)
 
     def sendrecv(self, send: Array, receive: Array, partner: int) -> None:
-        for outgoing, incoming in self._messages(send, receive, partner):
+        for outgoing, incoming in self._messages(send, receive, partner, MESSAGE_BYTES):
             with self._waiting(partner, "in an exchange"):
                 self._comm.Sendrecv(outgoing, partner, 0, incoming, partner, 0)
 
     def start_sendrecv(self, send: Array, receive: Array, partner: int) -> Transfer:
-        requests = []
-        for outgoing, incoming in self._messages(send, receive, partner):
+        requests, most = [], min(_OPEN_MPI_EAGER_BYTES, MESSAGE_BYTES) if self._is_open_mpi else MESSAGE_BYTES
+        for outgoing, incoming in self._messages(send, receive, partner, most):
             requests += [self._comm.Irecv(incoming, partner, 0), self._comm.Isend(outgoing, partner, 0)]
         return _MpiTransfer(requests, self._waiting(partner, "in an exchange"))
 
@@ -152,13 +156,13 @@ class MpiWorld(World):
     def _waiting(self, partner: int | None, purpose: str) -> Wait:
         return Wait(self.rank, partner, purpose, self._hosts)
 
-    def _messages(self, send: Array, receive: Array, partner: int) -> Iterator[tuple[Any, Any]]:
-        """The two buffers as bytes, in pieces that MPI can count."""
+    def _messages(self, send: Array, receive: Array, partner: int, most: int) -> Iterator[tuple[Any, Any]]:
+        """The two buffers as bytes, in pieces of up to `most`."""
         if not receive.flags.c_contiguous:
             raise ValueError("the buffer to receive into must be contiguous")
         outgoing, incoming = send.ravel().view(np.uint8), receive.ravel().view(np.uint8)
         self.bytes_sent += 0 if partner == self.rank else outgoing.size
-        for piece in _pieces(max(outgoing.size, incoming.size)):
+        for piece in _pieces(max(outgoing.size, incoming.size), most):
             yield [outgoing[piece], MPI.BYTE], [incoming[piece], MPI.BYTE]
 
     def _sum_on_root(self, values: Array) -> None:
@@ -233,8 +237,8 @@ def _ended_early(ended: int, waiting: int) -> RuntimeError:
     )
 
 
-def _pieces(size: int) -> Iterator[slice]:
-    return (slice(start, start + MESSAGE_BYTES) for start in range(0, size, MESSAGE_BYTES))
+def _pieces(size: int, most: int) -> Iterator[slice]:
+    return (slice(start, start + most) for start in range(0, size, most))
 
 
 def _shares(rows: Array, sizes: NDArray[np.int64]) -> Any:
