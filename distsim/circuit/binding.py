@@ -65,12 +65,10 @@ def values_by_name(values: Values, names: Sequence[str]) -> dict[str, Angle]:
 
 def checked_points(values: Values, names: Sequence[str], several: bool = True) -> NDArray[np.float64]:
     """A value for every parameter: one row, or with `several` an array that may have a row for each point."""
-    if isinstance(values, Mapping):
-        given = _by_name(values, names)
-        require_no_parameters([name for name in names if name not in given])
-        values = [given[name] for name in names]
     try:
-        points = np.asarray(values)
+        points = _points_of_mapping(values, names) if isinstance(values, Mapping) else np.asarray(values)
+    except InputError:
+        raise
     except ValueError:
         points = np.array(None)
     if points.dtype.kind not in "fiub":
@@ -95,10 +93,32 @@ def require_no_parameters(names: Sequence[str]) -> None:
         )
 
 
+def _points_of_mapping(values: Mapping[Any, Any], names: Sequence[str]) -> NDArray[Any]:
+    """An array for a parameter is its value at each point, so a column. A number holds at all of them."""
+    given = _by_name(values, names)
+    require_no_parameters([name for name in names if name not in given])
+    columns = [np.asarray(given[name]) for name in names]
+    shapes = {column.shape for column in columns} - {()}
+    if len(shapes) > 1:
+        raise InputError(f"the parameters must have equally many values, and theirs have the shapes {sorted(shapes)}")
+    return np.stack([np.broadcast_to(each, *shapes) for each in columns], axis=-1) if shapes else np.array(columns)
+
+
+def _named_values(key: Any, value: Any) -> Iterable[tuple[Any, Any]]:
+    """Qiskit's parameters have a name too, and its `ParameterVector` takes a value for each of its elements."""
+    if not hasattr(key, "params"):
+        return [(getattr(key, "name", key), value)]
+    if np.shape(value) != (len(key),):
+        raise InputError(
+            f"the vector {key.name!r} has {len(key)} parameter(s), but its values have the shape {np.shape(value)}"
+        )
+    return [(element.name, each) for element, each in zip(key, value, strict=True)]
+
+
 def _by_name(values: Mapping[Any, Any], names: Sequence[str]) -> dict[str, Any]:
-    # Qiskit's parameters have a name too.
-    given = {getattr(key, "name", key): value for key, value in values.items()}
-    if len(given) < len(values):
+    pairs = [pair for key, value in values.items() for pair in _named_values(key, value)]
+    given = dict(pairs)
+    if len(given) < len(pairs):
         raise InputError("a parameter is given two values: one by itself, and one by its name")
     if unknown := given.keys() - set(names):
         raise InputError(

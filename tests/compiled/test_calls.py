@@ -156,3 +156,23 @@ def test_bad_calls_are_refused_on_all_ranks(either_size):
 def test_ranks_with_different_points_are_refused(world):
     with pytest.raises(InputError, match="disagree on the values of the parameters"):
         gradient_of(tilted(), [world.rank, 0])
+
+
+def test_arrays_in_a_dictionary_are_each_parameters_values():
+    a, b = distsim.Parameter("a"), distsim.Parameter("b")
+    compiled = distsim.compile(distsim.Circuit(2).ry(a, 0).ry(b, 1), "Z0 + 2*Z1")
+    assert compiled.expectation({a: [0, 1], b: [2, 3]}) == pytest.approx(np.cos([0, 1]) + 2 * np.cos([2, 3]))
+    assert compiled.expectation({a: [0, 1, 2], b: 3}) == pytest.approx(np.cos([0, 1, 2]) + 2 * np.cos(3))
+    with pytest.raises(distsim.InputError, match="equally many"):
+        compiled.expectation({a: [0, 1], b: [2]})
+
+
+def test_a_parameter_vector_of_qiskits_is_a_key():
+    from qiskit.circuit import ParameterVector, QuantumCircuit
+
+    theta, circuit = ParameterVector("θ", 2), QuantumCircuit(1)
+    circuit.ry(theta[0] - 2 * theta[1], 0)
+    compiled = distsim.compile(circuit, "Z0")
+    assert compiled.expectation({theta: [3, 1]}) == pytest.approx(np.cos(1))
+    with pytest.raises(distsim.InputError, match="has 2 parameter"):
+        compiled.expectation({theta: [3]})
