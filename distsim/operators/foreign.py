@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def terms_of_object(source: Any) -> list[ComplexTerm]:
             return [(complex(size), *pauli_masks(letters)) for letters, size in source.terms.items()]
         if isinstance(source, Mapping):
             return [(complex(size), *label_masks(label)) for label, size in source.items()]
-        return [(complex(size), *pauli_masks(letters.items())) for size, letters in source]
+        return [term for entry in source for term in _entry_terms(entry)]
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError):
@@ -36,6 +37,21 @@ def terms_of_object(source: Any) -> list[ComplexTerm]:
             'an observable is text like "0.5*Z0 Z1 + X3", pairs like (0.5, {0: "Z", 1: "Z"}), a SparsePauliOp, a '
             f"SparseObservable or a QubitOperator, with numbers as coefficients; this {type(source).__name__} is not"
         ) from None
+
+
+def is_entry(item: Any) -> bool:
+    """Whether it is one term: a pair like (0.5, {0: "Z"}), or an entry of Qiskit's `to_list` or `to_sparse_list`."""
+    if not isinstance(item, (tuple, list)) or len(item) not in (2, 3):
+        return False
+    is_pair = isinstance(item, tuple) and isinstance(item[1], Mapping)
+    return is_pair or (isinstance(item[0], str) and isinstance(item[-1], Number))
+
+
+def _entry_terms(entry: Any) -> list[ComplexTerm]:
+    if is_entry(entry) and isinstance(entry[0], str):
+        return sparse_terms(*entry) if len(entry) == 3 else [(complex(entry[1]), *label_masks(entry[0]))]
+    size, letters = entry
+    return [(complex(size), *pauli_masks(letters.items()))]
 
 
 def sparse_terms(letters: Iterable[str], qubits: Sequence[int], coefficient: complex) -> list[ComplexTerm]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from distsim.bits import bits_in, mask_of
 from distsim.errors import InputError
-from distsim.operators.foreign import terms_of_object
+from distsim.operators.foreign import is_entry, terms_of_object
 from distsim.operators.terms import ComplexTerm, PauliTerm, pauli_text
 from distsim.operators.text import terms_of_text
 
@@ -34,10 +34,10 @@ class Observable:
 
     - text, like `"0.5*Z0 Z1 + X3"`, or as OpenFermion or Qiskit print an operator;
     - pairs, like `[(0.5, {0: "Z", 1: "Z"}), (1, {3: "X"})]`;
-    - Qiskit's `SparsePauliOp`, `SparseObservable` or `Pauli`, or its labels in a dictionary like `{"IZZ": 0.5}`;
+    - Qiskit's `SparsePauliOp`, `SparseObservable` or `Pauli`, its `to_list()`, or labels like `{"IZZ": 0.5}`;
     - OpenFermion's `QubitOperator`.
 
-    A sum that is not Hermitian is refused. Observables add, subtract, and multiply by real numbers.
+    A sum that is not Hermitian is refused. Observables add and subtract, and multiply and divide by real numbers.
 
     >>> 2 * Observable("0.5*Z0 Z1") - "X3"
     Observable('1.0*Z0 Z1 - 1.0*X3')
@@ -110,6 +110,9 @@ class Observable:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: float) -> Observable:
+        return self * (1 / divisor) if isinstance(divisor, Number) else NotImplemented
+
     def to_list(self) -> list[tuple[float, dict[int, str]]]:
         """The terms as pairs like `(0.5, {0: "Z", 1: "Z"})`."""
         return [(term.coefficient, term.letters) for term in self.terms]
@@ -149,7 +152,7 @@ def is_one_observable(given: ObservableLike | Iterable[ObservableLike]) -> bool:
     if is_foreign or isinstance(given, (str, Mapping)) or not isinstance(given, Iterable):
         return True
     first = next(iter(given), None)
-    return isinstance(first, tuple) and len(first) == 2 and isinstance(first[1], Mapping)
+    return is_entry(first)
 
 
 def restricted(observable: Observable, active: Sequence[int]) -> Observable:

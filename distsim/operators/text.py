@@ -55,10 +55,7 @@ def _scan(
     terms: list[ComplexTerm] = []
     while start < len(text) or not terms:
         found = form.match(text, start)
-        # Without a sign or brackets between two terms, nothing shows that a sum was meant.
-        run_together = form is _TYPED and found and terms and not found["signs"]
-        split_product = form is _TYPED and found and "\n" in found["paulis"].strip()
-        if not found or run_together or split_product or (form is _TYPED and not (found["size"] or found["paulis"])):
+        if not found or (form is _TYPED and not _is_clear(found, is_first=not terms)):
             raise InputError(
                 f"cannot read the observable {_place(text, start)}: "
                 'write it like "0.5*Z0 Z1 + X3", with a qubit number after each I, X, Y or Z and a sign between terms'
@@ -66,6 +63,19 @@ def _scan(
         terms += read(found)
         start = found.end()
     return terms
+
+
+def _is_clear(found: re.Match[str], is_first: bool) -> bool:
+    """Whether a typed term is set off from the one before, and no line break leaves a sum or a product in doubt."""
+    if not (found["size"] or found["paulis"]):
+        return False
+    start = found.start("size" if found["size"] else "paulis")
+    if "\n" in found.string[start : found.end("paulis")].rstrip():
+        return False
+    if is_first or found["signs"]:
+        return True
+    # A coefficient at the start of a line begins a term too, as in a file with a term on each line.
+    return bool(found["size"]) and not found.string[found.string.rfind("\n", 0, start) + 1 : start].strip()
 
 
 def _place(text: str, start: int) -> str:

@@ -3,7 +3,7 @@ import pytest
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp
 
-from distsim import InputError, Observable
+from distsim import Circuit, InputError, Observable, run
 from distsim.operators.observable import checked_observables, restricted
 
 PAIRS = [(0.5, {0: "Z", 1: "Z"}), (-1.25, {1: "Y", 3: "X"}), (2.0, {})]
@@ -84,3 +84,20 @@ def test_arithmetic():
 
 def test_idle_qubits_are_zero():
     assert restricted(Observable("Z5 X140 Y3 + 2*X4 + 3*Z7"), [3, 140]) == Observable("Y0 X1 + 3")
+
+
+def test_a_file_may_have_a_term_on_each_line():
+    assert Observable("-1.05\n0.4 Z0\n  0.2*X0 X1 # hop\n-3 Z1\n") == Observable("-1.05 + 0.4 Z0 + 0.2 X0 X1 - 3 Z1")
+
+
+@pytest.mark.parametrize("text", ["0.5\nZ0", "X1 + 2\nZ0 Z1", "Z0\nZ1", "0.5 Z0 0.3 Z1"])
+def test_what_may_be_a_sum_or_a_product_is_refused(text):
+    with pytest.raises(InputError, match="cannot read"):
+        Observable(text)
+
+
+def test_qiskits_lists_are_one_observable():
+    operator = SparsePauliOp(["IZ", "ZX", "ZZ"], [2, 3, 0.5])
+    for entries in (operator.to_list(), operator.to_sparse_list()):
+        assert Observable(entries) / 2 == Observable("Z0 + 1.5*X0 Z1 + 0.25*Z0 Z1")
+        assert run(Circuit(2).x(0), expect=entries).expectations == pytest.approx([-2.5])
