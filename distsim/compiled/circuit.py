@@ -28,7 +28,13 @@ from distsim.jobs.session import Session
 from distsim.jobs.state import State
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
-from distsim.operators.observable import ObservableLike, checked_observables, is_one_observable, observable_fingerprint
+from distsim.operators.observable import (
+    Observable,
+    ObservableLike,
+    checked_observables,
+    is_one_observable,
+    observable_fingerprint,
+)
 from distsim.options import RunOptions, checked_options
 
 if TYPE_CHECKING:
@@ -128,12 +134,25 @@ class CompiledCircuit:
         if self._small:
             means, derivatives = self._small.evaluate(rows, True, self._session.show_progress)
         else:
-            found = [self._gradient(row, number) for row in rows for number in range(len(self._required_observables()))]
+            found = [self._gradient(row, each) for row in rows for each in self._required_observables()]
             shape = len(rows), len(self._observables)
             means = np.reshape([each.mean for each in found], shape)
             derivatives = np.reshape([each.derivatives for each in found], (*shape, len(self._names)))
         require_finite(derivatives, self._names)
         return self._shaped(means, points), self._shaped(derivatives, points)
+
+    def weighted_gradient(self, values: Values, weights: Iterable[float]) -> Reals:
+        """The gradient of Σ weights[i] · observable i: a vector-Jacobian product, at the cost of one gradient."""
+        point, observables = self._points(values, several=False), self._required_observables()
+        with self._world.together():
+            sizes = [float(weight) for weight in weights]
+            if len(sizes) != len(observables):
+                raise InputError(f"{len(observables)} observable(s) need as many weights, not {len(sizes)}")
+            total = sum((size * each for size, each in zip(sizes, observables, strict=True)), Observable(()))
+        self._world.require_same("the weights", sizes)
+        derivatives = self._small.gradient_of(total, point) if self._small else self._gradient(point, total).derivatives
+        require_finite(derivatives, self._names)
+        return derivatives
 
     def run(self, values: Values = (), shots: int | None = None, *, seed: int | None = None) -> Result:
         """Like `distsim.run` on the bound circuit, with the observables as `expect`.
@@ -189,8 +208,8 @@ class CompiledCircuit:
         session.bind(self._binder, point, self._distinct_gates)
         return session.execute_prepared(self._program(request), request)
 
-    def _gradient(self, point: Reals, number: int) -> Gradient:
-        request = self._differentiator.request(self._observables[number], point)
+    def _gradient(self, point: Reals, observable: Observable) -> Gradient:
+        request = self._differentiator.request(observable, point)
         return Gradient(**self._execute(point, request).observed)
 
     @cached_property

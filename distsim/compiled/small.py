@@ -51,18 +51,30 @@ class SmallCircuit:
         self._observables, qubits = len(observables), program.needs.qubits
         self._profile = profile = resources.device.profile(qubits, 1)
         self._forward, self._end = self._steps(program.body, Layout.empty(qubits, 1), profile)
-        self._sums = [
-            [_core.SmallTerms(pauli_sweep(terms.strings, profile), terms.weights) for terms in planned.local]
-            for planned in (plan_sum(observable, self._end, profile) for observable in observables)
-        ]
-        self._for_means = self._native_plan([])
+        self._sums = [self._planned_sum(observable) for observable in observables]
+        self._for_means = self._native_plan(self._sums, [])
         per_thread = max(_WORK_PER_CALL // _work(program, sum(map(len, observables))), 1)
         self._points_per_call = per_thread * resources.world.minimum(resources.threads) * resources.world.size
 
     @cached_property
     def _for_gradients(self) -> Any:
+        return self._native_plan(self._sums, self._backward)
+
+    @cached_property
+    def _backward(self) -> list[Any]:
         backward = way_back(self._program, releases_qubits=False)
-        return self._native_plan(self._steps(backward, self._end, for_two_states(self._profile))[0])
+        return self._steps(backward, self._end, for_two_states(self._profile))[0]
+
+    def gradient_of(self, observable: Observable, point: Reals) -> Reals:
+        """For an observable on the user's qubits that need not be one of those planned for."""
+        plan = self._native_plan([self._planned_sum(self._program.numbering.restricted(observable))], self._backward)
+        derivatives = np.zeros((1, 1, len(point)))
+        try:
+            plan.evaluate(point[None], 1, np.zeros((1, 1)), derivatives)
+        except _core.NotFinite:
+            self._binder.refuse_angles(point[None])
+        # Processors may round differently, and all ranks must take the same next step.
+        return self._resources.world.broadcast(derivatives.ravel())
 
     def evaluate(self, points: Reals, gradients: bool, show_progress: Callable[[float], None]) -> tuple[Reals, Reals]:
         """For each point and observable, the mean and its gradient. The gradients are empty unless asked for."""
@@ -92,9 +104,13 @@ class SmallCircuit:
         shape = points, self._observables
         return np.zeros(shape), np.zeros((*shape, len(self._binder.names) if gradients else 0))
 
-    def _native_plan(self, backward: list[Any]) -> Any:
+    def _planned_sum(self, observable: Observable) -> list[Any]:
+        planned = plan_sum(observable, self._end, self._profile)
+        return [_core.SmallTerms(pauli_sweep(terms.strings, self._profile), terms.weights) for terms in planned.local]
+
+    def _native_plan(self, sums: list[Any], backward: list[Any]) -> Any:
         shape = self._program.needs.qubits, self._profile.single, len(self._binder.names)
-        return _core.SmallPlan(*shape, self._forward, self._sums, backward)
+        return _core.SmallPlan(*shape, self._forward, sums, backward)
 
     def _steps(self, body: Block, layout: Layout, profile: HardwareProfile) -> tuple[list[Any], Layout]:
         """The native steps, and the layout after them. The array grows by itself, so that takes no step."""
