@@ -1,0 +1,119 @@
+"""The device that PennyLane calls."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Unpack
+
+import pennylane as qml
+from pennylane.devices import ExecutionConfig
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.exceptions import DeviceError
+
+from distsim.options import RunOptions
+from distsim.pennylane.derivatives import Differentiable
+from distsim.pennylane.exact import exact_results
+from distsim.pennylane.preprocessing import NAME, is_differentiated, pipeline, suits_adjoint
+from distsim.pennylane.sampled import sampled_results
+from distsim.pennylane.simulator import Simulator
+
+Tapes = Sequence[Any]
+Results = tuple[Any, ...]
+_ADJOINT = ("adjoint", "best", "device")
+
+
+@simulator_tracking
+@single_tape_support
+class Device(qml.devices.Device):  # type: ignore[misc]
+    """What `qml.device("distsim.qubit")` gives. Under MPI every rank makes the same calls, and gets the same results.
+
+    `wires` is a number or a list of labels; without it, a circuit has the wires that it uses. The options are those of
+    `distsim.run`, but for `checkpoint`.
+
+    >>> @qml.qnode(Device(wires=2, precision="double"), diff_method="adjoint")
+    ... def circuit(angle):
+    ...     qml.RY(angle, 0)
+    ...     qml.CNOT([0, 1])
+    ...     return qml.expval(qml.Z(1))
+    >>> round(float(qml.grad(circuit)(qml.numpy.array(0.5))), 4)
+    -0.4794
+    """
+
+    def __init__(self, wires: Any = None, shots: Any = None, **options: Unpack[RunOptions]) -> None:
+        super().__init__(wires=wires, shots=shots)
+        self._simulator = Simulator(options)
+
+    @property
+    def name(self) -> str:
+        """The name by which PennyLane finds the device."""
+        return NAME
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        """Settles what the user has left open about derivatives."""
+        config = config or ExecutionConfig()
+        if config.device_options:
+            raise DeviceError(f"give {', '.join(config.device_options)} to qml.device: {NAME} takes none for one call")
+        if config.gradient_method not in _ADJOINT:
+            return config
+        on_execution = config.grad_on_execution
+        if on_execution is None:
+            # The adjoint method gives the value too, but it would be wasted on a call that only wants that.
+            on_execution = circuit is None or any(
+                is_differentiated(each) for op in circuit.operations for each in op.data
+            )
+        return replace(config, gradient_method="adjoint", use_device_gradient=True, grad_on_execution=on_execution)
+
+    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        """The transforms that turn any tape into ones that `execute` takes."""
+        adjoint = execution_config is not None and execution_config.gradient_method in _ADJOINT
+        return pipeline(self._simulator, self.wires, adjoint)
+
+    def execute(self, circuits: Tapes, execution_config: Any = None) -> Results:
+        """The results of each tape."""
+        mode = execution_config.mcm_config.postselect_mode if execution_config else None
+        with qml.QueuingManager.stop_recording():
+            return tuple(
+                sampled_results(self._simulator, tape, mode) if tape.shots else exact_results(self._simulator, tape)
+                for tape in circuits
+            )
+
+    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        """Whether the adjoint method applies: to first derivatives of exact expectation values, without noise."""
+        config = execution_config
+        if config is not None and (config.gradient_method not in _ADJOINT or config.derivative_order > 1):
+            return False
+        if self._simulator.has_noise or self._simulator.method != "statevector":
+            return False
+        return circuit is None or suits_adjoint(circuit)
+
+    supports_jvp = supports_vjp = supports_derivatives
+
+    def execute_and_compute_derivatives(self, circuits: Tapes, execution_config: Any = None) -> tuple[Results, Results]:
+        """The results of each tape, and the Jacobian of each."""
+        return _unzipped([Differentiable(self._simulator, tape).values_and_jacobian() for tape in circuits])
+
+    def compute_derivatives(self, circuits: Tapes, execution_config: Any = None) -> Results:
+        """The Jacobian of each tape, at the cost of one pass for each expectation value."""
+        return tuple(Differentiable(self._simulator, tape).values_and_jacobian()[1] for tape in circuits)
+
+    def execute_and_compute_jvp(
+        self, circuits: Tapes, tangents: Results, execution_config: Any = None
+    ) -> tuple[Results, Results]:
+        """The results of each tape, and the product of its Jacobian with its tangents."""
+        pairs = zip(circuits, tangents, strict=True)
+        return _unzipped([Differentiable(self._simulator, tape).values_and_jvp(vector) for tape, vector in pairs])
+
+    def compute_jvp(self, circuits: Tapes, tangents: Results, execution_config: Any = None) -> Results:
+        """The product of each tape's Jacobian with its tangents."""
+        pairs = zip(circuits, tangents, strict=True)
+        return tuple(Differentiable(self._simulator, tape).values_and_jvp(vector)[1] for tape, vector in pairs)
+
+    def compute_vjp(self, circuits: Tapes, cotangents: Results, execution_config: Any = None) -> Results:
+        """The product of each tape's cotangents with its Jacobian, in one pass however many values it measures."""
+        pairs = zip(circuits, cotangents, strict=True)
+        return tuple(Differentiable(self._simulator, tape).vjp(vector) for tape, vector in pairs)
+
+
+def _unzipped(pairs: Sequence[tuple[Any, Any]]) -> tuple[Results, Results]:
+    return tuple(first for first, _ in pairs), tuple(second for _, second in pairs)

@@ -1,0 +1,78 @@
+"""The results of a tape without shots."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane import measurements as kinds
+
+from distsim.jobs.state import State
+from distsim.pennylane.observables import as_observable, is_pauli_sum
+from distsim.pennylane.simulator import Simulator
+from distsim.pennylane.translation import Translation, wire_order
+
+_OF_DENSITY_MATRIX = (kinds.DensityMatrixMP, kinds.VnEntropyMP, kinds.MutualInfoMP)
+
+
+def is_pauli_mean(measurement: Any) -> bool:
+    """Whether it is an expectation value that a compiled circuit gives, and can differentiate."""
+    return isinstance(measurement, kinds.ExpectationMP) and is_pauli_sum(measurement.obs)
+
+
+def exact_results(simulator: Simulator, tape: Any) -> Any:
+    translation = Translation(_wires(tape), tape.operations)
+    points = translation.points(tape.batch_size)
+    if all(map(is_pauli_mean, tape.measurements)):
+        observables = tuple(as_observable(each.obs, translation.qubit_of) for each in tape.measurements)
+        columns = list(simulator.compiled(translation.structure, observables).expectation(points).T)
+    else:
+        columns = _from_states(simulator, translation, tape)
+    results = tuple(column if tape.batch_size else column[0] for column in columns)
+    return results[0] if len(results) == 1 else results
+
+
+def _wires(tape: Any) -> list[Any]:
+    """If the whole state is asked for, its order is used, so that the amplitudes need no sorting afterwards."""
+    asked = [wire for each in tape.measurements if type(each) is kinds.StateMP for wire in each.wires]
+    return list(dict.fromkeys([*asked, *wire_order(tape)]))
+
+
+def _from_states(simulator: Simulator, translation: Translation, tape: Any) -> list[Any]:
+    """For each measurement, an array with an entry for each point. Only one state is held at a time."""
+    by_rotation: dict[tuple[Any, ...], list[int]] = {}
+    for number, each in enumerate(tape.measurements):
+        gates = each.diagonalizing_gates() if isinstance(each, kinds.ProbabilityMP) else ()
+        by_rotation.setdefault(tuple(gates), []).append(number)
+    columns: list[list[Any]] = [[] for _ in tape.measurements]
+    for gates, numbers in by_rotation.items():
+        rotated = translation.followed_by(gates)
+        compiled = simulator.compiled(rotated.structure)
+        for point in rotated.points(tape.batch_size):
+            state = compiled.simulate(point)
+            for number in numbers:
+                columns[number].append(_measured(tape.measurements[number], state, translation))
+            del state
+    return [np.stack(column) if tape.batch_size else column for column in columns]
+
+
+def _measured(measurement: Any, state: State, translation: Translation) -> Any:
+    wires = measurement.wires or qml.wires.Wires(translation.wires)
+    least_first = translation.qubits(wires)[::-1]
+    if isinstance(measurement, kinds.ProbabilityMP):
+        return state.probabilities(least_first)
+    if isinstance(measurement, _OF_DENSITY_MATRIX):
+        return measurement.process_density_matrix(state.density_matrix(least_first), wires)
+    if isinstance(measurement, kinds.PurityMP):
+        return np.float64(state.purity(least_first))
+    if not isinstance(measurement, (kinds.ExpectationMP, kinds.VarianceMP)):
+        return measurement.process_state(state.to_numpy(), qml.wires.Wires(translation.wires))
+    if measurement.obs is None:
+        # A function of mid-circuit outcomes, or given eigenvalues: phases do not matter.
+        return measurement.process_state(np.sqrt(state.probabilities(least_first)), wires)
+    if is_pauli_sum(measurement.obs):
+        statistic = state.expectation if isinstance(measurement, kinds.ExpectationMP) else state.variance
+        return np.float64(statistic(as_observable(measurement.obs, translation.qubit_of)))
+    numbered = measurement.map_wires({wire: place for place, wire in enumerate(translation.wires)})
+    return qml.devices.qubit.measure(numbered, state.to_numpy().reshape([2] * state.num_qubits))

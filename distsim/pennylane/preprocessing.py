@@ -1,0 +1,163 @@
+"""Tape transforms that leave only what the device runs, and refuse the rest by name."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane import measurements as kinds
+from pennylane.allocation import Allocate, Deallocate, DynamicWire
+from pennylane.devices import preprocess
+from pennylane.exceptions import DeviceError
+
+from distsim.pennylane.deferred import Projector, Transformed, defer, only_result, postselect
+from distsim.pennylane.exact import is_pauli_mean
+from distsim.pennylane.gates import PAULI_ROTATIONS, RULES, innermost, takes_angles
+from distsim.pennylane.simulator import Simulator
+from distsim.pennylane.translation import wire_order
+
+NAME = "distsim.qubit"
+_GIVEN_AS_NUMBERS = (qml.QubitUnitary, qml.DiagonalQubitUnitary, qml.BasisState)
+_NOT_GATES = (qml.ops.MidMeasure, Projector, Allocate, Deallocate)
+# For PennyLane's graph of decompositions, which goes by names.
+_GATE_NAMES = {kind.__name__ for kind in (*RULES, *PAULI_ROTATIONS)}
+_TARGET_GATES = {
+    *(form.format(name) for name in _GATE_NAMES for form in ("{}", "C({})", "Adjoint({})")),
+    *("CNOT", "CY", "CZ", "CH", "CRX", "CRY", "CRZ", "CRot", "CSWAP", "CCZ", "Toffoli"),
+    *("MultiControlledX", "ControlledPhaseShift", "MidMeasureMP"),
+}
+# An initial state is an array over all wires on every rank. Beyond this many, a narrow one is made by gates instead.
+_MOST_WIRES_OF_ARRAY, _MOST_WIRES_BY_GATES = 24, 12
+
+
+def pipeline(simulator: Simulator, wires: Any, adjoint: bool) -> Any:
+    """`wires` are the device's, or None."""
+    transforms = qml.CompilePipeline()
+    transforms.add_transform(qml.transform(_decompose), wires, adjoint)
+    transforms.add_transform(qml.transform(_validate), simulator.has_noise, simulator.method)
+    transforms.add_transform(qml.transform(defer))
+    transforms.add_transform(qml.transform(postselect))
+    if adjoint:
+        transforms.add_transform(qml.transform(_for_adjoint))
+    transforms.add_transform(qml.transform(_expand_batch), adjoint)
+    return transforms
+
+
+def is_differentiated(value: Any) -> bool:
+    """An array of `pennylane.numpy` claims to need a gradient by default; Autograd boxes those that get one."""
+    return not isinstance(value, (float, qml.numpy.tensor)) and bool(qml.math.requires_grad(value))
+
+
+def suits_adjoint(tape: Any) -> bool:
+    if tape.shots or not all(map(is_pauli_mean, tape.measurements)):
+        return False
+    if any(each.obs.pauli_rep is None and _has_differentiated_matrix(each.obs) for each in tape.measurements):
+        return False
+    if all(map(takes_angles, tape.operations)):
+        return True
+    try:
+        _decompose(tape, None, adjoint=True)
+    except DeviceError:
+        return False
+    return True
+
+
+def _runs_whole(operator: Any, adjoint: bool) -> bool:
+    if takes_angles(operator) or isinstance(operator, _NOT_GATES):
+        return True
+    inner = innermost(operator)
+    if isinstance(inner, qml.operation.Channel):
+        return not adjoint
+    if isinstance(inner, qml.BasisState):
+        return True
+    if adjoint and any(map(is_differentiated, inner.data)):
+        return False
+    # A decomposition is better than a matrix: its angles can change without a new plan.
+    has_matrix = inner.has_matrix or inner.has_sparse_matrix
+    return isinstance(inner, _GIVEN_AS_NUMBERS) or (has_matrix and not inner.has_decomposition)
+
+
+def _starts_from_array(tape: Any, adjoint: bool) -> bool:
+    first = tape.operations[0] if tape.operations else None
+    if not isinstance(first, qml.StatePrep) or (adjoint and is_differentiated(first.data[0])):
+        return False
+    return len(tape.wires) <= _MOST_WIRES_OF_ARRAY or len(first.wires) > _MOST_WIRES_BY_GATES
+
+
+def _decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
+    """Also gives measurements of the whole system their wires, in an order that no decomposition changes."""
+    order = wires or [wire for wire in wire_order(tape) if not isinstance(wire, DynamicWire)]
+    if not all(map(takes_angles, tape.operations)):
+        (tape,), _ = preprocess.decompose(
+            tape,
+            partial(_runs_whole, adjoint=adjoint),
+            skip_initial_state_prep=_starts_from_array(tape, adjoint),
+            device_wires=wires,
+            target_gates=_TARGET_GATES,
+            name=f"{NAME} and the adjoint method" if adjoint else NAME,
+        )
+        if any(isinstance(operator, Allocate) for operator in tape.operations):
+            (tape,), _ = preprocess.device_resolve_dynamic_wires(tape, wires, allow_resets=bool(tape.shots))
+    all_wires = wires or qml.wires.Wires(list(dict.fromkeys([*order, *tape.wires])))
+    transformed: Transformed = preprocess.validate_device_wires(tape, all_wires, NAME)
+    return transformed
+
+
+def _validate(tape: Any, has_noise: bool, method: str) -> Transformed:
+    for each in tape.measurements:
+        if not isinstance(each, kinds.SampleMeasurement if tape.shots else kinds.StateMeasurement):
+            raise DeviceError(f"{each} is not supported on {NAME} {'with' if tape.shots else 'without'} shots")
+        if each.obs is not None and not _can_measure(each.obs, bool(tape.shots)):
+            raise DeviceError(f"{each} is not supported on {NAME}{' with shots' if tape.shots else ''}")
+    if not tape.shots and method != "density":
+        gates = (innermost(operator) for operator in tape.operations)
+        if has_noise or any(type(gate) not in RULES and isinstance(gate, qml.operation.Channel) for gate in gates):
+            raise DeviceError(f"noise is supported on {NAME} only with shots, or with method='density'")
+    return [tape], only_result
+
+
+def _can_measure(observable: Any, with_shots: bool) -> bool:
+    if observable.pauli_rep is not None:
+        return True
+    if isinstance(observable, qml.ops.CompositeOp):
+        return all(_can_measure(operand, with_shots) for operand in observable.operands)
+    if isinstance(observable, qml.ops.SymbolicOp):
+        return _can_measure(observable.base, with_shots)
+    return observable.has_diagonalizing_gates or (isinstance(observable, qml.SparseHamiltonian) and not with_shots)
+
+
+def _has_differentiated_matrix(observable: Any) -> bool:
+    return any(qml.math.ndim(value) and is_differentiated(value) for value in observable.data)
+
+
+def _for_adjoint(tape: Any) -> Transformed:
+    """Coefficients that are differentiated move out of the tape, to where the user's framework sees them."""
+    for each in tape.measurements:
+        if tape.shots or not is_pauli_mean(each):
+            raise DeviceError(f"{each}{' with shots' if tape.shots else ''} is not supported by the adjoint method")
+    if not any(is_differentiated(value) for each in tape.measurements for value in each.obs.data):
+        return [tape], only_result
+    tapes, combine = qml.transforms.split_to_single_terms(tape)
+    for each in (each for split in tapes for each in split.measurements):
+        if any(map(is_differentiated, each.obs.data)):
+            raise DeviceError(f"derivatives by the entries of {each.obs.name} are not supported by the adjoint method")
+    return tapes, combine
+
+
+def _expand_batch(tape: Any, adjoint: bool) -> Transformed:
+    """A batch of angles runs in one call, if it needs neither shots nor a Jacobian. Other batches become many tapes."""
+    if tape.batch_size is None:
+        return [tape], only_result
+    if not (adjoint or tape.shots) and all(takes_angles(each) for each in tape.operations if each.batch_size):
+        return [tape], only_result
+    tapes, stack = qml.transforms.broadcast_expand(tape)
+    return tapes, lambda results: _counts_as_lists(stack(results))
+
+
+def _counts_as_lists(result: Any) -> Any:
+    """Stacking makes an array of dictionaries, where `default.qubit` gives a list."""
+    if isinstance(result, tuple):
+        return tuple(map(_counts_as_lists, result))
+    return result.tolist() if isinstance(result, np.ndarray) and result.dtype == object else result

@@ -1,0 +1,51 @@
+"""What a device keeps between calls: its options, its random numbers and a few compiled circuits."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+import numpy as np
+from cachetools import LRUCache
+
+from distsim.cluster.world import get_world
+from distsim.compiled.circuit import CompiledCircuit, compile
+from distsim.errors import InputError
+from distsim.operators.observable import Observable
+from distsim.options import RunOptions, checked_options
+from distsim.pennylane.structure import Structure
+
+KEPT_CIRCUITS = 8
+
+
+class Simulator:
+    """All ranks make one together, and then draw the same random numbers."""
+
+    def __init__(self, options: RunOptions) -> None:
+        world = get_world(options.get("comm"))
+        with world.together():
+            checked = checked_options(options)
+            if checked["checkpoint"] is not None:
+                raise InputError("distsim.qubit takes no checkpoint; save the parameters from your training loop")
+        world.require_same("the seed", checked["seed"])
+        # From NumPy's global generator, so that `numpy.random.seed` fixes the shots, as on PennyLane's own devices.
+        seed = world.broadcast(int(np.random.randint(2**31))) if checked["seed"] is None else checked["seed"]
+        self.options = cast(RunOptions, {**options, "seed": seed})
+        self.method: str = checked["method"]
+        self.has_noise: bool = checked["noise"] is not None
+        self.random = np.random.default_rng(seed)
+        self._kept: LRUCache[Any, CompiledCircuit] = LRUCache(KEPT_CIRCUITS)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy compiles its own circuits, since native plans cannot be copied or pickled."""
+        return {**vars(self), "_kept": LRUCache(KEPT_CIRCUITS)}
+
+    def compiled(self, structure: Structure, observables: tuple[Observable, ...] = ()) -> CompiledCircuit:
+        key = structure, observables
+        found = self._kept.get(key)
+        if found is None:
+            start = structure.initial_state()
+            found = self._kept[key] = compile(structure.circuit(), observables, initial_state=start, **self.options)
+        return found
+
+    def next_seed(self) -> int:
+        return int(self.random.integers(2**63))

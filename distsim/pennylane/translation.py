@@ -1,0 +1,141 @@
+"""Splits a tape's operators into a structure and angles."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.exceptions import DeviceError
+
+from distsim.circuit.operations import Qubits
+from distsim.errors import InputError
+from distsim.kernels.store import Reals
+from distsim.pennylane.gates import RULES
+from distsim.pennylane.structure import Condition, Step, Structure, as_bytes
+
+
+def wire_order(tape: Any) -> list[Hashable]:
+    """As `default.qubit` has it: by number if the gates act on 0, 1, 2 and so on, and otherwise by first use."""
+    used = dict.fromkeys(wire for operator in tape.operations for wire in operator.wires.labels)
+    ordered = list(range(len(used))) if used.keys() == set(range(len(used))) else list(used)
+    measured = (wire for measurement in tape.measurements for wire in measurement.wires.labels)
+    return list(dict.fromkeys([*ordered, *measured]))
+
+
+class Translation:
+    """Operators on labelled wires, as steps on qubits.
+
+    PennyLane's first wire is the most significant bit of an index, so it becomes the last qubit.
+
+    Attributes:
+        columns: For each of the operators' parameters, as a tape numbers them, its place among the angles. A matrix or
+            a state has none.
+        clbit_of: Where the outcome of each mid-circuit measurement is kept.
+        postselected: The values that classical bits must have for a shot to count.
+    """
+
+    def __init__(self, wires: Sequence[Hashable], operators: Iterable[Any]) -> None:
+        self.wires = list(wires)
+        self.qubit_of = {wire: len(wires) - 1 - place for place, wire in enumerate(wires)}
+        self.steps: list[Step] = []
+        self.angles: list[Any] = []
+        self.columns: list[int | None] = []
+        self.clbits = 0
+        self.clbit_of: dict[Any, int] = {}
+        self.postselected: dict[int, int] = {}
+        for operator in operators:
+            self._add(operator)
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(len(self.wires), self.clbits, tuple(self.steps))
+
+    def qubits(self, wires: Any) -> Qubits:
+        return tuple([self.qubit_of[wire] for wire in wires.labels])
+
+    def points(self, batch_size: int | None = None) -> Reals:
+        """The angles, with a row for each entry of a broadcast tape, or else one row."""
+        rows = np.column_stack(np.broadcast_arrays(*self.angles)) if batch_size else np.array([self.angles])
+        if np.iscomplexobj(rows) and rows.imag.any():
+            raise InputError(f"the angles of gates must be real, and one is {rows[rows.imag != 0][0]}")
+        return np.ascontiguousarray(rows.real, dtype=np.float64)
+
+    def followed_by(self, operators: Iterable[Any], measured: Iterable[Hashable] = ()) -> Translation:
+        """A copy with more operators, and then a measurement of each of these wires into a new classical bit."""
+        longer = copy(self)
+        longer.steps, longer.angles, longer.columns = list(self.steps), list(self.angles), list(self.columns)
+        for operator in operators:
+            longer._add(operator)
+        for wire in measured:
+            longer._measure(self.qubit_of[wire])
+        return longer
+
+    def _add(self, operator: Any) -> None:
+        if type(operator) is qml.ops.MidMeasure:
+            (qubit,) = self.qubits(operator.wires)
+            self.clbit_of[operator] = self._measure(qubit, operator.postselect)
+            if operator.reset:
+                self.steps.append(Step("reset", (qubit,)))
+        elif type(operator) is qml.ops.qubit.BasisStateProjector:
+            for qubit, bit in zip(self.qubits(operator.wires), operator.data[0], strict=True):
+                self._measure(qubit, int(bit))
+            self.columns.append(None)
+        else:
+            self.steps.append(step := self._step(operator))
+            if step.angles:
+                self.columns += range(len(self.angles), len(self.angles) + step.angles)
+                self.angles += operator.data
+            elif step.detail is not None:
+                self.columns += [None] * len(operator.data)
+
+    def _measure(self, qubit: int, required: int | None = None) -> int:
+        clbit = self.clbits
+        self.clbits += 1
+        self.steps.append(Step("measure", (qubit,), detail=clbit))
+        if required is not None:
+            self.postselected[clbit] = required
+        return clbit
+
+    def _step(self, operator: Any) -> Step:
+        kind = type(operator)
+        if kind in RULES:
+            return Step(kind, self.qubits(operator.wires), len(operator.data))
+        if isinstance(operator, qml.ops.Controlled):
+            step = self._step(operator.base)
+            zeros = sum(1 << place for place, value in enumerate(operator.control_values) if not value)
+            controls = step.controls + self.qubits(operator.control_wires)
+            return step._replace(controls=controls, negated=step.negated | (zeros << len(step.controls)))
+        if isinstance(operator, qml.ops.Adjoint):
+            step = self._step(operator.base)
+            return step._replace(inverse=not step.inverse)
+        if isinstance(operator, qml.ops.Conditional):
+            return self._step(operator.base)._replace(condition=self._condition(operator.meas_val))
+        return self._step_with_detail(operator, self.qubits(operator.wires))
+
+    def _step_with_detail(self, operator: Any, qubits: Qubits) -> Step:
+        if type(operator) is qml.PauliRot:
+            return Step("pauli", qubits, 1, operator.hyperparameters["pauli_word"])
+        if type(operator) is qml.MultiRZ:
+            return Step("pauli", qubits, 1, "Z" * len(qubits))
+        if isinstance(operator, qml.BasisState):
+            return Step("basis", qubits, detail=tuple(map(int, operator.data[0])))
+        if isinstance(operator, qml.StatePrep) and not self.steps:
+            return Step("state", qubits, detail=as_bytes(operator.data[0]))
+        if isinstance(operator, qml.DiagonalQubitUnitary):
+            return Step("diagonal", qubits, detail=as_bytes(operator.data[0]))
+        if isinstance(operator, qml.operation.Channel):
+            return Step("kraus", qubits, detail=as_bytes(operator.kraus_matrices()))
+        if operator.has_matrix or operator.has_sparse_matrix:
+            matrix = operator.matrix() if operator.has_matrix else operator.sparse_matrix()
+            if matrix.shape[-1] != 2 ** len(qubits):
+                raise DeviceError(f"{operator.name} is not supported on distsim.qubit, whose wires are qubits")
+            return Step("unitary", qubits, detail=as_bytes(matrix))
+        raise DeviceError(f"{operator.name} is not supported on distsim.qubit until the device's preprocessing has run")
+
+    def _condition(self, value: Any) -> Condition:
+        holds = [outcomes for outcomes, result in value.items() if result]
+        spelled = tuple(sum(bit << place for place, bit in enumerate(outcomes)) for outcomes in holds)
+        return Condition(tuple(self.clbit_of[measurement] for measurement in value.measurements), spelled)
