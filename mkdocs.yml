@@ -19,6 +19,7 @@ nav:
       - parameters.md
       - files.md
       - qiskit.md
+      - pennylane.md
       - noise.md
       - paths.md
   - Large jobs:
