@@ -44,7 +44,7 @@ def postselect(tape: Any) -> Transformed:
         for wire, bit in zip(operator.wires, operator.data[0], strict=True):
             # The flag stays 0 where the wire has the value that is asked for.
             flags.append(next(unused))
-            operators.append(qml.ctrl(qml.X(flags[-1]), wire, control_values=not bit))
+            operators.append(qml.ctrl(qml.X(flags[-1]), [wire], control_values=[not bit]))
     selected = qml.Projector([0] * len(flags), flags)
     parts = [_conditional(measurement, selected) for measurement in tape.measurements]
 

@@ -45,7 +45,7 @@ class Differentiable:
         weights = np.array(np.broadcast_arrays(*([cotangents] if self._outputs == 1 else cotangents)), dtype=np.float64)
         if weights.size == 1 or weights.ndim > 1:
             return tuple(np.tensordot(self._evaluate()[1], weights, axes=(0, 0)))
-        return tuple(self._by_trainable(weights @ self._compiled.value_and_gradient(self._point)[1]))
+        return tuple(self._by_trainable(self._compiled.weighted_gradient(self._point, weights)))
 
     def _evaluate(self) -> tuple[Reals, Reals]:
         if all(column is None for column in self._trainable):

@@ -9,13 +9,14 @@ import pytest
 qml = pytest.importorskip("pennylane")
 
 from pennylane.exceptions import DeviceError, WireError  # noqa: E402
+from scipy.sparse import csr_matrix  # noqa: E402
 from scipy.stats import unitary_group  # noqa: E402
 
 import distsim  # noqa: E402
 from distsim.pennylane import Device, simulator  # noqa: E402
 from distsim.pennylane.gates import RULES  # noqa: E402
 
-WIRES = ["b", 3, "a", 0, ("x", 1), -1]
+WIRES = ["b", 3, "a", 0, "x1", -1]
 RANDOM = np.random.default_rng(1)
 
 
@@ -91,7 +92,7 @@ def test_measurements(precision, tolerance):
         return (
             *map(qml.expval, observables),
             *map(qml.var, observables),
-            qml.expval(qml.SparseHamiltonian(qml.Hermitian(matrix, [0, 1]).sparse_matrix(), ["a", 3])),
+            qml.expval(qml.SparseHamiltonian(csr_matrix(matrix), ["a", 3])),
             qml.probs(),
             qml.probs([0, "b"]),
             qml.probs(op=qml.X(0) @ qml.Y("b")),
