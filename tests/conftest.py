@@ -26,3 +26,9 @@ def world():
     from distsim.cluster.world import get_world
 
     return get_world()
+
+
+@pytest.fixture
+def split_state(monkeypatch):
+    """No shots are dealt out, so a small circuit branches on a split state, as a large one does."""
+    monkeypatch.setenv("DISTSIM_DEALT_QUBITS", "0")

@@ -14,7 +14,7 @@ from distsim.cluster.resources import threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
 from distsim.engine.counts import in_key_order
-from distsim.engine.dealt.dealer import LEAST_SHOTS, Dealer, most_qubits
+from distsim.engine.dealt.dealer import LEAST_SHOTS, Dealer
 from distsim.engine.findings import Findings, Request
 from distsim.engine.fingerprint import fingerprint
 from distsim.engine.idle import widened
@@ -209,12 +209,9 @@ class Session:
         is_plain = settings.method == "statevector" and settings.device == "cpu" and self._initial is None
         if not (is_plain and program.branches and request.trajectories(branches=True) >= LEAST_SHOTS):
             return None
-        with self.world.together():
-            most = most_qubits()
-        if not 0 < program.needs.qubits <= self.world.minimum(most):
-            return None
         values = dict(zip(self._bound[0], self._bound[1].tolist(), strict=True)) if self._bound else {}
-        return Dealer(program, request, key, self.method.resources, values)
+        dealer = Dealer(program, request, key, self.method.resources, values)
+        return dealer if dealer.may_pay else None
 
     def _open_folder(self, folder: str | os.PathLike[str], kind: str, arguments: Mapping[str, Any]) -> None:
         from distsim.checkpoint.contents import Job

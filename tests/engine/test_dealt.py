@@ -188,6 +188,14 @@ def test_slow_shots_are_dealt_once_they_have_parted_often(compare, monkeypatch):
     compare(gates(3, 8, 1), 100, noise="depolarizing:0.1")
 
 
+def test_long_runs_of_gates_between_measurements_keep_their_plans(compare):
+    block = Circuit(14, 1)
+    for qubit in range(14):
+        block.ry(1, qubit)
+    compare(block.repeat(10).measure(0, 0).h(0), 20, threads=2, is_dealt=False)
+    compare(block.measure(0, 0).repeat(3), 20, threads=2)
+
+
 def test_parameters_get_their_values(compare):
     angle = distsim.Parameter("a")
     circuit = Circuit(3).ry(angle, 0).pauli_rotation(2 * angle, "X0 Y1 Z2").cx(0, 2)
