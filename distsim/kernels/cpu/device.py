@@ -13,7 +13,8 @@ from distsim.kernels.store import Device, Store, amplitude_type
 from distsim.planner.steps import HardwareProfile
 
 _RUN_BYTES = 512
-_TILE_BYTES, _SMALL_TILE_BYTES = 2**19, 2**17
+# A tile takes half of the L2 cache. It may take all to have this many qubits, since fewer cost whole sweeps.
+_ROOMY_TILE_BITS = 15
 _TILE_BITS_RANGE = range(3, 19)
 
 
@@ -56,8 +57,9 @@ class CpuDevice(Device):
     def profile(self, capacity: int, buffers: int) -> HardwareProfile:
         size = amplitude_type(self._single).itemsize
         vector_bytes = instruction_sets()[instruction_set()]
-        # Passes run on blocks that fit the L1 cache, so a tile may fill an L2 of this size. It saves whole sweeps.
-        tile_bytes = _TILE_BYTES if _level_two_bytes() >= _TILE_BYTES else _SMALL_TILE_BYTES
+        tile_bytes = min(max(_level_two_bytes() // 2, 2**17), 2**19)
+        if _level_two_bytes() >= size << _ROOMY_TILE_BITS:
+            tile_bytes = max(tile_bytes, size << _ROOMY_TILE_BITS)
         return HardwareProfile(
             tile_bits=chosen_tile_bits() or (tile_bytes // size).bit_length() - 1,
             run_bits=(_RUN_BYTES // size).bit_length() - 1,
