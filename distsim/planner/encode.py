@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import accumulate, chain
 from math import cos, pi, sin
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.bits import gather_bits, has_bit, mask_of, masks_by_value, move_bits
-from distsim.circuit.parameters import ParameterExpression
+from distsim.circuit.parameters import Angle, ParameterExpression
 from distsim.planner.layout import Layout
 from distsim.planner.passes import (
     ZEROS_SHIFT,
@@ -27,6 +28,8 @@ from distsim.planner.steps import HardwareProfile, Stage
 
 # No index has this bit set, as befits a qubit that is known to be 0.
 _UNALLOCATED_BIT = 63
+# The real parts of M times each of these are Re M, Re M + Im M and Im M − Re M.
+_THREE_MATRICES = np.array([1, 1 - 1j, -1 - 1j]).reshape(3, 1, 1)
 
 
 def encode(
@@ -113,8 +116,7 @@ def _numbers(each: Pass) -> list[float]:
         tangents = [rotation.sine / rotation.cosine for rotation in each.rotations]
         return tangents + _inner_factors(each) if each.inner else tangents
     if type(each) is DensePass:
-        real, imaginary = each.matrix.real, each.matrix.imag
-        matrices: list[float] = np.array([real, real + imaginary, imaginary - real]).ravel().tolist()
+        matrices: list[float] = (_THREE_MATRICES * each.matrix).real.ravel().tolist()
         return matrices
     if type(each) is ParityPass:
         return [1.0, 0.0] if isinstance(each.angle, ParameterExpression) else [cos(each.angle), sin(each.angle)]
@@ -137,9 +139,15 @@ def _detail(each: Pass) -> int:
 
 def _inner_factors(butterfly: Butterfly) -> list[float]:
     """Entry e is the factor on the amplitudes whose targets so far spell e, just before the rotation of its top bit."""
-    masks = masks_by_value(butterfly.targets)
+    return _factors_for(tuple(butterfly.targets), tuple(butterfly.inner.items()))
+
+
+@lru_cache(maxsize=256)
+def _factors_for(targets: tuple[int, ...], terms: tuple[tuple[ConditionKey, Angle], ...]) -> list[float]:
+    """Remembered, since arithmetic repeats the same few Fourier transforms."""
+    masks = masks_by_value(targets)
     angles = [0.0] * len(masks)
-    for key, angle in butterfly.inner.items():
+    for key, angle in terms:
         own = masks.index(key)
         for entry in range(own, 1 << own.bit_length()):
             if (entry & own) == own:

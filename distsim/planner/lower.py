@@ -9,6 +9,7 @@
 from __future__ import annotations
 
 from cmath import phase
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import groupby
@@ -82,6 +83,8 @@ class _Lowering:
         self.physical = list(layout.physical)
         self.flips = layout.flips
         self.unallocated = layout.unallocated_mask
+        # The flips in `nodes`, by target and controls. Most have no equal there to search for.
+        self.flip_counts: defaultdict[tuple[int, int], int] = defaultdict(int)
 
     def add(self, operation: Reversible) -> None:
         if type(operation) is not Gate or GATES[operation.name].qubits != len(operation.targets):
@@ -243,9 +246,12 @@ class _Lowering:
     def _flip(self, bit: int, reads: int, zeros: int) -> None:
         if not reads:
             self.flips ^= bit
-        elif not cancel_flip(self.nodes, flip := Flip(bit, reads, zeros)):
+        elif self.flip_counts.get((bit, reads)) and cancel_flip(self.nodes, Flip(bit, reads, zeros)):
+            self.flip_counts[bit, reads] -= 1
+        else:
             self.unallocated &= ~bit
-            self.nodes.append(flip)
+            self.nodes.append(Flip(bit, reads, zeros))
+            self.flip_counts[bit, reads] += 1
 
     def _swap(self, targets: tuple[int, ...], reads: int, zeros: int) -> None:
         first, second = (self.physical[qubit] for qubit in targets)
@@ -269,11 +275,11 @@ class _Lowering:
             self._dense(matrix, targets, reads, zeros)
 
     def _dense(self, matrix: Matrix, targets: tuple[int, ...], reads: int, zeros: int) -> None:
-        if flipped := self._flips_of(targets):
-            order = np.arange(len(matrix)) ^ flipped
-            matrix = matrix[np.ix_(order, order)]
-        physical = tuple(self.physical[qubit] for qubit in targets)
+        physical = tuple([self.physical[qubit] for qubit in targets])
         writes = mask_of(physical)
+        if writes & self.flips:
+            order = np.arange(len(matrix)) ^ self._flips_of(targets)
+            matrix = matrix[np.ix_(order, order)]
         self.unallocated &= ~writes
         self.nodes.append(Dense(writes, physical, matrix, reads, zeros))
 

@@ -116,6 +116,8 @@ def _add_conjugated(nodes: list[Lowered], phase: Phase | Parity, flip: Flip) -> 
 
 def without_narrow_parities(nodes: list[Lowered]) -> list[Lowered]:
     """Rewrites parities of few qubits as products. Those merge with other phases, where a parity takes a pass."""
+    if Parity not in map(type, nodes):
+        return nodes
     out: list[Lowered] = []
     for node in nodes:
         if type(node) is Parity and node.reads.bit_count() <= _MAX_REWRITTEN_QUBITS:

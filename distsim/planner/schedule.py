@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from itertools import islice, takewhile
 
 from distsim.bits import bits_in, has_bit, mask_of, masks_by_value
+from distsim.circuit.parameters import ParameterExpression
 from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap, targets_of
 from distsim.planner.parametric import is_variable
 from distsim.planner.passes import (
@@ -91,9 +92,11 @@ class Schedule:
 
     def _take_phases(self, qubits: int) -> Terms:
         """Removes and returns the pending phases that read any of the qubits."""
-        pending = self._pending
-        due = [key for key in pending if key & qubits]
-        return {key: angle for key in due if (angle := pending.pop(key))}
+        pending, due = self._pending, {}
+        for key in list(pending):
+            if (key & qubits) and (angle := pending.pop(key)):
+                due[key] = angle
+        return due
 
     def _add_phase_pass(self, terms: Terms) -> None:
         if terms:
@@ -118,7 +121,8 @@ class Schedule:
         """A matrix with no controls takes in the constant phases that read only its own targets."""
         terms, matrix = self._take_phases(node.writes), node.matrix
         keys = [key for key, angle in terms.items() if not (node.reads or key & ~node.writes or is_variable(angle))]
-        if own := {key: float(terms.pop(key)) for key in keys}:
+        if keys:
+            own = {key: float(terms.pop(key)) for key in keys}
             columns = masks_by_value(node.targets)
             angles = [sum(angle for key, angle in own.items() if (column & key) == key) for column in columns]
             matrix = matrix * [rect(1, angle) for angle in angles]
@@ -190,4 +194,7 @@ def _rotations_first(nodes: list[Node]) -> list[Node]:
 def _can_be_inner(terms: Terms, earlier_targets: int, target: int) -> bool:
     """Between two rotations, a butterfly can only apply constant phases that read nothing but its own targets."""
     outside = ~(earlier_targets | target)
-    return not any((key & earlier_targets) and (key & outside or is_variable(angle)) for key, angle in terms.items())
+    for key, angle in terms.items():
+        if (key & earlier_targets) and ((key & outside) or isinstance(angle, ParameterExpression)):
+            return False
+    return True
