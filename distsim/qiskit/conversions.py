@@ -13,7 +13,7 @@ from distsim.circuit import Circuit
 from distsim.circuit.operations import Composite, Gate, Measure, Repeat, Reset, Reversible
 from distsim.circuit.transforms import walk
 from distsim.engine.fingerprint import fingerprint
-from distsim.formats.qiskit.angles import NeedsValuesError
+from distsim.formats.qiskit.angles import NeedsValuesError, can_read_expressions
 from distsim.kernels.store import Reals
 
 Converter = Callable[[QuantumCircuit], Circuit]
@@ -90,7 +90,7 @@ def _description(source: QuantumCircuit) -> list[Any] | None:
 
     Qiskit's own `==` will not do: it is slow, and takes angles that are close as equal.
     """
-    if source.num_vars:
+    if source.num_vars or not can_read_expressions():
         return None
     description = [list(source.qubits), list(source.clbits), [(each.name, *each) for each in source.cregs]]
     description.append([_exact(source.global_phase)])
@@ -111,5 +111,6 @@ def _exact(angle: Any) -> Any:
     if isinstance(angle, qk.ParameterExpression):
         if not angle.parameters:
             return complex(angle)
-        return str(angle), [(str(step.op), _exact(step.lhs), _exact(step.rhs)) for step in angle._qpy_replay]
+        steps = [(step.op, _exact(step.lhs), _exact(step.rhs)) for step in angle._qpy_replay]
+        return steps or [parameter.name for parameter in angle.parameters]
     return angle

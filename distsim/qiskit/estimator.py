@@ -22,7 +22,6 @@ from distsim.engine.findings import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
 from distsim.formats import from_qiskit
-from distsim.kernels.store import Reals
 from distsim.operators.observable import Observable
 from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
@@ -79,16 +78,16 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         generator = self._settings.generator()
         return FinishedJob(self._run_pub(pub, observables, generator) for pub, observables in checked)
 
-    def gradient(self, circuit: QuantumCircuit, observable: Any, values: ArrayLike) -> Reals:
-        """The exact derivatives of one observable's mean at one point, in the order of `circuit.parameters`."""
+    def gradient(self, circuit: QuantumCircuit, observable: Any, values: ArrayLike) -> dict[str, float]:
+        """The exact derivatives of one observable's mean at one point, by the name of the parameter."""
         pub, observables = self._checked((circuit, observable, values), 0.0)
         if pub.size != 1:
             raise InputError(f"a gradient takes one observable and one point, not an array of the shape {pub.shape}")
         sweep = Sweep(self._conversions.of(circuit), pub.parameter_values)
         # Where the circuit cannot be converted with its parameters, the second try says why.
         compiled = self._plans.compiled(sweep, observables) or compile(circuit, observables, **self._settings.options)
-        derivatives: Reals = compiled.value_and_gradient(sweep.points[0])[1][0]
-        return derivatives
+        _, derivatives = compiled.value_and_gradient(sweep.points[0])
+        return dict(zip(sweep.conversion.names, derivatives[0].tolist(), strict=True))
 
     def _checked(self, given: Any, precision: float) -> tuple[EstimatorPub, list[Observable]]:
         """The pub, and its observables as a flat list."""

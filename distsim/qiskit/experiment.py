@@ -15,7 +15,7 @@ from qiskit.result.models import ExperimentResult, ExperimentResultData
 
 from distsim import api
 from distsim.circuit import Circuit
-from distsim.circuit.operations import Kraus, Noise
+from distsim.circuit.operations import If, Kraus, Noise, While
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
 from distsim.compiled.circuit import CompiledCircuit, compile
@@ -96,9 +96,11 @@ class Experiment:
     def _automatic_method(self, circuit: Circuit) -> str:
         """One density matrix costs as much as 2ⁿ trajectories, and gives exact averages."""
         noise, saves = self._options["noise"], self._saves.values()
-        if not all(save.is_of_all_shots for save in saves):
+        kinds = set(map(type, walk(circuit.operations)))
+        if noise is None and Kraus not in kinds:
             return "statevector"
-        if noise is None and not any(isinstance(operation, Kraus) for operation in walk(circuit.operations)):
+        # Under conditions, even a density matrix may have to branch, or hold a copy for each value of their bits.
+        if any(not save.is_of_all_shots or save.needs_pure_state or kinds & {If, While} for save in saves):
             return "statevector"
         program = prepare(circuit, noise, use=Use(observed=None if saves else (), sampled=not saves, binds=True))
         has_noise = any(isinstance(operation, Noise) for operation in walk(program.body))

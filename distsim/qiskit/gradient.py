@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
@@ -49,7 +50,6 @@ class AdjointGradient(BaseEstimatorGradient):  # type: ignore[misc]
         for circuit, observable, values, wanted in zip(
             circuits, observables, parameter_values, parameters, strict=True
         ):
-            places = {parameter.name: place for place, parameter in enumerate(circuit.parameters)}
             derivatives = self._estimator.gradient(circuit, observable, values)
-            gradients.append(derivatives[[places[parameter.name] for parameter in wanted]])
+            gradients.append(np.array([derivatives[parameter.name] for parameter in wanted]))
         return EstimatorGradientResult(gradients, [{"parameters": wanted} for wanted in parameters], precision=0.0)

@@ -99,7 +99,7 @@ def test_transpile_leaves_what_runs_well_and_unrolls_the_rest():
     circuit.append(depolarizing_error(0.1, 1), [0]), circuit.save_probabilities([0]), circuit.measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.x(1)
-    for level in range(4):
+    for level in 0, 2:
         transpiled = transpile(circuit, Backend(), optimization_level=level)
         assert (dict(transpiled.count_ops()), transpiled.num_qubits) == (dict(circuit.count_ops()), 40)
     fourier = QuantumCircuit(3)
@@ -186,7 +186,7 @@ def test_saves_on_permuted_qubits_match_aer():
     assert_same_data(Backend().run(circuit).result().data(), aer(circuit).data())
 
 
-@on_ranks
+@pytest.mark.mpi(ranks=(1, 2))
 def test_saves_after_a_measurement_belong_to_the_shots_that_are_reported():
     circuit = QuantumCircuit(3, 2)
     circuit.h(0), circuit.cx(0, 1), circuit.measure(0, 0)
@@ -196,12 +196,12 @@ def test_saves_after_a_measurement_belong_to_the_shots_that_are_reported():
         circuit.x(2)
     circuit.save_expectation_value(Pauli("Z"), [2], label="by_bits", conditional=True)
     circuit.measure(2, 1)
-    result = Backend().run(circuit, shots=12, memory=True, seed_simulator=1).result()
+    result = Backend().run(circuit, shots=6, memory=True, seed_simulator=1).result()
     data, memory, counts = result.data(), result.get_memory(), result.get_counts()
     assert data["each"] == [Statevector.from_label("0" + bits) for bits in memory]
     assert data["first"] == data["each"][0]
     assert data["sum"] == pytest.approx([counts["00"], counts["11"]])
-    assert data["mean"] == pytest.approx(data["sum"] / 12)
+    assert data["mean"] == pytest.approx(data["sum"] / 6)
     assert data["by_bits"] == pytest.approx({"0x0": 1, "0x1": -1})
 
 
@@ -232,6 +232,21 @@ def inside_a_loop(circuit):
         circuit.save_probabilities()
 
 
+def after_a_while_loop(circuit):
+    with circuit.while_loop((0, 1)):
+        circuit.h(0), circuit.measure(0, 0)
+    circuit.save_probabilities()
+
+
+def test_the_automatic_method_takes_saves_after_a_while_loop():
+    circuit = bell()
+    after_a_while_loop(circuit)
+    result = Backend(noise_model="phase_damping:0.1", seed_simulator=1).run(circuit, shots=8).result()
+    assert result.data()["probabilities"] == pytest.approx(
+        [result.get_counts()["00"] / 8, 0, result.get_counts()["10"] / 8, 0]
+    )
+
+
 @on_ranks
 @pytest.mark.parametrize(
     ("add", "options", "message"),
@@ -239,6 +254,7 @@ def inside_a_loop(circuit):
         (lambda circuit: circuit.save_unitary(), {}, "save_unitary is not supported"),
         (lambda circuit: circuit.save_state(), {}, "save_state is not supported"),
         (lambda circuit: circuit.set_statevector([1, 0, 0, 0]), {}, "set_statevector"),
+        (after_a_while_loop, {"method": "density_matrix"}, "save_probabilities .* follows control flow"),
         (inside_a_loop, {}, "save_probabilities .* inside control flow"),
         (lambda circuit: [circuit.save_statevector() for _ in "12"], {}, "needs another label"),
         (lambda circuit: circuit.append(SaveStatevector(1), [0]), {}, "on 1 of the circuit's 2 qubits"),

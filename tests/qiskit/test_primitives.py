@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit import Parameter
+from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import HamiltonianGate, efficient_su2
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 
 from distsim import InputError, compile
+from distsim.formats.qiskit import angles as angles_module
 from distsim.qiskit import Estimator, Sampler
 from tests import reference
 
@@ -156,6 +157,46 @@ def test_circuits_and_observables_that_change_between_calls():
     assert value() == pytest.approx(2 * np.cos(0.5))
     circuit.data[1] = circuit.data[1].replace(params=[0.4])
     assert value() == pytest.approx(2 * np.cos(0.7))
+
+
+def test_a_kept_conversion_follows_every_change_in_place():
+    estimator, circuit, (a, b) = Estimator(), QuantumCircuit(2), map(Parameter, "ab")
+    circuit.ry(a / b.exp(), 0), circuit.ry(0.2, 1), circuit.cx(0, 1), circuit.rx(b, 0)
+    own = Gate("own", 1, [])
+    own.definition = QuantumCircuit(1)
+    own.definition.ry(0.3, 0)
+
+    def replace(index, **fields):
+        circuit.data[index] = circuit.data[index].replace(**fields)
+
+    changes = [
+        lambda: None,
+        lambda: replace(0, params=[b.exp() / a]),
+        lambda: replace(0, params=[b.exp() * a]),
+        lambda: replace(1, params=[0.2 + 1e-11]),
+        lambda: replace(2, qubits=circuit.qubits[::-1]),
+        lambda: replace(3, params=[a]),
+        lambda: circuit.append(own, [0], copy=False),
+        lambda: own.definition.ry(0.4, 0),
+    ]
+    found = []
+    for change in changes:
+        change()
+        pubs = [(circuit, SparsePauliOp(["ZI", "XZ", "IX", "IY"], [1, 2, 3, 4]), [0.3, 0.7])]
+        value = float(estimator.run(pubs).result()[0].data.evs)
+        assert value == pytest.approx(StatevectorEstimator().run(pubs).result()[0].data.evs, rel=0, abs=1e-13)
+        found.append(value)
+    assert np.abs(np.diff(found)).min() > 1e-12, found
+
+
+def test_expressions_are_bound_first_if_qiskits_steps_cannot_be_read(monkeypatch):
+    assert angles_module.can_read_expressions()
+    monkeypatch.setattr(angles_module, "can_read_expressions", lambda: False)
+    circuit = QuantumCircuit(1)
+    circuit.ry(1 / Parameter("t"), 0)
+    assert Estimator().run([(circuit, "Z", [2.0])]).result()[0].data.evs == pytest.approx(np.cos(0.5))
+    with pytest.raises(InputError, match="needs its parameters bound"):
+        compile(circuit)
 
 
 def test_a_loop_compiles_its_circuit_once(monkeypatch):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from math import isfinite
 from typing import Any
 
@@ -47,13 +48,15 @@ class AngleReader:
                 checked_angles(gate_name, angles, len(angles))
         return angles
 
-    def _angle(self, gate_name: str, value: Any) -> Angle:
+    def _angle(self, gate_name: str, value: Any, is_operand: bool = False) -> Angle:
         if isinstance(value, qk.Parameter):
             if value.name not in self.named:
                 raise NeedsValuesError(f"{gate_name} has the parameter {value.name!r}, which the circuit does not list")
             return self.named[value.name]
         if isinstance(value, qk.ParameterExpression) and value.parameters:
-            return self._expression(gate_name, value)
+            if not (is_operand or can_read_expressions()):
+                raise NeedsValuesError(f"with this release of Qiskit, the angle {value} needs its parameters bound")
+            return self.replayed(gate_name, value)
         try:
             number = complex(value)
         except (TypeError, ValueError, RuntimeError):
@@ -62,14 +65,15 @@ class AngleReader:
             raise NeedsValuesError(f"the angles of {gate_name} must be real numbers, not {value}")
         return number.real
 
-    def _expression(self, gate_name: str, expression: qk.ParameterExpression) -> Angle:
+    def replayed(self, gate_name: str, expression: qk.ParameterExpression) -> Angle:
         """Runs the steps for a stack machine in which Qiskit saves an expression: it has no public tree."""
         stack: list[Angle] = []
         for step in expression._qpy_replay:
             name = getattr(step.op, "name", None) or str(step.op).rpartition(".")[2]
             if name not in _UNARY_STEPS and name.removeprefix("R") not in _BINARY_STEPS and name != "CONJ":
                 raise NeedsValuesError(f"the angle {expression} of {gate_name} cannot be kept; bind its parameters")
-            stack += [self._angle(gate_name, value) for value in (step.lhs, step.rhs) if value is not None]
+            operands = [value for value in (step.lhs, step.rhs) if value is not None]
+            stack += [self._angle(gate_name, value, is_operand=True) for value in operands]
             if name in _UNARY_STEPS:
                 stack.append(apply_function(_UNARY_STEPS[name], stack.pop()))
             elif name != "CONJ":
@@ -78,6 +82,21 @@ class AngleReader:
                     name, left, right = name.removeprefix("R"), right, left
                 stack.append(_BINARY_STEPS[name](left, right))
         return stack.pop() if stack else self._angle(gate_name, next(iter(expression.parameters)))
+
+
+@cache
+def can_read_expressions() -> bool:
+    """Qiskit's steps are private, and some releases swap their operands. So a known expression is tried first."""
+    a, b = Parameter("a"), Parameter("b")
+    x, y = qk.Parameter("a"), qk.Parameter("b")
+    given = (x / y.exp(), x.sin() / y, x - y.sin(), 2 / x.exp(), 2 ** x.sin(), (x + y).bind({y: 3.0}))
+    exp, sin = apply_function("exp", b), apply_function("sin", a)
+    expected = [a / exp, sin / b, a - apply_function("sin", b), 2 / apply_function("exp", a)]
+    expected += [apply_function("pow", 2.0, sin), a + 3.0]
+    try:
+        return [AngleReader("ab").replayed("", each) for each in given] == expected
+    except (AttributeError, IndexError, TypeError, InputError):
+        return False
 
 
 class AngleWriter:
