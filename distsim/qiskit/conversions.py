@@ -95,8 +95,8 @@ def _description(source: QuantumCircuit) -> list[Any] | None:
     description = [list(source.qubits), list(source.clbits), [(each.name, *each) for each in source.cregs]]
     description.append([_exact(source.global_phase)])
     for each in source.data:
-        if each.is_standard_gate():
-            description += each.name, each.label, each.qubits, list(map(_exact, each.params))
+        if each.is_standard_gate() and each.label is None:
+            description += each.name, each.qubits, list(map(_exact, each.params))
         elif getattr(each.operation, "base_class", None) in _PLAIN:
             description += each.name, each.qubits, each.clbits
         else:

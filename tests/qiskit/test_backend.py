@@ -18,6 +18,7 @@ import distsim
 from distsim import InputError
 from distsim.qiskit import Backend
 from tests import reference
+from tests.launch import launch
 
 on_ranks = pytest.mark.mpi(ranks=(1, 4))
 ANSATZ = efficient_su2(4, reps=1)
@@ -144,6 +145,11 @@ def test_from_backend_copies_a_device():
     assert ours["density_matrix"].purity().real < 0.95
     assert backend.run(circuit, noise_model=None).result().data()["density_matrix"].purity() == pytest.approx(1)
     assert "save_density_matrix" not in device.target
+
+
+def test_a_bare_import_of_distsim_finds_the_backend_and_loads_no_more_than_it_needs():
+    script = "import sys, distsim; assert 'qiskit' not in sys.modules; distsim.qiskit.Backend().target; print(*sys.modules)"
+    assert {"qiskit_aer", "qiskit_algorithms"}.isdisjoint(launch(sys.executable, "-c", script).stdout.split())
 
 
 def test_only_a_devices_noise_needs_aer(monkeypatch):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Gate, Parameter
-from qiskit.circuit.library import HamiltonianGate, efficient_su2
+from qiskit.circuit.library import HamiltonianGate, RYGate, efficient_su2
 from qiskit.primitives import StatevectorEstimator, StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
 
@@ -171,8 +171,8 @@ def test_a_kept_conversion_follows_every_change_in_place():
 
     changes = [
         lambda: None,
-        lambda: replace(0, params=[b.exp() / a]),
-        lambda: replace(0, params=[b.exp() * a]),
+        lambda: replace(0, operation=RYGate(b.exp() / a)),
+        lambda: replace(0, operation=RYGate(b.exp() * a)),
         lambda: replace(1, params=[0.2 + 1e-11]),
         lambda: replace(2, qubits=circuit.qubits[::-1]),
         lambda: replace(3, params=[a]),
@@ -186,7 +186,7 @@ def test_a_kept_conversion_follows_every_change_in_place():
         value = float(estimator.run(pubs).result()[0].data.evs)
         assert value == pytest.approx(StatevectorEstimator().run(pubs).result()[0].data.evs, rel=0, abs=1e-13)
         found.append(value)
-    assert np.abs(np.diff(found)).min() > 1e-12, found
+    assert np.abs(np.diff(found)).min() > 1e-12
 
 
 def test_expressions_are_bound_first_if_qiskits_steps_cannot_be_read(monkeypatch):
