@@ -73,6 +73,8 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "qiskit":
+        return import_module("distsim.qiskit")
     if name not in _HOMES:
         raise AttributeError(f"module 'distsim' has no attribute {name!r}")
     return getattr(import_module(f"distsim.{_HOMES[name]}"), name)

@@ -148,7 +148,9 @@ def test_from_backend_copies_a_device():
 
 
 def test_a_bare_import_of_distsim_finds_the_backend_and_loads_no_more_than_it_needs():
-    script = "import sys, distsim; assert 'qiskit' not in sys.modules; distsim.qiskit.Backend().target; print(*sys.modules)"
+    script = (
+        "import sys, distsim; assert 'qiskit' not in sys.modules; distsim.qiskit.Backend().target; print(*sys.modules)"
+    )
     assert {"qiskit_aer", "qiskit_algorithms"}.isdisjoint(launch(sys.executable, "-c", script).stdout.split())
 
 
