@@ -26,8 +26,9 @@ from measuring import (
     timed,
 )
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.library import PauliEvolutionGate, efficient_su2
 from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import Pauli
 from qiskit.synthesis import adder_ripple_c04, synth_qft_full
 from qiskit.transpiler import CouplingMap
 
@@ -91,13 +92,31 @@ def ansatz(random: Random, qubits: int) -> QuantumCircuit:
     return circuit.assign_parameters([random.uniform(0, 2 * pi) for _ in circuit.parameters])
 
 
+def pauli_evolution(random: Random, qubits: int) -> QuantumCircuit:
+    """Rotations about strings on six qubits, each as a ladder of CXs."""
+    circuit = _superposition(random, qubits)
+    for _ in range(30):
+        string = Pauli("".join(random.choices("XYZ", k=6)))
+        circuit.append(PauliEvolutionGate(string, random.random()), sorted(random.sample(range(qubits), 6)))
+    return circuit
+
+
 def random_gates(random: Random, qubits: int) -> QuantumCircuit:
     return random_circuit(qubits, qubits, max_operands=3, seed=random.getrandbits(32))
 
 
 CIRCUITS = {
     build.__name__: build
-    for build in (entangled_qft, phase_estimation, amplitude_estimation, qaoa, adder, ansatz, random_gates)
+    for build in (
+        entangled_qft,
+        phase_estimation,
+        amplitude_estimation,
+        qaoa,
+        adder,
+        ansatz,
+        pauli_evolution,
+        random_gates,
+    )
 }
 
 

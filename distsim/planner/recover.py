@@ -11,9 +11,10 @@ from distsim.bits import bits_in
 from distsim.planner.flips import recover_flips
 from distsim.planner.layout import Layout
 from distsim.planner.multiplexors import diagonalise_multiplexors
-from distsim.planner.nodes import NOISE, Flip, Lowered, OneQubit, Phase
+from distsim.planner.nodes import NOISE, Flip, Lowered, OneQubit, Pauli, Phase
 from distsim.planner.one_qubit import X, product
 from distsim.planner.phases import add_phase, is_plain_phase, tidy
+from distsim.planner.selection import EVERY_QUBIT
 from distsim.planner.timelines import Timelines
 
 # One rotation of 2^this amplitudes takes a few times as long as the work here on one node.
@@ -91,9 +92,11 @@ class _Leftovers:
             self._add(Phase(flip.reads, pi, flip.zeros ^ (flip.reads & self.inverted)))
 
     def _add_other(self, node: Lowered) -> None:
-        owed = self.inverted & (node.reads | node.writes)
+        # Anything left for later could land inside a run of Pauli rotations, and cut it in two.
+        writes = EVERY_QUBIT if type(node) is Pauli else node.writes
+        owed = self.inverted & (node.reads | writes)
         self.inverted ^= owed
-        self._write_phases([key for key in self._angles if key & (node.writes | owed)])
+        self._write_phases([key for key in self._angles if key & (writes | owed)])
         if owed and type(node) is OneQubit:
             self.out.append(OneQubit(node.writes, product(node.entries, X)))
         else:

@@ -12,7 +12,7 @@ from qiskit.synthesis import adder_ripple_c04, synth_qft_full
 from qiskit.transpiler import CouplingMap
 
 import distsim
-from distsim import Circuit
+from distsim import Circuit, Parameter
 from distsim.algorithms.arithmetic import multiply_add
 from distsim.formats import from_qiskit
 from distsim.planner import recover as recovering
@@ -25,7 +25,7 @@ from distsim.planner.recover import _is_worth_trying, recover
 from distsim.planner.restate import restate
 from distsim.planner.steps import HardwareProfile
 from tests import reference
-from tests.random_circuits import crowded_circuit, random_circuit
+from tests.random_circuits import crowded_circuit, pauli_rotations, random_circuit
 
 PROFILE = HardwareProfile(tile_bits=6, run_bits=2, lane_bits=0, radix_bits=3, single=False)
 DEVICES = [(gate, level) for gate in ("cz", "ecr", "cx") for level in (1, 2)]
@@ -157,3 +157,12 @@ def test_recovery_is_only_tried_where_it_could_pay():
     assert is_tried(adder, 24)
     assert not is_tried(adder, 16)
     assert not is_tried(fourier, 24)
+
+
+@pytest.mark.parametrize("gate", ["cz", "ecr"])
+def test_parameters_and_pauli_rotations_end_runs(gate):
+    angle, adder = Parameter("angle"), for_device(adder_ripple_c04(2, kind="full"), gate, 2)
+    circuit = random_circuit(6, 20, 0, wide=False).append(adder).ry(angle, 1).cp(2 * angle, 2, 4).append(adder)
+    circuit.rxx(angle, 0, 3).append(pauli_rotations(6, 20, 0)).append(adder)
+    found = distsim.compile(circuit).simulate([0.7]).to_numpy()
+    np.testing.assert_allclose(found, reference.statevector(circuit.bind([0.7])), atol=2e-13, rtol=0)
