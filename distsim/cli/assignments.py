@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from tokenize import TokenError
 from typing import Any
 
+import numpy as np
+
 from distsim.errors import InputError
-from distsim.formats.text import file_name, read_text
+from distsim.formats.text import decode, file_name, read_bytes
 
 # Where it was said, the parameter's name, and the text of its value.
 _Assignment = tuple[str, str, str]
 
 _DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"([-+]?) *(?:({_DECIMAL})|(?:({_DECIMAL}) *\*? *)?(?:pi|π))(?: */ *({_DECIMAL}))?")
-_PAIR = re.compile(r"""["']?(.+?)["']?(?:\s*[=:,;]\s*|\s+)(.+)""")
+# A name may have spaces, unless nothing else sets it off from the value.
+_PAIR = re.compile(r"""["']?(.+?)["']?\s*[=:,;]\s*(.+)""")
+_SPACED_PAIR = re.compile(r"""["']?(.+?)["']?\s+(.+)""")
+# What Python prints round a number or an array of NumPy's.
+_WRAPPED = re.compile(r"(?:np\.float\d+|array)\(([^()]*)\)")
 
 
 def read_assignments(words: Iterable[str], names: Sequence[str]) -> dict[str, float]:
@@ -56,8 +64,11 @@ def _number(text: str) -> float | None:
 
 
 def _in_file(path: str, names: Sequence[str]) -> list[_Assignment]:
-    """A JSON object, a line for each parameter, or bare numbers in the order of `names`."""
-    file, text = file_name(path), read_text(path)
+    """A JSON object, a line for each parameter, or bare numbers in the order of `names`, as text or from `np.save`."""
+    file, content = file_name(path), read_bytes(path)
+    if content.startswith(np.lib.format.MAGIC_PREFIX):
+        return _in_order(file, _saved_array(file, content), names)
+    text = _WRAPPED.sub(r"\1", decode(content, file))
     if text.lstrip().startswith("{"):
         return list(_in_json(file, text))
     lines = [(number, line.partition("#")[0].strip()) for number, line in enumerate(text.split("\n"), 1)]
@@ -65,17 +76,30 @@ def _in_file(path: str, names: Sequence[str]) -> list[_Assignment]:
     # As NumPy prints or saves an array, or as JSON has a list.
     words = [word for _, line in lines for word in re.split(r"[\s,\[\]]+", line) if word]
     if all(_number(word) is not None for word in words):
-        if len(words) != len(names):
-            raise InputError(f"{file} has {len(words):,} number(s), but the circuit has {len(names):,} parameter(s)")
-        return [(file, name, word) for name, word in zip(names, words, strict=True)]
+        return _in_order(file, words, names)
+    if "..." in words:
+        raise InputError(f"{file} has '...' in it: the array was printed with values left out. Use `numpy.save`.")
     assignments = []
     for number, line in lines:
-        if not (pair := _PAIR.fullmatch(line.rstrip(",;"))):
+        if not (pair := _PAIR.fullmatch(line.rstrip(",;")) or _SPACED_PAIR.fullmatch(line.rstrip(",;"))):
             raise InputError(f"{file}, line {number}: expected NAME=VALUE, not {line[:40]!r}")
         is_header = number == lines[0][0] and pair[1] not in names and pair[2].strip('"').lower() == "value"
         if not is_header:
             assignments.append((f"{file}, line {number}", pair[1], pair[2].strip('"')))
     return assignments
+
+
+def _in_order(file: str, words: Sequence[str], names: Sequence[str]) -> list[_Assignment]:
+    if len(words) != len(names):
+        raise InputError(f"{file} has {len(words):,} number(s), but the circuit has {len(names):,} parameter(s)")
+    return [(file, name, word) for name, word in zip(names, words, strict=True)]
+
+
+def _saved_array(file: str, content: bytes) -> list[str]:
+    try:
+        return list(map(str, np.load(io.BytesIO(content), allow_pickle=False).ravel().tolist()))
+    except (ValueError, EOFError, SyntaxError, TokenError) as error:
+        raise InputError(f"{file} is not an array of numbers as `numpy.save` writes it: {error}") from None
 
 
 def _in_json(file: str, text: str) -> Iterator[_Assignment]:

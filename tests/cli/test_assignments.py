@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from distsim import InputError
@@ -25,6 +26,8 @@ def read(tmp_path):
         "a\t1/2\nθ[0]: -2e0\n",
         '{"a": 0.5, "θ": [-2]}',
         "[0.5, -2]",
+        "array([ 0.5,\n       -2. ])",
+        "[np.float64(0.5), np.float64(-2.0)]",
         "5.0e-01\n-2.0e+00\n",
     ],
 )
@@ -52,3 +55,16 @@ def test_a_typed_value_overrules_a_file(read):
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_an_array_that_numpy_saved(tmp_path):
+    path = tmp_path / "best.npy"
+    np.save(path, [0.1 + 0.2, -2])
+    assert read_assignments([f"@{path}"], NAMES) == {"a": 0.1 + 0.2, "θ[0]": -2}
+    path.write_bytes(path.read_bytes()[:-4])
+    with pytest.raises(InputError, match="not an array of numbers"):
+        read_assignments([f"@{path}"], NAMES)
+
+
+def test_a_name_may_have_spaces(read):
+    assert read("layer 1 = 0.5\nlayer 2,2\n") == {"layer 1": 0.5, "layer 2": 2}
