@@ -199,6 +199,7 @@ def test_doubtful_tables_are_refused(read, content, message):
         ("a,0\nb,10\nc,20\nd,30\n", [0, 10, 20, 30], [5]),
         ("a,10000000000000\nb,3\nc,5\nd,10000000000009\n", [10**13, 3, 5, 10**13 + 9], []),
         ("a,1\nb,2\nc,3\nd,4\ne,0\n", [1, 2, 3, 4, 0], []),
+        ("a,10.4\nb,20.4\nc,30.4\nGesamt,61\n", [10.4, 20.4, 30.4], [5]),
     ],
 )
 def test_arithmetic_decides_what_is_a_total_and_each_such_row_is_named(read, rows, data, lines):

@@ -123,7 +123,7 @@ class _Column:
             for total_then, counted_then, rounding_then in (start, *recent):
                 parts = counted - counted_then
                 # A labelled total may have been added up before its parts were rounded for display.
-                slack = noise + (rounding - rounding_then + _rounding(number) if labelled else 0)
+                slack = noise + (_total_rounding(number, rounding - rounding_then) if labelled else 0)
                 if parts and abs(total - total_then - number) <= slack and (number or labelled) and accept(row, parts):
                     found[row] = parts
                     earlier.append((total, counted, rounding))
@@ -132,6 +132,11 @@ class _Column:
                 total, counted = total + number, counted + (number != 0)
                 rounding += _rounding(number) if self._labelled else 0
         return found
+
+
+def _total_rounding(total: float, of_parts: float) -> float:
+    """How far a total may be from the sum of its parts. Above parts with decimals, a whole one may be rounded too."""
+    return of_parts + (_rounding(total) or (0.5 if of_parts and abs(total) >= _SMALL else 0.0))
 
 
 def _rounding(number: float) -> float:
