@@ -64,3 +64,7 @@ def test_what_cannot_be_planned(cli):
     assert "doctor cannot be planned" in cli.refusal("plan", "doctor")
     assert "name the command" in cli.refusal("plan", "--ranks", 4)
     assert "distsim shor --help" in cli.refusal("plan", "shor", 15, "--bass", 2)
+
+
+def test_a_plan_refuses_the_amplitudes_of_a_density_matrix_as_the_run_would(cli, qasm):
+    assert "has no amplitudes" in cli.refusal("plan", "run", qasm(2, "h q;"), "--method", "density", "--amplitudes", 0)

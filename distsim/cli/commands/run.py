@@ -26,6 +26,8 @@ from distsim.errors import InputError, whole_number
 from distsim.formats import UPhase, read_observable
 from distsim.formats.text import printable
 from distsim.jobs.state import checked_basis_indices
+from distsim.methods.interface import no_amplitudes
+from distsim.methods.table import METHODS
 from distsim.operators.observable import Observable, checked_observable
 
 EXAMPLES = """
@@ -78,6 +80,8 @@ def workload(args: Namespace) -> Workload:
     get_world().on_root(lambda: _check_arguments(args))
     circuit, point = _circuit(args)
     checked_basis_indices(args.amplitudes, circuit.num_qubits)
+    if (args.amplitudes or args.save_state) and METHODS[args.method or "statevector"].mixed:
+        raise no_amplitudes()
     shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
     return Workload(circuit, shots, expect=_observables(args, circuit), gradient_at=point)
 
@@ -125,7 +129,7 @@ def _expectation_lines(means: list[float], errors: list[float] | None) -> list[s
 
 def _gradient_lines(gradients: list[dict[str, float]]) -> list[str]:
     return [
-        f"derivative of expectation {number} by {printable(name)}  {value:+.10g}"
+        f"derivative of expectation {number} by {printable(name)}  {value:+z.10g}"
         for number, gradient in enumerate(gradients, 1)
         for name, value in gradient.items()
     ]
