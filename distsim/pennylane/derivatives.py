@@ -11,14 +11,14 @@ from distsim.kernels.store import Reals
 from distsim.pennylane.exact import is_pauli_mean
 from distsim.pennylane.observables import as_observable
 from distsim.pennylane.simulator import Simulator
-from distsim.pennylane.translation import Translation, wire_order
+from distsim.pennylane.translation import Translation, is_broadcast, wire_order
 
 
 class Differentiable:
     """A tape that the device has preprocessed for the adjoint method. Results are in the forms that PennyLane takes."""
 
     def __init__(self, simulator: Simulator, tape: Any) -> None:
-        if tape.shots or tape.batch_size or not all(map(is_pauli_mean, tape.measurements)):
+        if tape.shots or is_broadcast(tape) or not all(map(is_pauli_mean, tape.measurements)):
             raise DeviceError(
                 "only exact expectation values, without broadcasting, are supported by the adjoint method"
             )

@@ -85,7 +85,7 @@ class Device(qml.devices.Device):  # type: ignore[misc]
             return False
         if self._simulator.has_noise or self._simulator.method != "statevector":
             return False
-        return circuit is None or suits_adjoint(circuit)
+        return circuit is None or suits_adjoint(circuit, self.wires)
 
     supports_jvp = supports_vjp = supports_derivatives
 

@@ -11,7 +11,7 @@ from pennylane import measurements as kinds
 from distsim.jobs.state import State
 from distsim.pennylane.observables import as_observable, is_pauli_sum
 from distsim.pennylane.simulator import Simulator
-from distsim.pennylane.translation import Translation, wire_order
+from distsim.pennylane.translation import Translation, is_broadcast, wire_order
 
 _OF_DENSITY_MATRIX = (kinds.DensityMatrixMP, kinds.VnEntropyMP, kinds.MutualInfoMP)
 
@@ -23,13 +23,14 @@ def is_pauli_mean(measurement: Any) -> bool:
 
 def exact_results(simulator: Simulator, tape: Any) -> Any:
     translation = Translation(_wires(tape), tape.operations)
-    points = translation.points(tape.batch_size)
+    batch_size = tape.batch_size if is_broadcast(tape) else None
     if all(map(is_pauli_mean, tape.measurements)):
         observables = tuple(as_observable(each.obs, translation.qubit_of) for each in tape.measurements)
-        columns = list(simulator.compiled(translation.structure, observables).expectation(points).T)
+        compiled = simulator.compiled(translation.structure, observables)
+        columns = list(compiled.expectation(translation.points(batch_size)).T)
     else:
-        columns = _from_states(simulator, translation, tape)
-    results = tuple(column if tape.batch_size else column[0] for column in columns)
+        columns = _from_states(simulator, translation, tape, batch_size)
+    results = tuple(column if batch_size else column[0] for column in columns)
     return results[0] if len(results) == 1 else results
 
 
@@ -39,7 +40,7 @@ def _wires(tape: Any) -> list[Any]:
     return list(dict.fromkeys([*asked, *wire_order(tape)]))
 
 
-def _from_states(simulator: Simulator, translation: Translation, tape: Any) -> list[Any]:
+def _from_states(simulator: Simulator, translation: Translation, tape: Any, batch_size: int | None) -> list[Any]:
     """For each measurement, an array with an entry for each point. Only one state is held at a time."""
     by_rotation: dict[tuple[Any, ...], list[int]] = {}
     for number, each in enumerate(tape.measurements):
@@ -49,12 +50,12 @@ def _from_states(simulator: Simulator, translation: Translation, tape: Any) -> l
     for gates, numbers in by_rotation.items():
         rotated = translation.followed_by(gates)
         compiled = simulator.compiled(rotated.structure)
-        for point in rotated.points(tape.batch_size):
+        for point in rotated.points(batch_size):
             state = compiled.simulate(point)
             for number in numbers:
                 columns[number].append(_measured(tape.measurements[number], state, translation))
             del state
-    return [np.stack(column) if tape.batch_size else column for column in columns]
+    return [np.stack(column) if batch_size else column for column in columns]
 
 
 def _measured(measurement: Any, state: State, translation: Translation) -> Any:
@@ -63,7 +64,9 @@ def _measured(measurement: Any, state: State, translation: Translation) -> Any:
     if isinstance(measurement, kinds.ProbabilityMP):
         return state.probabilities(least_first)
     if isinstance(measurement, _OF_DENSITY_MATRIX):
-        return measurement.process_density_matrix(state.density_matrix(least_first), wires)
+        # Some of these take a wire's label for its place.
+        numbered = _numbered(measurement, wires)
+        return numbered.process_density_matrix(state.density_matrix(least_first), qml.wires.Wires(range(len(wires))))
     if isinstance(measurement, kinds.PurityMP):
         return np.float64(state.purity(least_first))
     if not isinstance(measurement, (kinds.ExpectationMP, kinds.VarianceMP)):
@@ -74,5 +77,9 @@ def _measured(measurement: Any, state: State, translation: Translation) -> Any:
     if is_pauli_sum(measurement.obs):
         statistic = state.expectation if isinstance(measurement, kinds.ExpectationMP) else state.variance
         return np.float64(statistic(as_observable(measurement.obs, translation.qubit_of)))
-    numbered = measurement.map_wires({wire: place for place, wire in enumerate(translation.wires)})
-    return qml.devices.qubit.measure(numbered, state.to_numpy().reshape([2] * state.num_qubits))
+    amplitudes = state.to_numpy().reshape([2] * state.num_qubits)
+    return qml.devices.qubit.measure(_numbered(measurement, translation.wires), amplitudes)
+
+
+def _numbered(measurement: Any, wires: Any) -> Any:
+    return measurement.map_wires({wire: place for place, wire in enumerate(wires)})

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pennylane as qml
@@ -16,7 +17,7 @@ from distsim.pennylane.deferred import Projector, Transformed, defer, only_resul
 from distsim.pennylane.exact import is_pauli_mean
 from distsim.pennylane.gates import PAULI_ROTATIONS, RULES, innermost, takes_angles
 from distsim.pennylane.simulator import Simulator
-from distsim.pennylane.translation import wire_order
+from distsim.pennylane.translation import is_broadcast, wire_order
 
 NAME = "distsim.qubit"
 _GIVEN_AS_NUMBERS = (qml.QubitUnitary, qml.DiagonalQubitUnitary, qml.BasisState)
@@ -30,18 +31,26 @@ _TARGET_GATES = {
 }
 # An initial state is an array over all wires on every rank. Beyond this many, a narrow one is made by gates instead.
 _MOST_WIRES_OF_ARRAY, _MOST_WIRES_BY_GATES = 24, 12
+# Making a transform takes milliseconds, and PennyLane asks for the pipeline in every call.
+_as_transform = cache(qml.transform)
+# PennyLane asks whether a tape suits the adjoint method just before it preprocesses it, and both need its
+# decomposition, which is most of the time of a small circuit. By tape: the device's wires, and the decomposed tape.
+_just_decomposed: WeakKeyDictionary[Any, tuple[Any, Any]] = WeakKeyDictionary()
 
 
 def pipeline(simulator: Simulator, wires: Any, adjoint: bool) -> Any:
     """`wires` are the device's, or None."""
+    steps: list[tuple[Any, ...]] = [
+        (_decompose, wires, adjoint),
+        (_validate, simulator.has_noise, simulator.method),
+        (defer,),
+        (postselect,),
+        *([(_for_adjoint,)] if adjoint else []),
+        (_expand_batch, adjoint),
+    ]
     transforms = qml.CompilePipeline()
-    transforms.add_transform(qml.transform(_decompose), wires, adjoint)
-    transforms.add_transform(qml.transform(_validate), simulator.has_noise, simulator.method)
-    transforms.add_transform(qml.transform(defer))
-    transforms.add_transform(qml.transform(postselect))
-    if adjoint:
-        transforms.add_transform(qml.transform(_for_adjoint))
-    transforms.add_transform(qml.transform(_expand_batch), adjoint)
+    for function, *arguments in steps:
+        transforms.add_transform(_as_transform(function), *arguments)
     return transforms
 
 
@@ -50,7 +59,7 @@ def is_differentiated(value: Any) -> bool:
     return not isinstance(value, (float, qml.numpy.tensor)) and bool(qml.math.requires_grad(value))
 
 
-def suits_adjoint(tape: Any) -> bool:
+def suits_adjoint(tape: Any, wires: Any) -> bool:
     if tape.shots or not all(map(is_pauli_mean, tape.measurements)):
         return False
     if any(each.obs.pauli_rep is None and _has_differentiated_matrix(each.obs) for each in tape.measurements):
@@ -58,9 +67,11 @@ def suits_adjoint(tape: Any) -> bool:
     if all(map(takes_angles, tape.operations)):
         return True
     try:
-        _decompose(tape, None, adjoint=True)
+        decomposed = _into_gates(tape, wires, adjoint=True)
     except DeviceError:
         return False
+    if decomposed is not tape:
+        _just_decomposed[tape] = wires, decomposed
     return True
 
 
@@ -86,19 +97,27 @@ def _starts_from_array(tape: Any, adjoint: bool) -> bool:
     return len(tape.wires) <= _MOST_WIRES_OF_ARRAY or len(first.wires) > _MOST_WIRES_BY_GATES
 
 
+def _into_gates(tape: Any, wires: Any, adjoint: bool) -> Any:
+    known = _just_decomposed.pop(tape, None)
+    if adjoint and known and known[0] is wires:
+        return known[1]
+    (tape,), _ = preprocess.decompose(
+        tape,
+        partial(_runs_whole, adjoint=adjoint),
+        skip_initial_state_prep=_starts_from_array(tape, adjoint),
+        device_wires=wires,
+        target_gates=_TARGET_GATES,
+        name=f"{NAME} and the adjoint method" if adjoint else NAME,
+    )
+    return tape
+
+
 def _decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
     """Also gives measurements of the whole system their wires, in an order that no decomposition changes."""
     order = wires or [wire for wire in wire_order(tape) if not isinstance(wire, DynamicWire)]
     if not all(map(takes_angles, tape.operations)):
-        (tape,), _ = preprocess.decompose(
-            tape,
-            partial(_runs_whole, adjoint=adjoint),
-            skip_initial_state_prep=_starts_from_array(tape, adjoint),
-            device_wires=wires,
-            target_gates=_TARGET_GATES,
-            name=f"{NAME} and the adjoint method" if adjoint else NAME,
-        )
-        if any(isinstance(operator, Allocate) for operator in tape.operations):
+        tape = _into_gates(tape, wires, adjoint)
+        if any(type(operator) is Allocate for operator in tape.operations):
             (tape,), _ = preprocess.device_resolve_dynamic_wires(tape, wires, allow_resets=bool(tape.shots))
     all_wires = wires or qml.wires.Wires(list(dict.fromkeys([*order, *tape.wires])))
     transformed: Transformed = preprocess.validate_device_wires(tape, all_wires, NAME)
@@ -148,7 +167,7 @@ def _for_adjoint(tape: Any) -> Transformed:
 
 def _expand_batch(tape: Any, adjoint: bool) -> Transformed:
     """A batch of angles runs in one call, if it needs neither shots nor a Jacobian. Other batches become many tapes."""
-    if tape.batch_size is None:
+    if not is_broadcast(tape):
         return [tape], only_result
     if not (adjoint or tape.shots) and all(takes_angles(each) for each in tape.operations if each.batch_size):
         return [tape], only_result

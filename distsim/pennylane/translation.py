@@ -25,6 +25,12 @@ def wire_order(tape: Any) -> list[Hashable]:
     return list(dict.fromkeys([*ordered, *measured]))
 
 
+def is_broadcast(tape: Any) -> bool:
+    """PennyLane is slow to find the size of a batch, so it is asked only where some parameter is an array."""
+    has_array = any(getattr(value, "ndim", 0) for operator in tape.operations for value in operator.data)
+    return has_array and tape.batch_size is not None
+
+
 class Translation:
     """Operators on labelled wires, as steps on qubits.
 
