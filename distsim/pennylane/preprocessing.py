@@ -127,7 +127,8 @@ def _decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
 def _validate(tape: Any, has_noise: bool, method: str) -> Transformed:
     for each in tape.measurements:
         if not isinstance(each, kinds.SampleMeasurement if tape.shots else kinds.StateMeasurement):
-            raise DeviceError(f"{each} is not supported on {NAME} {'with' if tape.shots else 'without'} shots")
+            mode = "with finite shots" if tape.shots else "without shots"
+            raise DeviceError(f"Measurement {each} not accepted {mode} on {NAME}")
         if each.obs is not None and not _can_measure(each.obs, bool(tape.shots)):
             raise DeviceError(f"{each} is not supported on {NAME}{' with shots' if tape.shots else ''}")
     if not tape.shots and method != "density":

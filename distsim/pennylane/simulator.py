@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from typing import Any, cast
 
 import numpy as np
@@ -34,6 +35,8 @@ class Simulator:
         self.has_noise: bool = checked["noise"] is not None
         self.random = np.random.default_rng(seed)
         self._kept: LRUCache[Any, CompiledCircuit] = LRUCache(KEPT_CIRCUITS)
+        # Also at exit, when native plans that something still refers to would be reported as leaks.
+        weakref.finalize(self, self._kept.clear)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy compiles its own circuits, since native plans cannot be copied or pickled."""
