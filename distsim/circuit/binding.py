@@ -101,7 +101,8 @@ def _points_of_mapping(values: Mapping[Any, Any], names: Sequence[str]) -> NDArr
     shapes = {column.shape for column in columns} - {()}
     if len(shapes) > 1:
         raise InputError(f"the parameters must have equally many values, and theirs have the shapes {sorted(shapes)}")
-    return np.stack([np.broadcast_to(each, *shapes) for each in columns], axis=-1) if shapes else np.array(columns)
+    shape = next(iter(shapes), ())
+    return np.stack([np.broadcast_to(each, shape) for each in columns], axis=-1) if shape else np.array(columns)
 
 
 def _named_values(key: Any, value: Any) -> Iterable[tuple[Any, Any]]:

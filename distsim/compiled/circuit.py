@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import cached_property, wraps
+from threading import RLock
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, Unpack
 
 import numpy as np
 
@@ -40,6 +41,9 @@ from distsim.options import RunOptions, checked_options
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+
 
 def compile(
     circuit: Circuit | QuantumCircuit,
@@ -64,6 +68,19 @@ def compile(
     return CompiledCircuit(circuit, observable, initial_state, options)
 
 
+def _one_at_a_time(
+    call: Callable[Concatenate[CompiledCircuit, _P], _T],
+) -> Callable[Concatenate[CompiledCircuit, _P], _T]:
+    """Calls from several Python threads wait for each other, since they share the bound values and the memory."""
+
+    @wraps(call)
+    def locked(self: CompiledCircuit, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
+        with self._lock:
+            return call(self, *args, **kwargs)
+
+    return locked
+
+
 class CompiledCircuit:
     """What `compile` gives. Under MPI every rank makes the same calls, and gets the same results.
 
@@ -80,6 +97,7 @@ class CompiledCircuit:
         initial_state: InitialStateLike | None,
         options: RunOptions,
     ) -> None:
+        self._lock = RLock()
         self._world = world = get_world(options.get("comm"))
         with world.together():
             if options.get("checkpoint") is not None:
@@ -98,7 +116,8 @@ class CompiledCircuit:
             world.require_same("the observables", list(map(observable_fingerprint, self._observables)))
         # A file with the initial state stays open for as long as this object lives.
         self._files = ExitStack()
-        initial = self._files.enter_context(opened_initial_state(initial_state, self._circuit.num_qubits, world))
+        opened = opened_initial_state(initial_state, self._circuit.num_qubits, world, copy=True)
+        initial = self._files.enter_context(opened)
         self._session = Session("compile", {}, options, initial)
         self._binder = Binder(self._names, self._session.settings.single)
         self._programs: dict[tuple[bool, bool], Program] = {}
@@ -110,6 +129,7 @@ class CompiledCircuit:
     def __repr__(self) -> str:
         return f"<CompiledCircuit: {self._circuit.num_qubits} qubits, {len(self._names)} parameters>"
 
+    @_one_at_a_time
     def expectation(self, values: Values = ()) -> Any:
         """The observable's mean, as a float. For a 2-D array of points, an array with one for each row.
 
@@ -124,6 +144,7 @@ class CompiledCircuit:
             means = np.array([self._execute(row, request).averages.means for row in rows])
         return self._shaped(means.reshape(len(rows), len(self._observables)), points)
 
+    @_one_at_a_time
     def value_and_gradient(self, values: Values = ()) -> tuple[Any, Reals]:
         """The observable's mean, and an array of its derivatives by the parameters: what SciPy's `jac=True` takes.
 
@@ -141,6 +162,7 @@ class CompiledCircuit:
         require_finite(derivatives, self._names)
         return self._shaped(means, points), self._shaped(derivatives, points)
 
+    @_one_at_a_time
     def weighted_gradient(self, values: Values, weights: Iterable[float]) -> Reals:
         """The gradient of Σ weights[i] · observable i: a vector-Jacobian product, at the cost of one gradient."""
         point, observables = self._points(values, several=False), self._required_observables()
@@ -154,6 +176,7 @@ class CompiledCircuit:
         require_finite(derivatives, self._names)
         return derivatives
 
+    @_one_at_a_time
     def run(self, values: Values = (), shots: int | None = None, *, seed: int | None = None) -> Result:
         """Like `distsim.run` on the bound circuit, with the observables as `expect`.
 
@@ -169,6 +192,7 @@ class CompiledCircuit:
         request = Request(shots, self._observables)
         return run_and_report(self._session, lambda each: self._execute(point, each), request)
 
+    @_one_at_a_time
     def simulate(self, values: Values = ()) -> State:
         """Like `distsim.simulate` on the bound circuit. Each call gives a state of its own."""
         point = self._points(values, several=False)

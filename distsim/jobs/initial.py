@@ -26,8 +26,13 @@ _NORM_TOLERANCE = 1e-5
 
 
 @contextmanager
-def opened_initial_state(start: InitialStateLike | None, qubits: int, world: World) -> Iterator[InitialState | None]:
-    """From a `State`, the path of a saved one, or all amplitudes as an array or as Qiskit's `Statevector`."""
+def opened_initial_state(
+    start: InitialStateLike | None, qubits: int, world: World, *, copy: bool = False
+) -> Iterator[InitialState | None]:
+    """From a `State`, the path of a saved one, or all amplitudes as an array or as Qiskit's `Statevector`.
+
+    With `copy`, the caller may change the array afterwards.
+    """
     is_path = isinstance(start, (str, bytes, os.PathLike))
     world.require_same("the initial state", (start is None, isinstance(start, State), is_path))
     if start is None:
@@ -44,6 +49,7 @@ def opened_initial_state(start: InitialStateLike | None, qubits: int, world: Wor
     else:
         with world.together():
             vector = _checked_amplitudes(start, qubits)
+            vector = vector.copy() if copy else vector
         if world.size > 1:
             world.require_same("the initial state", blake2b(vector.data, digest_size=8).hexdigest())
         yield InitialState(tuple(range(qubits)), lambda first, count: vector[first : first + count])

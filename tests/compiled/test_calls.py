@@ -1,5 +1,7 @@
 """What users ask of a compiled circuit and of `run(gradient=True)`, and what they are told when they ask amiss."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from qiskit.circuit.library import efficient_su2
@@ -176,3 +178,20 @@ def test_a_parameter_vector_of_qiskits_is_a_key():
     assert compiled.expectation({theta: [3, 1]}) == pytest.approx(np.cos(1))
     with pytest.raises(distsim.InputError, match="has 2 parameter"):
         compiled.expectation({theta: [3]})
+
+
+def test_threads_may_share_a_compiled_circuit():
+    circuit = Circuit(17).ry(Parameter("a"), 0)
+    for qubit in range(16):
+        circuit.cx(qubit, qubit + 1)
+    compiled, angles = distsim.compile(circuit, "Z0"), np.linspace(0, 3, 24)
+    with ThreadPoolExecutor(4) as pool:
+        means, gradients = zip(*pool.map(compiled.value_and_gradient, angles[:, None]), strict=True)
+    assert means == pytest.approx(np.cos(angles)) and np.ravel(gradients) == pytest.approx(-np.sin(angles))
+
+
+def test_the_initial_state_is_that_at_the_time_of_compiling():
+    start = np.array([1, 0j])
+    compiled = distsim.compile(Circuit(1).ry(Parameter("a"), 0), "Z0", initial_state=start)
+    start[:] = 0, 1
+    assert compiled.expectation([0]) == pytest.approx(1)
