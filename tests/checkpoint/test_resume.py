@@ -21,6 +21,8 @@ from tests.checkpoint.jobs import checkpoints, dynamic_circuit, every_checkpoint
 from tests.launch import launch_script
 from tests.random_circuits import random_circuit
 
+pytestmark = pytest.mark.usefixtures("split_state")
+
 # An interval that is never over, in place of the stored one of 0.
 SELDOM = {"checkpoint_every": 1e6}
 NOISE = ["depolarizing:0.02", "damping:0.03", "rotation:0.02:pi/3", "readout:0.05"]
@@ -222,7 +224,6 @@ def test_a_finished_simulation_gives_its_state_again(tmp_path):
 
 
 def test_a_restored_state_is_freed_before_the_next_is_made(tmp_path, monkeypatch):
-    monkeypatch.setenv("DISTSIM_DEALT_QUBITS", "0")
     circuit = Circuit(3, 1).h(0).measure(0, 0).h(0).append(ladder(3, 2)).measure_all()
     stop(distsim.run, circuit, 20, seed=1, checkpoint=tmp_path, after=5)
     made, blank = [], allocator.Allocator.blank

@@ -125,7 +125,7 @@ def test_idle_qubits_and_several_groups_of_draws(compare):
     compare(circuit.measure(range(40), range(33, 73)), 40, noise=["bitflip:0.1", "readout:0.01"])
 
 
-@pytest.mark.mpi
+@pytest.mark.mpi(ranks=(1, 4))
 def test_shots_go_to_ranks_by_their_first_error(world):
     circuit = Circuit(12)
     for qubit in list(range(12)) * 25:

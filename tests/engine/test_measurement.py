@@ -12,7 +12,7 @@ from distsim.methods import interface
 from tests import reference
 from tests.random_circuits import random_circuit
 
-pytestmark = pytest.mark.mpi
+pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("split_state")]
 
 
 def alone():

@@ -9,6 +9,8 @@ from distsim.noise.specs import parse_spec
 from distsim.noise.unravelling import RandomRotation
 from tests import reference
 
+pytestmark = pytest.mark.usefixtures("split_state")
+
 ONE, X, Y, Z = (Pauli(letter).to_matrix() for letter in "IXYZ")
 
 
