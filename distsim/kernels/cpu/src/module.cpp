@@ -162,6 +162,8 @@ void bind_checks(nb::module_ m) {
 }  // namespace
 
 NB_MODULE(_core, m) {
+  // A compiled circuit that a program keeps to its end is no leak.
+  nb::set_leak_warnings(false);
   bind<float>(m.def_submodule("single"));
   bind<double>(m.def_submodule("double"));
   bind_checks(m.def_submodule("checks"));
