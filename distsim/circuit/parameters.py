@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import NoReturn, TypeAlias
 
@@ -29,6 +29,8 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "sign": lambda value: float((value > 0) - (value < 0)),
 }
 _SYMBOLS = {"mul": "*", "div": "/", "pow": "**"}
+# Expressions are walked by recursion, which Python limits.
+_MOST_DEPTH = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +39,14 @@ class Call:
 
     function: str
     arguments: tuple[Angle, ...]
+    depth: int = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        inner = [term for each in self.arguments if isinstance(each, ParameterExpression) for term in each.terms]
+        depth = 1 + max((term.depth for term in inner if isinstance(term, Call)), default=0)
+        if depth > _MOST_DEPTH:
+            raise InputError(f"an angle has products and functions inside one another, more than {_MOST_DEPTH} deep")
+        object.__setattr__(self, "depth", depth)
 
     def __str__(self) -> str:
         if self.function in _SYMBOLS:
