@@ -13,8 +13,8 @@ PEERS = {
     "qsim": "qsimcirq",
     "aer": "qiskit_aer",
     "qulacs": "qulacs",
-    "lightning-qubit": "pennylane_lightning",
-    "lightning-kokkos": "pennylane_lightning",
+    "lightning-qubit": "pennylane_lightning.lightning_qubit_ops",
+    "lightning-kokkos": "pennylane_lightning.lightning_kokkos_ops",
 }
 HEADER = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[4]; creg c[4];\n'
 
@@ -31,7 +31,7 @@ def has_plot(output):
 
 
 def test_distsim_is_compared_with_each_installed_peer(tmp_path):
-    peers = [name for name, module in PEERS.items() if find_spec(module)]
+    peers = [name for name, module in PEERS.items() if find_spec(module.partition(".")[0]) and find_spec(module)]
     if not peers:
         pytest.skip("no peer is installed; pip install 'distsim[bench]'")
     output, unitary, dynamic = tmp_path / "peers.json", tmp_path / "$x$.qasm", tmp_path / "dynamic.qasm"

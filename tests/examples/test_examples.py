@@ -68,6 +68,6 @@ def test_the_eigensolver_reaches_the_fci_energy_of_a_file(corpus):
 def test_spin_quench(tmp_path):
     """The XX chain is free fermions, so each spin's occupation follows from one particle's hopping."""
     hopping = expm(-2.5j * (np.eye(14, k=1) + np.eye(14, k=-1)))
-    found = energies(output("spin_quench", tmp_path / "plot.png"))
+    found = energies(output("spin_quench", tmp_path / "plot.png", ranks=2))
     assert found == pytest.approx(1 - 2 * (abs(hopping[:, :7]) ** 2).sum(axis=1), abs=0.005)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")

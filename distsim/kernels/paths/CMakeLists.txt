@@ -3,11 +3,15 @@ if(OpenMP_CXX_FOUND)
   target_link_libraries(_paths PRIVATE OpenMP::OpenMP_CXX)
 endif()
 
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-fopenmp-simd HAS_OPENMP_SIMD)
+set(simd_pragmas $<IF:$<BOOL:${HAS_OPENMP_SIMD}>,-fopenmp-simd,-Wno-unknown-pragmas>)
+
 # The loops over paths, built for each instruction set and chosen at run time.
 function(add_path_loops name symbol)
   add_library(path_loops_${name} OBJECT src/loops.cpp)
   target_compile_definitions(path_loops_${name} PRIVATE DISTSIM_LOOPS=${symbol})
-  target_compile_options(path_loops_${name} PRIVATE -fopenmp-simd -ffp-contract=fast -fno-trapping-math ${ARGN})
+  target_compile_options(path_loops_${name} PRIVATE ${simd_pragmas} -ffp-contract=fast -fno-trapping-math ${ARGN})
   target_link_libraries(_paths PRIVATE path_loops_${name})
 endfunction()
 
