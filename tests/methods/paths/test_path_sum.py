@@ -50,11 +50,11 @@ def test_a_state_answers_as_the_state_vector_does(mpi_tmp_path):
         assert simulate(circuit.inverse(), initial_state=start).amplitudes([0]) == pytest.approx([1], abs=1e-12)
 
 
-@pytest.mark.mpi(ranks=(1, 4))
+@pytest.mark.mpi(ranks=(1, 2))
 @pytest.mark.parametrize(
     "noise", [None, "depolarizing:0.05", "damping:0.1", "damping:1", "rotation:0.05:1", "readout:0.1"]
 )
-def test_a_seed_gives_the_counts_of_the_state_vector(noise):
+def test_a_seed_gives_the_counts_of_the_state_vector(noise, split_state):
     circuit = Circuit(3, 3).h(0).ry(1, 1).cx(0, 2).measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.rx(2, 2)
