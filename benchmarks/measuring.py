@@ -6,6 +6,7 @@ import json
 import os
 import platform
 import resource
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -164,6 +165,8 @@ def parser_for(description: str | None, name: str, repeats: int = 5) -> Argument
 
 
 def run_script(main: Callable[[], None]) -> None:
+    # Where a benchmark looks at one trajectory, it means to.
+    warnings.simplefilter("ignore", distsim.TrajectoryWarning)
     try:
         main()
     except distsim.InputError as error:
