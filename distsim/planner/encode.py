@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import accumulate, chain
-from math import cos, pi, sin
+from math import cos, pi, prod, sin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,8 @@ from distsim.planner.steps import HardwareProfile, Stage
 
 # No index has this bit set, as befits a qubit that is known to be 0.
 _UNALLOCATED_BIT = 63
+# Single precision has room for this on top of the growth under no condition.
+_LEAST_CONDITIONAL_SCALE = 1e-12
 # The real parts of M times each of these are Re M, Re M + Im M and Im M − Re M.
 _THREE_MATRICES = np.array([1, 1 - 1j, -1 - 1j]).reshape(3, 1, 1)
 
@@ -46,9 +49,9 @@ def encode(
         if qubit is not None:
             bit_of[qubit] = bit
 
-    passes, scale = _with_rescaling(passes, profile.single)
+    passes, scale = _with_rescaling(_with_conditional_rescaling(passes), profile.single)
     numbers = [_numbers(each) for each in passes]
-    term_keys = [key for each in passes for key in each.terms]
+    term_keys = [key for each in passes for key in _term_keys(each)]
     term_angles = [angle for each in passes for angle in each.terms.values()]
     term_bounds = list(accumulate([len(each.terms) for each in passes], initial=0))
     conditions = _conditions([each.condition for each in passes] + term_keys, bit_of)
@@ -96,10 +99,32 @@ def _with_rescaling(passes: list[Pass], single: bool) -> tuple[list[Pass], float
             rescaled.append(ScalePass(factor=scale))
             scale = 1.0
         rescaled.append(each)
-        if type(each) is Butterfly:
+        if type(each) is Butterfly and not each.condition:
             for rotation in each.rotations:
                 scale *= rotation.cosine
     return rescaled, scale
+
+
+def _with_conditional_rescaling(passes: list[Pass]) -> list[Pass]:
+    """Under a condition only some amplitudes grow, so they are scaled back before a pass mixes them with others."""
+    rescaled: list[Pass] = []
+    condition, scale = 0, 1.0
+    for each in passes:
+        if type(each) is Butterfly and each.condition:
+            cosines = prod([rotation.cosine for rotation in each.rotations])
+            if condition and (each.condition != condition or scale * cosines < _LEAST_CONDITIONAL_SCALE):
+                rescaled.append(ScalePass(factor=scale, condition=condition))
+                scale = 1.0
+            condition, scale = each.condition, scale * cosines
+        elif each.writes & condition:
+            rescaled.append(ScalePass(factor=scale, condition=condition))
+            condition, scale = 0, 1.0
+        rescaled.append(each)
+    return [*rescaled, ScalePass(factor=scale, condition=condition)] if condition else rescaled
+
+
+def _term_keys(each: Pass) -> Iterable[ConditionKey]:
+    return [key | each.condition for key in each.terms] if each.condition and type(each) is Butterfly else each.terms
 
 
 def _targets(passes: list[Pass], bit_of: list[int]) -> NDArray[np.uint64]:

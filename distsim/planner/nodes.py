@@ -54,10 +54,11 @@ class Parity:
 @final
 @dataclass(slots=True, eq=False)
 class Rotation:
-    """A one-qubit gate with no controls, as P(after) · [[cosine, −sine], [sine, cosine]] · P(before).
+    """A one-qubit gate, as P(after) · [[cosine, −sine], [sine, cosine]] · P(before).
 
     The real rotation in the middle is cheap, and the two phase gates merge with their neighbours. Where its
-    angle has parameters, that is `variable`, and the cosine and sine only hold its place.
+    angle has parameters, that is `variable`, and the cosine and sine only hold its place. It may have one control,
+    which must be 0 for the real rotation to act. The phase gates act everywhere.
     """
 
     writes: int
@@ -66,8 +67,8 @@ class Rotation:
     before: Angle
     after: Angle
     variable: ParameterExpression | None = None
-    reads: int = field(default=0, init=False)
-    zeros: int = field(default=0, init=False)
+    reads: int = 0
+    zeros: int = 0
 
 
 @final

@@ -59,6 +59,7 @@ class Butterfly(Pass):
 
     The `inner` phases come between the rotations. They read only targets, and apply just before the last of theirs.
     They are constants, and there are none if a rotation `has_variables`, so that the rotations commute for a gradient.
+    Its `terms`, too, apply only where its condition holds.
     """
 
     kind = PassKind.BUTTERFLY
@@ -92,7 +93,7 @@ class TransposePass(Pass):
 
 @dataclass(slots=True, kw_only=True)
 class ScalePass(Pass):
-    """Multiplies every amplitude by a real number."""
+    """Multiplies by a real number."""
 
     kind = PassKind.SCALE
     factor: float

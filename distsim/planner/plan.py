@@ -21,18 +21,24 @@ from distsim.planner.recover import recover
 from distsim.planner.stages import plan_stages
 from distsim.planner.steps import HardwareProfile
 from distsim.planner.steps import SafePoint as SafePoint
+from distsim.planner.uncompute import skip_what_cancels
 
 # The values of `Thresholds`, which says what they mean.
 _SEARCH_BITS = 21
 _SPREAD_EARLY_BITS = 18
 _LEAST_STAGE_NODES = 64
+# From this many local qubits up, the rotations that a search for cancellations saves cost more than the search.
+_UNCOMPUTE_BITS = 18
 
 
 def plan(gates: Sequence[Reversible], layout: Layout, profile: HardwareProfile) -> tuple[Layout, Iterator[SafePoint]]:
     """The layout with the gates' swaps and flips made, and the steps for the rest of their work, planned on demand."""
     lowered, layout = recover(*lower(gates, layout))
     if Pauli not in map(type, lowered):
-        return layout, plan_nodes(fuse(lowered), layout, profile)
+        nodes = fuse(lowered)
+        if layout.capacity >= _UNCOMPUTE_BITS:
+            nodes = skip_what_cancels(nodes)
+        return layout, plan_nodes(nodes, layout, profile)
     runs = groupby(lowered, lambda node: type(node) is Pauli)
     segments = [cast(list[Node], list(run)) if is_pauli else fuse(run) for is_pauli, run in runs]
     return layout, _plan_segments([segment for segment in segments if segment], layout, profile)

@@ -33,6 +33,9 @@ def _operations(node: Node) -> list[Reversible]:
         case Parity():
             ladder = [Gate("x", (upper,), (), (lower,)) for lower, upper in pairwise(controls)]
             return [*ladder, Gate("p", controls[-1:], (node.angle,)), *ladder[::-1]]
+        case Rotation() if controls:
+            real_part = Gate("ry", targets, (2 * atan2(node.sine, node.cosine),), controls, negated)
+            return [Gate("p", targets, (node.before,)), real_part, Gate("p", targets, (node.after,))]
         case Rotation():
             return [Gate("u", targets, (2 * atan2(node.sine, node.cosine), node.after, node.before))]
         case Pauli():

@@ -28,6 +28,7 @@ from distsim.planner.passes import (
     condition_key,
     qubits_read,
 )
+from distsim.planner.phases import tidy
 from distsim.planner.selection import EVERY_QUBIT, Limit, first_come, split
 
 # How many passes back a rotation looks for a butterfly to join.
@@ -51,11 +52,11 @@ class Schedule:
         self._add(phases)
         while True:
             in_lanes = mask_of(self.lanes)
-            now, nodes = split(nodes, mask_of(tile) & ~in_lanes, flips_anywhere=True) if in_lanes else (nodes, [])
+            now, nodes = split(nodes, mask_of(tile), lanes=in_lanes) if in_lanes else (nodes, [])
             self._add(now)
             if not nodes:
                 return
-            wanted = first_come(nodes, in_lanes, [Limit(EVERY_QUBIT, len(tile) - lane_bits)], flips_anywhere=True)
+            wanted = first_come(nodes, in_lanes, [Limit(EVERY_QUBIT, len(tile) - lane_bits)], for_lanes=True)
             self._move_to_lanes([qubit for qubit in tile if not has_bit(wanted, qubit)][:lane_bits])
 
     def leftover_phases(self) -> list[Node]:
@@ -80,7 +81,7 @@ class Schedule:
                 pending[key] = pending.get(key, 0.0) + node.angle
             elif type(node) is Rotation:
                 pending[node.writes] = pending.get(node.writes, 0.0) + node.before
-                self._add_rotation(node, self._take_phases(node.writes))
+                self._add_rotation(node, self._take_where_zero(node) if node.reads else self._take_phases(node.writes))
                 pending[node.writes] = node.after
             elif type(node) is Parity:
                 self.passes.append(ParityPass(reads=node.reads, condition=node.reads, angle=node.angle))
@@ -96,6 +97,19 @@ class Schedule:
         for key in list(pending):
             if (key & qubits) and (angle := pending.pop(key)):
                 due[key] = angle
+        return due
+
+    def _take_where_zero(self, rotation: Rotation) -> Terms:
+        """The phases that are due before a rotation with a control at 0. Where that is 1, they stay pending."""
+        pending, control, due = self._pending, rotation.reads, Terms()
+        at_zero = condition_key(control, control)
+        for key in [key for key in pending if (key & rotation.writes) and (key & at_zero) != control]:
+            if not (angle := pending.pop(key)):
+                continue
+            due[key & ~at_zero] = due.get(key & ~at_zero, 0.0) + angle
+            if not (key & control):
+                # These cancel, so what rounding leaves of them must not pile up as work.
+                pending[key | control] = tidy(float(pending.get(key | control, 0.0) + angle))
         return due
 
     def _add_phase_pass(self, terms: Terms) -> None:
@@ -139,10 +153,10 @@ class Schedule:
 
     def _add_rotation(self, rotation: Rotation, terms: Terms) -> None:
         """`terms` are the phases that must come before it."""
-        bit, reads = rotation.writes, qubits_read(terms)
+        bit, reads = rotation.writes, qubits_read(terms) | rotation.reads
         butterfly = self._earliest_butterfly(rotation, reads, terms)
         if butterfly is None:
-            butterfly = Butterfly()
+            butterfly = Butterfly(condition=condition_key(rotation.reads, rotation.zeros))
             self.passes.append(butterfly)
         if reads & butterfly.writes:
             for key, angle in terms.items():
@@ -158,11 +172,16 @@ class Schedule:
     def _earliest_butterfly(self, rotation: Rotation, reads: int, terms: Terms) -> Butterfly | None:
         """The earliest butterfly with room that the rotation, and its `terms`, can move back to."""
         bit, is_constant, found = rotation.writes, rotation.variable is None, None
+        condition = condition_key(rotation.reads, rotation.zeros)
         for earlier in islice(reversed(self.passes), _LOOKBACK):
             writes = earlier.writes
             if writes & bit:
                 break
-            if type(earlier) is Butterfly and len(earlier.targets) < self._radix_bits:
+            if (
+                type(earlier) is Butterfly
+                and len(earlier.targets) < self._radix_bits
+                and earlier.condition == condition
+            ):
                 if writes & reads:
                     fits = is_constant and not earlier.has_variables and _can_be_inner(terms, writes, bit)
                 else:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from distsim.bits import low_bits, mask_of
-from distsim.planner.nodes import Flip, Node, Phase
+from distsim.planner.nodes import Flip, Node, Phase, Rotation
 
 EVERY_QUBIT = low_bits(63)
 # Looking only this far past the nodes that can run keeps planning linear.
@@ -42,10 +42,17 @@ def fits(chosen: int, limits: Sequence[Limit]) -> bool:
     return True
 
 
-def split(nodes: list[Node], at_hand: int, most: int | None = None, flips_anywhere: bool = False) -> Split:
+def kept_from_lanes(node: Node) -> int:
+    """The qubits that must not be in the vector lanes when the node runs."""
+    if type(node) is Flip:
+        return 0
+    return node.writes | node.reads if type(node) is Rotation else node.writes
+
+
+def split(nodes: list[Node], at_hand: int, most: int | None = None, lanes: int = 0) -> Split:
     """Takes the nodes that can run on the qubits at hand, but at `most` so many that are not phases.
 
-    With `flips_anywhere`, a flip can run wherever its target is.
+    The qubits of `lanes` are at hand, but only for a node that does not keep them from there.
     """
     now: list[Node] = []
     blocked: list[Node] = []
@@ -54,7 +61,7 @@ def split(nodes: list[Node], at_hand: int, most: int | None = None, flips_anywhe
     for node in nodes:
         writes, reads = node.writes, node.reads
         must_wait = (reads & blocked_writes) or (writes & blocked_qubits)
-        if must_wait or ((writes & elsewhere) and not (flips_anywhere and type(node) is Flip)):
+        if must_wait or (writes & elsewhere) or (lanes and writes and kept_from_lanes(node) & lanes):
             blocked.append(node)
             blocked_writes |= writes
             blocked_qubits |= writes | reads
@@ -70,17 +77,21 @@ def split(nodes: list[Node], at_hand: int, most: int | None = None, flips_anywhe
     return Split(now, later)
 
 
-def first_come(nodes: list[Node], chosen: int, limits: Sequence[Limit], flips_anywhere: bool = False) -> int:
-    """Adds to the `chosen` qubits the targets of the earliest nodes, as far as the limits allow."""
+def first_come(nodes: list[Node], chosen: int, limits: Sequence[Limit], for_lanes: bool = False) -> int:
+    """Adds to the `chosen` qubits the targets of the earliest nodes, as far as the limits allow.
+
+    `for_lanes`, it adds the qubits that they keep from the lanes instead.
+    """
     size = min(limit.most for limit in limits if limit.qubits == EVERY_QUBIT)
     blocked_writes = blocked_qubits = blocked = 0
     for node in nodes:
         writes, reads = node.writes, node.reads
         if not ((reads & blocked_writes) or (writes & blocked_qubits)):
-            if not (writes & ~chosen) or (flips_anywhere and type(node) is Flip):
+            needs = kept_from_lanes(node) if for_lanes else writes
+            if not (needs & ~chosen):
                 continue
-            if fits(chosen | writes, limits):
-                chosen |= writes
+            if fits(chosen | needs, limits):
+                chosen |= needs
                 if chosen.bit_count() == size:
                     break
                 continue

@@ -22,6 +22,7 @@ class PassKind(IntEnum):
     # Nothing more.
     PHASES = 0
     # `butterfly` in arithmetic.h. Its numbers are a tangent for each target, then its inner factors if `detail` is 1.
+    # It acts where the pass's condition holds. That reads no lane, and is part of the condition of each of its terms.
     BUTTERFLY = 1
     # `dense_row` in arithmetic.h, where the pass's condition holds. Its numbers are three real matrices.
     DENSE = 2
@@ -29,7 +30,7 @@ class PassKind(IntEnum):
     PERMUTE = 3
     # The targets move into the vector lanes. No amplitude changes. Only planned if there are lanes.
     TRANSPOSE = 4
-    # Multiplies by numbers[0], before what the butterflies have factored out can overflow.
+    # Multiplies by numbers[0] where the condition holds: the cosines that butterflies have factored out.
     SCALE = 5
     # Multiplies by numbers[0] + i · numbers[1] where an odd number of the condition's `ones` are 1.
     PARITY = 6

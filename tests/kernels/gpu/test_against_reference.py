@@ -8,6 +8,7 @@ from distsim import Circuit
 from tests import reference
 from tests.engine.test_against_reference import assert_state_matches, case
 from tests.kernels.gpu.shim.host_kernels import THREAD_ORDERS
+from tests.planner import test_uncompute
 from tests.random_circuits import random_circuit
 
 pytestmark = pytest.mark.gpu
@@ -29,6 +30,13 @@ def test_random_circuits(qubits, tile_bits, device_bits, precision, gpu, monkeyp
     for seed, order in enumerate(THREAD_ORDERS):
         gpu(thread_order=order, others_first=seed != 1)
         assert_state_matches(*case(qubits, 60, seed, wide=seed != 2), **on_gpu(device_bits, precision))
+
+
+@pytest.mark.parametrize(("tile_bits", "device_bits"), [(6, None), (12, None), (6, 9)])
+def test_rotations_with_a_control(tile_bits, device_bits, gpu, monkeypatch):
+    monkeypatch.setenv("DISTSIM_TILE_BITS", str(tile_bits))
+    test_uncompute.apply_at_every_size(monkeypatch)
+    assert_state_matches(*test_uncompute.case(tile_bits % 5), **on_gpu(device_bits))
 
 
 def test_parts_of_several_full_tiles(gpu):

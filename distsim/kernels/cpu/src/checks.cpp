@@ -77,11 +77,11 @@ PassShape shape_of(const EncodedPass& pass, u64 lane_bits) {
   const u64 targets = pass.target_count, size = u64{1} << targets;
   switch (pass.kind) {
     case kPhases: return {};
-    case kButterfly: return {1, kMaxTargets, targets + (pass.detail ? 2 * size : 0), 2, false};
+    case kButterfly: return {1, kMaxTargets, targets + (pass.detail ? 2 * size : 0), 2, true};
     case kDense: return {1, kMaxDenseTargets, 3 * size * size, 1, true};
     case kPermute: return {1, 2, 0, size, true};
     case kTranspose: return {std::max<u64>(lane_bits, 1), lane_bits, 0, 1, false};
-    case kScale: return {0, 0, 1, 1, false};
+    case kScale: return {0, 0, 1, 1, true};
     case kParity: return {0, 0, 2, 1, true};
     default: throw std::invalid_argument("a pass is of no known kind");
   }
@@ -104,11 +104,15 @@ u64 check_pass(const EncodedStage& stage, const EncodedPass& pass, u64 lanes) {
   require(shape.conditional || !bits_read(condition), "a pass of this kind takes no condition");
   require(pass.kind != kParity || !condition.zeros, "a parity counts only bits that are 1");
   require(!(bits_read(condition) & targets), "a condition reads one of its pass's targets");
+  require(pass.kind != kButterfly || !(bits_read(condition) & lanes), "a butterfly's condition reads a lane");
   check_consistent(stage.bits, condition);
   for (u64 i = pass.first_term; i < pass.end_term; ++i) {
     const Condition& term = stage.term_conditions[i];
     check_consistent(stage.bits, term);
-    require(pass.kind != kButterfly || (bits_read(term) & targets), "a butterfly's phase must read one of its targets");
+    if (pass.kind != kButterfly) continue;
+    require(bits_read(term) & targets, "a butterfly's phase must read one of its targets");
+    require(within(condition.ones, term.ones) && within(condition.zeros, term.zeros),
+            "a butterfly's phase must share its condition");
   }
   return shape.numbers;
 }

@@ -26,6 +26,11 @@ void append_bits(std::vector<int>& bits, u64 mask) {
   for (; mask; mask &= mask - 1) bits.push_back(lowest_bit(mask));
 }
 
+void narrow(Condition& condition, const Condition& by) {
+  condition.ones |= by.ones;
+  condition.zeros |= by.zeros;
+}
+
 std::int32_t weight_in(const std::vector<int>& bits, int bit) {
   const auto found = std::find(bits.begin(), bits.end(), bit);
   return found == bits.end() ? 0 : 1 << (found - bits.begin());
@@ -102,9 +107,13 @@ void Compiler::add(const EncodedPass& encoded) {
   std::vector<int> targets;
   for (u64 i = 0; i < encoded.target_count; ++i) targets.push_back(bit_of_[encoded.targets[i]]);
 
+  // The terms of a butterfly share its condition, so that goes to the loops that apply them and not into their tables.
+  const Condition shared = encoded.kind == kButterfly ? encoded.condition : Condition{};
+  const std::size_t first_draft = drafts_.size();
   std::vector<Placed> terms;
   for (u64 i = encoded.first_term; i < encoded.end_term; ++i) {
-    Placed term = place(stage_.term_conditions[i]);
+    const Condition& condition = stage_.term_conditions[i];
+    Placed term = place({condition.ones & ~shared.ones, condition.zeros & ~shared.zeros});
     term.factor = stage_.term_factors[i];
     term.source = static_cast<std::uint32_t>(i);
     if (!term.in_tile.ones && !term.in_tile.zeros) {
@@ -125,6 +134,10 @@ void Compiler::add(const EncodedPass& encoded) {
   }
 
   const Placed controls = place(encoded.condition);
+  for (std::size_t i = first_draft; encoded.kind == kButterfly && i < drafts_.size(); ++i) {
+    narrow(drafts_[i].in_tile, controls.in_tile);
+    narrow(drafts_[i].pass.out_of_tile, controls.out_of_tile);
+  }
   Pass& pass = draft.pass;
   draft.targets = targets;
   draft.in_tile = controls.in_tile;
@@ -158,7 +171,9 @@ void Compiler::add(const EncodedPass& encoded) {
       draft.parity = draft.in_tile.ones & ~lane_mask_;
       draft.in_tile.ones &= lane_mask_;
       break;
-    case kScale: return add_factor({{}, {}, {stage_.numbers[encoded.first_number], 0}, pass.source});
+    case kScale:
+      return add_factor(
+          {controls.in_tile, controls.out_of_tile, {stage_.numbers[encoded.first_number], 0}, pass.source});
     default: return;
   }
   drafts_.push_back(std::move(draft));

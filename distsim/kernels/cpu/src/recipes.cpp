@@ -80,8 +80,10 @@ class StageRecipe::Binding {
 
   void bind_pass(const EncodedPass& pass, std::size_t end_number) {
     std::size_t next = pass.first_number;
-    if (pass.kind == kScale) return;
-    if (pass.kind == kButterfly) {
+    // Under a condition, a butterfly's angles are constants, and the plan's own rescaling stays.
+    const bool is_conditional = pass.condition.ones | pass.condition.zeros;
+    if (pass.kind == kScale && !is_conditional) return;
+    if (pass.kind == kButterfly && !is_conditional) {
       bind_rotations(pass);
       next += pass.target_count;
     } else {

@@ -45,7 +45,7 @@ DISTSIM_INLINE void run_pass(const EncodedPass& pass, Amplitude* tile, u32 size,
     const bool parity = K == 0 && kind == kParity;
     const bool acts = parity ? __popcll((out_of_tile | index) & condition.ones) & 1
                              : holds(condition.ones, condition.zeros, out_of_tile | index);
-    if (!acts && !group_count) continue;
+    if (!acts && (kind == kButterfly || !group_count)) continue;
     const u32 first = slot_of(index);
     Number x[n];
     DISTSIM_UNROLL
