@@ -5,14 +5,14 @@ A flip only moves amplitudes, can target a qubit in the vector lanes, and keeps 
 
 from __future__ import annotations
 
-from cmath import phase, rect
+from cmath import rect
 from collections.abc import Iterator
 from math import pi
 from typing import NamedTuple
 
 from distsim.bits import bits_in
 from distsim.planner.nodes import Flip, Lowered, OneQubit, Phase
-from distsim.planner.one_qubit import adjoint, as_nodes, mixes, mixes_evenly, product
+from distsim.planner.one_qubit import as_nodes, axis_of_z, mixes, mixes_evenly, product
 from distsim.planner.phases import is_plain_phase, tidy
 from distsim.planner.timelines import Timelines
 
@@ -84,8 +84,7 @@ def _rewrite(timelines: Timelines, sandwich: _Sandwich) -> bool:
         # These ride along with a rotation, but before a flip they would need a pass of their own.
         return False
 
-    # Moved ahead of the first gate, a Z is P(axis) · X · P(−axis).
-    axis = phase(product(adjoint(first.entries), product((1, 0, 0, -1), first.entries))[2])
+    axis = axis_of_z(first.entries)
     flips = {signs[controls]: Flip(bit, signs[controls].reads & ~bit, zeros) for controls, zeros in conditions.items()}
     timelines.replace([first], [Phase(bit, -axis)], at=first)
     for node in phases:

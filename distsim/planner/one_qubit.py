@@ -35,6 +35,11 @@ def mixes_evenly(gate: Entries) -> bool:
     return abs(abs(gate[0]) - abs(gate[2])) < NOISE
 
 
+def axis_of_z(gate: Entries) -> float:
+    """For a gate that mixes evenly: moved ahead of it, a Z is P(axis) · X · P(−axis)."""
+    return phase(product(adjoint(gate), product((1, 0, 0, -1), gate))[2])
+
+
 def diagonalising(gates: list[Entries]) -> Entries:
     """The gate B that makes B · G · B† diagonal for each of the gates, if any does."""
     # But for its phase, each is a rotation about an axis. The largest rotation gives that axis most exactly.

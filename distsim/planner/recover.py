@@ -1,4 +1,4 @@
-"""Recovers the three-qubit gates and the flips that a transpiler took apart. `merge` has seen to the pairs.
+"""Recovers the ladders, three-qubit gates and flips that a transpiler took apart. `merge` has seen to the pairs.
 
 This takes a few microseconds for each node, so it is only done where it could save much more.
 """
@@ -9,11 +9,12 @@ from math import pi
 
 from distsim.bits import bits_in
 from distsim.planner.flips import recover_flips
+from distsim.planner.ladders import recover_ladders
 from distsim.planner.layout import Layout
 from distsim.planner.multiplexors import diagonalise_multiplexors
-from distsim.planner.nodes import NOISE, Flip, Lowered, OneQubit, Pauli, Phase
+from distsim.planner.nodes import NOISE, Flip, Lowered, OneQubit, Parity, Pauli, Phase
 from distsim.planner.one_qubit import X, product
-from distsim.planner.phases import add_phase, is_plain_phase, tidy
+from distsim.planner.phases import add_phase, is_plain_phase, tidy, without_narrow_parities
 from distsim.planner.selection import EVERY_QUBIT
 from distsim.planner.timelines import Timelines
 
@@ -28,6 +29,7 @@ def recover(nodes: list[Lowered], layout: Layout) -> tuple[list[Lowered], Layout
     if not _is_worth_trying(nodes, layout):
         return nodes, layout
     timelines = Timelines(nodes)
+    recover_ladders(timelines, nodes)
     qubits = sorted(timelines.on)
     found = [diagonalise_multiplexors(timelines, qubit) for qubit in qubits]
     # Either end of a CZ could be its target. Those of multiplexors are known, and rule out most wrong choices.
@@ -38,12 +40,12 @@ def recover(nodes: list[Lowered], layout: Layout) -> tuple[list[Lowered], Layout
         recover_flips(timelines, qubit)
     if not timelines.changed:
         return nodes, layout
-    leftovers = _Leftovers(timelines.nodes())
+    leftovers = _Leftovers(without_narrow_parities(timelines.nodes()))
     return leftovers.out, layout._replace(flips=layout.flips ^ leftovers.inverted)
 
 
 def _is_worth_trying(nodes: list[Lowered], layout: Layout) -> bool:
-    """Both rules need a CZ or a CCZ, and save about one rotation for each."""
+    """All the rules need a CZ or a CCZ, and save about one rotation for each."""
     if layout.capacity <= _BREAK_EVEN_BITS:
         return False
     angles = [node.angle for node in nodes if type(node) is Phase and node.reads.bit_count() > 1]
@@ -74,6 +76,9 @@ class _Leftovers:
             add_phase(terms, node.reads, node.zeros ^ (node.reads & self.inverted), node.angle)
             for term in terms:
                 self._hold(term.reads, float(term.angle)) if is_plain_phase(term) else self.out.append(term)
+        elif type(node) is Parity:
+            is_inverted = (node.reads & self.inverted).bit_count() % 2
+            self.out += [Phase(0, node.angle), Parity(node.reads, -node.angle)] if is_inverted else [node]
         elif type(node) is OneQubit and node.entries == X:
             self.inverted ^= node.writes
         elif type(node) is Flip:

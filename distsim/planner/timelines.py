@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from bisect import bisect, insort
+from bisect import bisect, bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -11,6 +11,8 @@ from distsim.planner.nodes import Lowered
 
 # A node's place in the list. Those that replace the node at (7,) are at (7, 0), (7, 1) and so on.
 Place = tuple[int, ...]
+# Looking only this far along a qubit keeps the rewrites linear.
+_REACH = 24
 
 
 class Timelines:
@@ -38,6 +40,16 @@ class Timelines:
     def version(self, qubit: int, node: Lowered) -> int:
         """How often the qubit is written before the node. Nodes that read the same version read the same bit."""
         return bisect(self._writes[qubit], self._places[node])
+
+    def until_written(self, qubit: int, node: Lowered, direction: int) -> tuple[list[Lowered], Lowered | None]:
+        """Going back (−1) or on (1) from a node: those that read the qubit, and the first to write it if it is near."""
+        timeline, bit = self.on[qubit], 1 << qubit
+        index = bisect_left(timeline, self._places[node], key=self._places.__getitem__)
+        near = timeline[index + 1 : index + _REACH] if direction > 0 else timeline[max(index - _REACH, 0) : index][::-1]
+        for count, other in enumerate(near):
+            if other.writes & bit:
+                return near[:count], other
+        return near, None
 
     def replace(self, old: Sequence[Lowered], new: Iterable[Lowered], at: Lowered) -> None:
         """Takes out the `old` nodes, and puts the `new` ones where the old node `at` was."""

@@ -7,8 +7,10 @@ from random import Random
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.circuit.random import random_circuit as qiskit_random_circuit
-from qiskit.synthesis import adder_ripple_c04, synth_qft_full
+from qiskit.quantum_info import Pauli
+from qiskit.synthesis import LieTrotter, adder_ripple_c04, synth_qft_full
 from qiskit.transpiler import CouplingMap
 
 import distsim
@@ -19,7 +21,7 @@ from distsim.planner import recover as recovering
 from distsim.planner.fuse import fuse
 from distsim.planner.layout import Layout
 from distsim.planner.lower import lower
-from distsim.planner.nodes import Dense, Flip, Phase, Rotation
+from distsim.planner.nodes import Dense, Flip, Parity, Phase, Rotation
 from distsim.planner.plan import plan
 from distsim.planner.recover import _is_worth_trying, recover
 from distsim.planner.restate import restate
@@ -135,6 +137,44 @@ def test_the_swaps_of_routing_are_only_labels(gate, level):
         for second in range(first):
             circuit.rzz(0.3 + first + 0.1 * second, first, second)
     assert not work(for_device(circuit, gate, level, line=True))
+
+
+def ladders(strings, shape="chain"):
+    circuit, synthesis = QuantumCircuit(len(strings[0])), LieTrotter(cx_structure=shape)
+    for number, string in enumerate(strings):
+        circuit.append(PauliEvolutionGate(Pauli(string), 0.4 + 0.7 * number, synthesis=synthesis), circuit.qubits)
+    return circuit
+
+
+@pytest.mark.parametrize("shape", ["chain", "fountain"])
+@pytest.mark.parametrize("gate", ["cz", "ecr"])
+def test_a_ladder_is_one_parity(gate, shape):
+    assert work(for_device(ladders(["ZXZYZZZ"], shape), gate, 2)) == {Parity: 1, Rotation: 4}
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_ladders_that_share_rungs_keep_their_state(gate, level):
+    for seed in range(4):
+        random = Random(seed)
+        strings = ["".join(random.choices("IXYZZZZ", k=6)) for _ in range(8)]
+        assert_exact(for_device(ladders(strings, ["chain", "fountain"][seed % 2]), gate, level, line=seed == 2))
+
+
+def test_rungs_with_other_gates_among_them_keep_their_state():
+    for seed in range(60):
+        random = Random(seed)
+        qubits = random.sample(range(5), 5)
+        gates = [("cp", random.uniform(-3, 3), *qubits[:2])]
+        for control in qubits[2:]:
+            target = random.choice(qubits[: qubits.index(control)])
+            rung = [("cz", control, target), (random.choice(["h", "sx"]), target)]
+            gates = [*rung, ("p", -gates[0][1] / 2 if len(gates) == 1 else 0, target), *gates, *rung[::-1]]
+        for name in random.choices(["x", "z", "s", "h", "cz"], k=seed % 4):
+            gates.insert(random.randrange(len(gates)), (name, *random.sample(qubits, len(name))))
+        circuit = Circuit(5)
+        for name, *arguments in gates:
+            getattr(circuit, name)(*arguments)
+        assert_exact(circuit)
 
 
 def test_a_run_that_is_nearly_a_phase_is_not_taken_for_one():
