@@ -7,7 +7,7 @@ and those only add their control to the parities between them. So the rungs go o
 from __future__ import annotations
 
 from cmath import rect
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from math import pi
 from typing import NamedTuple, TypeGuard
 
@@ -28,12 +28,25 @@ class _Rung(NamedTuple):
 
 
 def recover_ladders(timelines: Timelines, nodes: Iterable[Lowered]) -> None:
-    """Rewrites the ladders around any of these nodes."""
-    waiting = [(qubit, node) for node in nodes if _is_innermost(node) for qubit in bits_in(node.reads)]
+    """Rewrites the ladders among these nodes, which are all those of the timelines."""
+    waiting = list(_inside_equal_czs(timelines, nodes))
     while waiting:
         qubit, node = waiting.pop()
         if node in timelines and (rung := _rung_around(timelines, qubit, node)):
             waiting += [(other, new) for new in _rewrite(timelines, rung) for other in bits_in(new.reads)]
+
+
+def _inside_equal_czs(timelines: Timelines, nodes: Iterable[Lowered]) -> Iterator[tuple[int, Lowered]]:
+    """The phases that a rung may be around, each with its target: that is written twice between two equal CZs."""
+    latest: dict[int, Lowered] = {}
+    for closing in filter(_is_cz, nodes):
+        opening, latest[closing.reads] = latest.get(closing.reads), closing
+        if opening is None:
+            continue
+        writes = {q: timelines.version(q, closing) - timelines.version(q, opening) for q in bits_in(closing.reads)}
+        target = max(writes, key=writes.__getitem__)
+        if sorted(writes.values()) == [0, 2] and (first := timelines.until_written(target, opening, 1)[1]):
+            yield from ((target, node) for node in timelines.until_written(target, first, 1)[0] if _is_innermost(node))
 
 
 def _is_innermost(node: Lowered) -> bool:
