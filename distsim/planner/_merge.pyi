@@ -14,6 +14,6 @@ def merge(
     phase: Callable[[int, int, float], _Made],
     matrix: Callable[[int, int, bytes], _Made],
     flip: Callable[[int, int], _Made],
-    swap: Callable[[int, int], _Made],
+    swap: Callable[..., _Made],
     /,
 ) -> list[Gate | _Made]: ...

@@ -8,6 +8,8 @@ needs none. So the longest runs of gates on one pair of qubits are each written 
 2. A 4 × 4 matrix, if the gates would cost as much.
 3. The first gate on both qubits, and then a shorter run.
 
+Before that, runs that follow one another on three qubits are tried together as a controlled swap.
+
 A qubit that is known to be 0 or 1 stays so for as long as its product of gates keeps it so, and as a control it is a
 constant. Gates with parameters, or on more qubits, are left as they are, and end the runs on their qubits.
 
@@ -68,5 +70,5 @@ def _flip(target: int, control: int) -> Merged:
     return Gate("x", (target,), (), (control,))
 
 
-def _swap(first: int, second: int) -> Merged:
-    return Gate("swap", (first, second))
+def _swap(first: int, second: int, *controls: int) -> Merged:
+    return Gate("swap", (first, second), (), controls)

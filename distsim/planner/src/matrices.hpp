@@ -60,6 +60,8 @@ struct Matrix {
 using One = Matrix<2>;
 using Two = Matrix<4>;
 
+const One kX{{0, 1, 1, 0}};
+
 inline One phase_gate(Number factor) { return {{1, 0, 0, factor}}; }
 
 // Whether the gate is nearer to an X than to the identity, but for phases.

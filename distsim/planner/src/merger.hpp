@@ -1,6 +1,7 @@
 // Writes each run as the cheapest thing that it is. merge.py gives the rules.
 #pragma once
 
+#include "controlled_swaps.hpp"
 #include "phase_form.hpp"
 #include "runs.hpp"
 
@@ -11,12 +12,13 @@ constexpr int kMatrixCost = 4;
 constexpr int kUnknown = -1;
 
 struct Merged {
-  enum Kind { kUnchanged, kOneQubit, kPhase, kMatrix, kFlip, kSwap } kind;
+  enum Kind { kUnchanged, kOneQubit, kPhase, kMatrix, kFlip, kSwap, kControlledSwap } kind;
   Pair qubits{};
   std::size_t source = 0;
   double angle = 0;
   One gate{};
   Two matrix{};
+  int control = 0;
 };
 
 class Merger {
@@ -25,12 +27,14 @@ class Merger {
   Merger(const Runs& runs, const std::vector<int>& values) : qubits_(values.size()) {
     for (std::size_t qubit = 0; qubit < values.size(); ++qubit) qubits_[qubit].value = values[qubit];
     out.reserve(2 * runs.steps.size() + values.size());
-    for (const auto& step : runs.steps) {
-      if (const Run* run = std::get_if<Run>(&step)) {
-        hold(run->qubits, run->links[0].before);
-        add_links(run->qubits, run->links.data(), run->links.data() + run->links.size());
+    const ControlledSwaps swaps(runs);
+    for (std::size_t step = 0; step < runs.steps.size(); ++step) {
+      if (swaps.taken[step]) {
+        if (const auto swap = swaps.at.find(step); swap != swaps.at.end()) add_controlled_swap(swap->second);
+      } else if (const Run* run = std::get_if<Run>(&runs.steps[step])) {
+        add_run(*run);
       } else {
-        const Barrier& barrier = std::get<Barrier>(step);
+        const Barrier& barrier = std::get<Barrier>(runs.steps[step]);
         for (std::size_t i = 0; i < barrier.qubits.size(); ++i) hold(barrier.qubits[i], barrier.before[i]);
         add_opaque({Merged::kUnchanged, {}, barrier.source}, barrier.qubits);
       }
@@ -59,6 +63,34 @@ class Merger {
   int value_of(int qubit) const {
     const Qubit& own = qubits_[qubit];
     return own.value == kUnknown || mixes(own.held) ? kUnknown : own.value ^ inverts(own.held);
+  }
+
+  void add_run(const Run& run) {
+    hold(run.qubits, run.links[0].before);
+    add_links(run.qubits, run.links.data(), run.links.data() + run.links.size());
+  }
+
+  void add_controlled_swap(const ControlledSwap& swap) {
+    const auto [first, second, control] = swap.qubits;
+    for (int place = 0; place < 3; ++place) hold(swap.qubits[place], swap.form.before[place]);
+    std::array<One, 2> after{swap.form.after[0], swap.form.after[1]};
+    // The same gate on both targets passes through. Of those that clear one end, take that which leaves least to do.
+    const std::array<One, 2> ahead{qubits_[first].held, qubits_[second].held};
+    const std::array<One, 2> behind{swap.following[0] * after[0], swap.following[1] * after[1]};
+    auto rotations = [&](const One& gate) {
+      const One inverse = gate.adjoint();
+      return mixes(inverse * ahead[0]) + mixes(inverse * ahead[1]) + mixes(behind[0] * gate) + mixes(behind[1] * gate);
+    };
+    const One passed = std::min({One::identity(), ahead[0], ahead[1], behind[0].adjoint(), behind[1].adjoint()},
+                                [&](const One& one, const One& other) { return rotations(one) < rotations(other); });
+    hold({first, second}, {passed.adjoint(), passed.adjoint()});
+    if (const int value = value_of(control); value == kUnknown) {
+      add_opaque({Merged::kControlledSwap, {first, second}, 0, 0, {}, {}, control}, swap.qubits);
+    } else if (value) {
+      add_swap({first, second});
+    }
+    hold({first, second}, {after[0] * passed, after[1] * passed});
+    hold(control, swap.form.after[2]);
   }
 
   // The one-qubit gates before the first link are already held.
@@ -106,14 +138,13 @@ class Merger {
   }
 
   bool add_as_flip(Pair pair, const Two& matrix) {
-    const One x{{0, 1, 1, 0}};
     for (const int target : {0, 1}) {
-      const auto rest = phase_form(matrix * (target ? reversed(controlled(x, 1)) : controlled(x, 1)));
+      const auto rest = phase_form(matrix * (target ? reversed(controlled(kX, 1)) : controlled(kX, 1)));
       if (!rest || rest->changes_basis()) continue;
       if (const int value = value_of(pair[1 - target]); value == kUnknown) {
         add_opaque({Merged::kFlip, {pair[target], pair[1 - target]}}, pair);
       } else if (value) {
-        hold(pair[target], x);
+        hold(pair[target], kX);
       }
       add_form(pair, *rest);
       return true;
@@ -125,10 +156,12 @@ class Merger {
     hold(pair, form.before);
     add_phase(pair, form.angle);
     hold(pair, form.after);
-    if (form.swaps) {
-      out.push_back({Merged::kSwap, pair});
-      std::swap(qubits_[pair[0]], qubits_[pair[1]]);
-    }
+    if (form.swaps) add_swap(pair);
+  }
+
+  void add_swap(Pair pair) {
+    out.push_back({Merged::kSwap, pair});
+    std::swap(qubits_[pair[0]], qubits_[pair[1]]);
   }
 
   // A phase where both qubits are 1. It goes ahead of held gates that do not mix, or too little for it to notice.

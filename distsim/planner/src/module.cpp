@@ -112,6 +112,7 @@ nb::list merge(nb::list gates, const std::vector<int>& values, nb::dict table, n
       case Merged::kMatrix: out.append(matrix(first, second, nb::bytes(&each.matrix, sizeof(Two)))); break;
       case Merged::kFlip: out.append(flip(first, second)); break;
       case Merged::kSwap: out.append(swap(first, second)); break;
+      case Merged::kControlledSwap: out.append(swap(first, second, each.control)); break;
     }
   }
   return out;

@@ -17,6 +17,8 @@ struct PhaseForm {
   bool swaps;
 
   bool changes_basis() const { return mixes(before[0]) || mixes(before[1]); }
+  // All that happens to one qubit, if the angle is 0.
+  One whole(int qubit) const { return after[qubit] * before[qubit]; }
 };
 
 // What the matrix does to one qubit while the other goes from `in` to `out`.
@@ -29,15 +31,16 @@ inline One part_on(int qubit, const Two& matrix, int out, int in) {
 
 // In a phase form every part on a qubit is after · diagonal · before. So the product P†Q of any two parts is diagonal
 // in the basis that `before` takes to 0 and 1, and its Pauli components point along that basis's axis.
-inline One basis_change(int qubit, const Two& matrix) {
+template <std::size_t kParts>
+One basis_change(const std::array<One, kParts>& parts) {
   double x = 0, y = 0, z = 0, longest = 0;
   auto consider = [&](double along_x, double along_y, double along_z) {
     const double length = along_x * along_x + along_y * along_y + along_z * along_z;
     if (length > longest) x = along_x, y = along_y, z = along_z, longest = length;
   };
-  for (int p = 0; p < 4; ++p) {
-    for (int q = p; q < 4; ++q) {
-      const One n = part_on(qubit, matrix, p / 2, p % 2).adjoint() * part_on(qubit, matrix, q / 2, q % 2);
+  for (std::size_t p = 0; p < kParts; ++p) {
+    for (std::size_t q = p; q < kParts; ++q) {
+      const One n = parts[p].adjoint() * parts[q];
       const Number nx = n(0, 1) + n(1, 0), ny = Number(0, 1) * (n(0, 1) - n(1, 0)), nz = n(0, 0) - n(1, 1);
       consider(nx.real(), ny.real(), nz.real());
       consider(nx.imag(), ny.imag(), nz.imag());
@@ -47,6 +50,12 @@ inline One basis_change(int qubit, const Two& matrix) {
   const double length = std::copysign(std::sqrt(longest), z), cosine = std::sqrt((1 + z / length) / 2);
   const Number sine = Number(x, y) / (2 * length * cosine);
   return {{cosine, std::conj(sine), -sine, cosine}};
+}
+
+inline One basis_change(int qubit, const Two& matrix) {
+  std::array<One, 4> parts;
+  for (int i = 0; i < 4; ++i) parts[i] = part_on(qubit, matrix, i / 2, i % 2);
+  return basis_change(parts);
 }
 
 // The gate on one qubit while the other starts as 0, if the two stay unentangled. It is right but for a global phase.

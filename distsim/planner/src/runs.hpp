@@ -1,6 +1,7 @@
 // Sorts gates into runs: the longest stretches of gates on one pair of qubits.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 #include <variant>
@@ -11,6 +12,7 @@
 namespace distsim {
 
 using Pair = std::array<int, 2>;
+constexpr std::size_t kNoStep = ~std::size_t{0};
 
 // A one-qubit gate with one control, which acts where the control has `value`.
 struct Controlled {
@@ -29,6 +31,7 @@ struct Link {
 struct Run {
   Pair qubits;
   std::vector<Link> links;
+  std::array<std::size_t, 2> next{kNoStep, kNoStep};  // The next step on each of its qubits.
 };
 
 // A gate that is left as it is, with the product of the one-qubit gates before it on each of its qubits.
@@ -40,7 +43,7 @@ struct Barrier {
 
 class Runs {
  public:
-  explicit Runs(int qubits) : last_gates(qubits, One::identity()), open_run_(qubits, kNone) {}
+  explicit Runs(int qubits) : last_gates(qubits, One::identity()), open_run_(qubits, kNoStep) {}
 
   // In the order of their first gates.
   std::vector<std::variant<Run, Barrier>> steps;
@@ -50,7 +53,8 @@ class Runs {
   void add_one_qubit(int qubit, const One& gate) { last_gates[qubit] = gate * last_gates[qubit]; }
 
   void add_two_qubit(Pair qubits, const Two& matrix, const std::optional<Controlled>& controlled, std::size_t source) {
-    if (open_run_[qubits[0]] == kNone || open_run_[qubits[0]] != open_run_[qubits[1]]) {
+    if (open_run_[qubits[0]] == kNoStep || open_run_[qubits[0]] != open_run_[qubits[1]]) {
+      for (const int qubit : qubits) close_run(qubit);
       open_run_[qubits[0]] = open_run_[qubits[1]] = steps.size();
       steps.push_back(Run{qubits, {}});
     }
@@ -63,13 +67,26 @@ class Runs {
     Barrier barrier{qubits, {}, source};
     for (const int qubit : qubits) {
       barrier.before.push_back(take(qubit));
-      open_run_[qubit] = kNone;
+      close_run(qubit);
     }
     steps.push_back(std::move(barrier));
   }
 
+  // The product of the one-qubit gates on a qubit just before one of its steps, or at the end for `kNoStep`.
+  One gate_before(std::size_t step, int qubit) const {
+    if (step == kNoStep) return last_gates[qubit];
+    if (const Run* run = std::get_if<Run>(&steps[step])) return run->links[0].before[run->qubits[1] == qubit];
+    const Barrier& barrier = std::get<Barrier>(steps[step]);
+    return barrier.before[std::find(barrier.qubits.begin(), barrier.qubits.end(), qubit) - barrier.qubits.begin()];
+  }
+
  private:
-  static constexpr std::size_t kNone = ~std::size_t{0};
+  // The qubit's next step is the one about to be added.
+  void close_run(int qubit) {
+    if (open_run_[qubit] == kNoStep) return;
+    Run& run = std::get<Run>(steps[std::exchange(open_run_[qubit], kNoStep)]);
+    run.next[run.qubits[1] == qubit] = steps.size();
+  }
 
   One take(int qubit) { return std::exchange(last_gates[qubit], One::identity()); }
 
