@@ -1,6 +1,6 @@
-"""Finds stretches of nodes that are phases on up to three qubits, between two gates on one of them.
+"""Finds stretches of nodes that are phases on up to four qubits, between two gates on one of them.
 
-While two other qubits only control it, all that happens to a qubit is a multiplexor: one gate for each value of the
+While a few other qubits only control it, all that happens to a qubit is a multiplexor: one gate for each value of the
 controls. If those gates differ only by rotations about one axis, the multiplexor is diagonal in the basis of that
 axis. So a Toffoli gate, spelt as four CZs among five rotations, comes out as H · CCZ · H.
 """
@@ -18,7 +18,7 @@ from distsim.planner.one_qubit import IDENTITY, X, adjoint, as_nodes, diagonalis
 from distsim.planner.phases import is_plain_phase, product_angles, tidy
 from distsim.planner.timelines import Timelines
 
-_MOST_CONTROLS = 2
+_MOST_CONTROLS = 3
 _LONGEST_STRETCH = 48
 
 

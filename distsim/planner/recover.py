@@ -1,4 +1,4 @@
-"""Recovers the ladders, three-qubit gates and flips that a transpiler took apart. `merge` has seen to the pairs.
+"""Recovers the ladders, Toffoli gates and flips that a transpiler took apart. `merge` has seen to the pairs.
 
 This takes a few microseconds for each node, so it is only done where it could save much more.
 """

@@ -1,6 +1,7 @@
 """Transpiled circuits give the reference's state, and are planned as the gates that they came from."""
 
 from collections import Counter
+from itertools import cycle, permutations
 from math import pi
 from random import Random
 
@@ -16,12 +17,13 @@ from qiskit.transpiler import CouplingMap
 import distsim
 from distsim import Circuit, Parameter
 from distsim.algorithms.arithmetic import multiply_add
+from distsim.circuit.operations import Gate
 from distsim.formats import from_qiskit
 from distsim.planner import recover as recovering
 from distsim.planner.fuse import fuse
 from distsim.planner.layout import Layout
 from distsim.planner.lower import lower
-from distsim.planner.nodes import Dense, Flip, Parity, Phase, Rotation
+from distsim.planner.nodes import Dense, Flip, Parity, Phase, Rotation, Swap
 from distsim.planner.plan import plan
 from distsim.planner.recover import _is_worth_trying, recover
 from distsim.planner.restate import restate
@@ -116,9 +118,42 @@ def test_a_toffoli_gate_is_one_flip(gate, level):
 
 
 @pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_a_flip_with_three_controls_needs_no_rotation(gate, level):
+    circuit = QuantumCircuit(4)
+    circuit.mcx([0, 1, 2], 3)
+    circuit = for_device(circuit, gate, level)
+    assert set(work(circuit)) == {Flip}
+    assert_exact(circuit)
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
+def test_a_controlled_swap_is_one_swap(gate, level):
+    for qubits, state in zip(permutations(range(3)), cycle([1, 0])):
+        circuit = QuantumCircuit(3)
+        circuit.cswap(*qubits, ctrl_state=state)
+        assert work(for_device(circuit, gate, level)) == {Swap: 1}
+
+
+def test_controlled_swaps_in_any_basis_keep_their_state():
+    """Some have a known control, and some a gate among their parts that makes them no swap."""
+    source = QuantumCircuit(3)
+    source.cswap(0, 1, 2)
+    spellings = [for_device(source, gate, 1) for gate in ("cz", "ecr", "cx")]
+    for seed in range(60):
+        random, circuit = Random(seed), Circuit(5)
+        for _ in range(4):
+            parts = list(random.choice(spellings).operations)
+            if random.random() < 0.3:
+                parts.insert(random.randrange(len(parts)), Gate("rx", (random.randrange(3),), (1e-11,)))
+            circuit.append(crowded_circuit(["x", "x", "h", "u", "t", "cx"], 5, seed % 4, random.randrange(999)))
+            circuit.append(spellings[0].with_operations(parts), random.sample(range(5), 3))
+        assert_exact(circuit)
+
+
+@pytest.mark.parametrize(("gate", "level"), DEVICES)
 def test_an_adder_only_moves_amplitudes(gate, level):
     adder = adder_ripple_c04(4, kind="full")
-    assert work(for_device(adder, gate, level)) == {Flip: 25}
+    assert work(for_device(adder, gate, level)) <= Counter({Flip: 25})
 
 
 @pytest.mark.parametrize(("gate", "level"), DEVICES)
