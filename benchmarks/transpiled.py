@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations, product
 from math import pi
 from random import Random
@@ -153,37 +154,46 @@ def for_device(circuit: QuantumCircuit, gate: str, level: int, line: bool) -> Qu
     return transpile(circuit, basis_gates=basis, coupling_map=coupling, optimization_level=level, seed_transpiler=1)
 
 
-def measure(source: QuantumCircuit, args: Namespace) -> Row:
+def check_with_aer(source: QuantumCircuit, args: Namespace) -> None:
     """A transpiler may drop small angles, so the amplitudes are checked against Aer's for the same gates."""
-    circuit = from_qiskit(source)
+    from qiskit_aer import AerSimulator
 
-    def run() -> distsim.State:
-        return distsim.simulate(circuit, precision=args.precision, threads=args.threads)
+    state = distsim.simulate(from_qiskit(source), precision=args.precision, threads=args.threads)
+    saving, indices = source.copy(), telling_indices(state)
+    saving.save_amplitudes(indices)
+    expected = AerSimulator(method="statevector").run(saving).result().data()["amplitudes"]
+    require_agreement("Aer and distsim", state.amplitudes(indices), expected, args.precision)
 
-    seconds = repeat(lambda: timed(run)[0], args.repeats, args.budget)
-    state = run()
-    if args.check:
-        from qiskit_aer import AerSimulator
 
-        saving, indices = source.copy(), telling_indices(state)
-        saving.save_amplitudes(indices)
-        expected = AerSimulator(method="statevector").run(saving).result().data()["amplitudes"]
-        require_agreement("Aer and distsim", state.amplitudes(indices), expected, args.precision)
-    return {"gates": source.size(), "sweeps": state.report.stats.sweeps, "seconds": seconds}
+def compare(plain: QuantumCircuit, transpiled: QuantumCircuit, args: Namespace) -> Row:
+    """The two take turns, so that a slow spell of the machine falls on both."""
+    circuits = from_qiskit(plain), from_qiskit(transpiled)
+    run = partial(distsim.simulate, precision=args.precision, threads=args.threads)
+    plain_runs: list[float] = []
+
+    def after_the_plain_one() -> float:
+        plain_runs.append(timed(partial(run, circuits[0]))[0])
+        return timed(partial(run, circuits[1]))[0]
+
+    seconds = repeat(after_the_plain_one, args.repeats, args.budget)
+    ratio = seconds["least"] / min(plain_runs)
+    return {"gates": transpiled.size(), "seconds": seconds, "plain_seconds": min(plain_runs), "ratio": ratio}
 
 
 def main() -> None:
     args = arguments()
     results = Results(args.output, seed=args.seed, threads=args.threads, qubits=args.qubits, precision=args.precision)
     for name, circuit in plain_circuits(args):
-        plain = measure(circuit, args)
-        print(f"{name}: {plain['gates']:,} plain gates take {1000 * plain['seconds']['least']:.1f} ms")
+        print(f"{name}: {circuit.size():,} plain gates")
         for gate, level in product(args.gates, args.levels):
-            row = measure(for_device(circuit, gate, level, args.line), args)
-            ratio = row["seconds"]["least"] / plain["seconds"]["least"]
-            results.add({"circuit": name, "gate": gate, "level": level, "ratio": ratio, "plain": plain, **row})
-            verdict = "" if ratio <= TARGET else f"  MISSED (target {TARGET})"
-            print(f"  {gate:3} level {level} {row['gates']:7,} gates {ratio:6.2f} times as long{verdict}", flush=True)
+            transpiled = for_device(circuit, gate, level, args.line)
+            if args.check:
+                check_with_aer(transpiled, args)
+            row = compare(circuit, transpiled, args)
+            results.add({"circuit": name, "gate": gate, "level": level, **row})
+            times = f"{row['ratio']:6.2f} times {1000 * row['plain_seconds']:.1f} ms"
+            verdict = "" if row["ratio"] <= TARGET else f"  MISSED (target {TARGET})"
+            print(f"  {gate:3} level {level} {row['gates']:7,} gates {times}{verdict}", flush=True)
 
 
 if __name__ == "__main__":
