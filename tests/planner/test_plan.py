@@ -68,6 +68,10 @@ def test_swaps_and_flips_are_only_labels():
     assert kinds(Circuit(3).x(0).swap(0, 2).x(1)) == []
 
 
+def test_a_phase_of_zero_keeps_no_gates_apart():
+    assert Dense not in kinds(Circuit(3).h(0).z(0).mcp(0, [1, 2], 0).h(0).t(1).t(2))
+
+
 def test_phases_between_equal_flips_stay_phases():
     assert set(kinds(Circuit(3).cx(0, 1).cx(1, 2).rz(1, 2).cp(1, 0, 2).cx(1, 2).cx(0, 1))) == {Phase}
     assert kinds(Circuit(2).cx(0, 1).h(0).cx(0, 1)).count(Flip) == 2

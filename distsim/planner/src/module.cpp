@@ -50,10 +50,17 @@ class Reader {
     } else if (targets == 2 && !controls) {
       if (const auto two = matrix_of<4>(gate)) return runs.add_two_qubit({qubits_[0], qubits_[1]}, *two, {}, source);
     }
-    runs.add_barrier(qubits_, source);
+    // Fourier arithmetic is full of these, and as barriers they would keep apart gates that cancel.
+    if (targets != 1 || !is_phase_of_zero(gate)) runs.add_barrier(qubits_, source);
   }
 
  private:
+  bool is_phase_of_zero(nb::handle gate) {
+    if (nb::cast<std::string_view>(gate.attr(name_)) != "p") return false;
+    const auto one = matrix_of<2>(gate);
+    return one && one->entries == One::identity().entries;
+  }
+
   std::size_t read_qubits(nb::object qubits) {
     const std::size_t before = qubits_.size();
     for (nb::handle each : nb::tuple(qubits)) {
