@@ -13,6 +13,8 @@ from distsim.planner.steps import HardwareProfile, SafePoint, Step
 
 # A large state is first spread over the ranks when rank 0's array is this many qubits short of full.
 _SPREAD_MARGIN = 5
+# On an array this many qubits short of its full size, work is as good as free.
+FREE_BITS = 5
 
 
 class Thresholds(NamedTuple):
@@ -34,6 +36,7 @@ class Progress:
         # At least the targets of the nodes left. Other qubits are only read, so no search goes on for their sake.
         self.targets = targets_of(nodes)
         self.spread_margin = _SPREAD_MARGIN
+        self._allocated_last: list[int] | None = None
         self._total_nodes = len(nodes)
         self.most_stage_nodes = max(profile.stage_work >> layout.capacity, thresholds.least_stage_nodes)
 
@@ -69,6 +72,14 @@ class Progress:
     def choices(self, nodes: list[Node], chosen: int, limits: Sequence[Limit]) -> Choices:
         """The ways to add to the `chosen` qubits without an exchange."""
         return Choices(nodes, chosen, limits, self.targets & ~self.layout.global_mask)
+
+    def allocated_last(self, count: int) -> int:
+        """Those still unallocated of the `count` qubits without which the most work can run."""
+        if self._allocated_last is None:
+            waiting = self.layout.unallocated_mask
+            choices = Choices(self.nodes, EVERY_QUBIT & ~waiting, [], self.targets)
+            self._allocated_last = choices.least_needed(waiting, FREE_BITS)
+        return self._allocated_last[min(count, len(self._allocated_last) - 1)] & self.layout.unallocated_mask
 
     def take(self, nodes: list[Node], at_hand: int) -> Split:
         """The nodes for one step on these qubits: few enough that the next safe point comes soon."""

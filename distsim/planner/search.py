@@ -49,6 +49,15 @@ class Choices:
             contains = (sets[None, :] & ~sets[:, None]) == 0
             chosen |= int(sets[np.argmax(contains.dot(gains) / np.bitwise_count(sets))])
 
+    def least_needed(self, qubits: int, count: int) -> list[int]:
+        """Greedy: ever larger sets of the qubits, up to `count`, each chosen to hold up as little work as it can."""
+        held_back, sets = [0], self._sets
+        for _ in range(min(count, qubits.bit_count())):
+            candidates = np.array([held_back[-1] | 1 << qubit for qubit in bits_in(qubits & ~held_back[-1])])
+            held_up = ((candidates[:, None] & sets[None, :]) != 0).dot(self._gains)
+            held_back.append(int(candidates[np.argmin(held_up)]))
+        return held_back
+
 
 def _gains(nodes: list[Node], chosen: int, limits: Sequence[Limit], targets: int) -> dict[int, int]:
     """For each set of qubits that some nodes need at hand, the work in those nodes."""

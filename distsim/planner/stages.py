@@ -11,15 +11,13 @@ from collections.abc import Iterator
 from distsim.bits import bits_in, has_bit, mask_of
 from distsim.planner.encode import encode
 from distsim.planner.nodes import MAX_DENSE_QUBITS, Node, only_phases, targets_of
-from distsim.planner.progress import Progress
+from distsim.planner.progress import FREE_BITS, Progress
 from distsim.planner.schedule import Schedule
 from distsim.planner.selection import EVERY_QUBIT, Limit, filled_up, first_come, needed_latest
 from distsim.planner.steps import HardwareProfile, SafePoint
 
 # What moving the array through the tiles costs, in rotations.
 _SWEEP_COST = 12
-# On an array this many qubits short of its full size, work is as good as free.
-_FREE_BITS = 5
 
 
 def plan_stages(progress: Progress, finish: bool) -> Iterator[SafePoint]:
@@ -73,8 +71,9 @@ def _choose_tile(progress: Progress, nodes: list[Node], required: int, *more_lim
         return first_come(nodes, required, limits)
     choices = progress.choices(nodes, required, limits)
     # Each qubit that stays unallocated halves the cost of a stage, so the array grows only when too little can run.
-    for short in range(min(layout.room, _FREE_BITS), 0, -1):
-        choice = choices.best([*limits, Limit(layout.unallocated_mask, layout.room - short)])
+    for short in range(min(layout.room, FREE_BITS), 0, -1):
+        smaller = Limit(layout.unallocated_mask, layout.room - short)
+        choice = choices.best([*limits, smaller, Limit(progress.allocated_last(short), 0)])
         if choice.work * (2**short - 1) >= _SWEEP_COST:
             return choice.qubits
     return choices.best(limits).qubits

@@ -54,6 +54,12 @@ def test_work_behind_a_blocked_node_is_not_counted():
     assert choices.best([*two, Limit(0b001, 0)]) == (0b100, 2)
 
 
+def test_the_qubit_that_holds_up_least_is_allocated_last():
+    """Qubit 2 comes first, but nothing waits for it. All the rest waits for qubit 0."""
+    nodes = [rotation(2), rotation(0), Phase(0b011, 1.0), *[rotation(1)] * 3, Phase(0b011, 1.0), rotation(0)]
+    assert Choices(nodes, 0, [], 0b111).least_needed(0b111, 5) == [0, 0b100, 0b110, 0b111]
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_the_work_that_a_choice_promises_can_run(seed):
     rng, nodes = np.random.default_rng(seed), []
