@@ -33,17 +33,29 @@ def diagonalise_multiplexors(timelines: Timelines, qubit: int) -> list[Lowered]:
     """Rewrites those whose target is the qubit, and returns their phases that read it."""
     bit, timeline, start = 1 << qubit, timelines.on[qubit], 0
     found: list[Lowered] = []
-    while start < len(timeline):
-        for stretch in reversed(list(_stretches(timelines, qubit, start))):
+    seen = read_again = 0
+    for node in timeline:
+        read_again |= seen & node.reads
+        seen |= node.reads & ~bit
+    while (controlled := _next_with_controls(timeline, start, bit)) is not None:
+        # A node whose controls never return might as well stay outside.
+        stretches = list(_stretches(timelines, qubit, start)) if timeline[controlled].reads & read_again else []
+        for stretch in reversed(stretches):
             if new := _rewrite(timelines, stretch, bit):
                 found += [node for node in new if node.reads & bit]
-                start = timeline.index([node for node in new if (node.reads | node.writes) & bit][-1]) - 1
+                last = timeline.index([node for node in new if (node.reads | node.writes) & bit][-1])
+                if (controlled := _next_with_controls(timeline, max(last - 1, 0), bit)) is None:
+                    return found
                 break
-        # The next one starts after the next node with controls.
-        while start < len(timeline) and not (timeline[start].reads & ~bit):
-            start += 1
-        start += 1
+        start = controlled + 1
     return found
+
+
+def _next_with_controls(timeline: list[Lowered], start: int, bit: int) -> int | None:
+    for index in range(start, len(timeline)):
+        if timeline[index].reads & ~bit:
+            return index
+    return None
 
 
 def _stretches(timelines: Timelines, qubit: int, start: int) -> Iterator[_Stretch]:
@@ -73,19 +85,22 @@ def _stretches(timelines: Timelines, qubit: int, start: int) -> Iterator[_Stretc
 def _rewrite(timelines: Timelines, stretch: _Stretch, bit: int) -> list[Lowered] | None:
     """Replaces the stretch if it is diagonal in some basis, and returns its new nodes."""
     masks = masks_by_value(stretch.versions)
-    gates = [_gate_where(ones, stretch.nodes, bit) for ones in masks]
-    differences = [product(adjoint(gates[0]), gate) for gate in gates]
+    gates = _gates_by_value(stretch.nodes, masks, bit)
+    first_undone = adjoint(gates[0])
+    differences = [product(first_undone, gate) for gate in gates]
     basis = diagonalising(differences)
     if abs(product(gates[0], adjoint(basis))[0]) < NOISE:
         # The other order of the basis leaves no X between these phases and the next.
         basis = product(X, basis)
-    diagonals = [product(basis, product(gate, adjoint(basis))) for gate in differences]
-    if any(abs(diagonal[2]) >= NOISE for diagonal in diagonals):
-        return None
+    basis_undone, diagonals = adjoint(basis), []
+    for difference in differences:
+        diagonals.append(product(basis, product(difference, basis_undone)))
+        if abs(diagonals[-1][2]) >= NOISE:
+            return None
     angles = product_angles([phase(diagonal[entry]) for entry in (0, 3) for diagonal in diagonals])
     terms = zip(masks + [mask | bit for mask in masks], map(tidy, angles), strict=True)
     phases: list[Lowered] = [Phase(reads, angle) for reads, angle in terms if angle]
-    new = as_nodes(bit, basis) + phases + as_nodes(bit, product(gates[0], adjoint(basis)))
+    new = as_nodes(bit, basis) + phases + as_nodes(bit, product(gates[0], basis_undone))
     for node in stretch.nodes:
         if all(timelines.version(control, node) == version for control, version in stretch.versions.items()):
             timelines.replace(stretch.nodes, new, at=node)
@@ -93,12 +108,19 @@ def _rewrite(timelines: Timelines, stretch: _Stretch, bit: int) -> list[Lowered]
     return None
 
 
-def _gate_where(ones: int, nodes: list[Lowered], bit: int) -> Entries:
-    """What the nodes do to their target where the controls in `ones` are 1 and the others 0."""
-    gate = IDENTITY
+def _gates_by_value(nodes: list[Lowered], masks: list[int], bit: int) -> list[Entries]:
+    """What the nodes do to their target where the controls in each mask are 1 and the others 0."""
+    gates = [IDENTITY]
     for node in nodes:
+        controls = node.reads & ~bit
+        # The masks take up the controls in the order met, and until then both values of one have the same gate.
+        while controls & ~masks[len(gates) - 1]:
+            gates += gates
         if type(node) is OneQubit:
-            gate = product(node.entries, gate)
-        elif (node.reads & ~(ones | bit)) == node.zeros:
-            gate = product((1, 0, 0, rect(1, float(node.angle))) if type(node) is Phase else X, gate)
-    return gate
+            gates = [product(node.entries, gate) for gate in gates]
+            continue
+        factor = rect(1, float(node.angle)) if type(node) is Phase else None
+        for value, (a, b, c, d) in enumerate(gates):
+            if (controls & ~masks[value]) == node.zeros:
+                gates[value] = (c, d, a, b) if factor is None else (a, b, factor * c, factor * d)
+    return gates
