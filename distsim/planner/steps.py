@@ -66,7 +66,9 @@ class Stage:
         """A model of the arithmetic that the stage does on each amplitude."""
         kinds, targets = self.passes["kind"], self.passes["target_count"].astype(np.int64)
         rotations = targets * (kinds == PassKind.BUTTERFLY)
-        return int(np.where(kinds == PassKind.DENSE, 1 + (3 << targets), 4 + 2 * rotations).sum())
+        costs = np.where(kinds == PassKind.DENSE, 1 + (3 << targets), 4 + 2 * rotations)
+        on_half = (kinds == PassKind.BUTTERFLY) & (self.passes["condition"]["zeros"] != 0)
+        return int((costs >> on_half).sum())
 
 
 @dataclass(frozen=True, slots=True)
