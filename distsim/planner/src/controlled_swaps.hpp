@@ -96,8 +96,9 @@ inline std::array<One, 2> control_bases(const Three& matrix) {
     for (const One& part : parts) {
       const One turned = part * before.adjoint();
       const double size = std::sqrt(std::norm(turned(0, value)) + std::norm(turned(1, value)));
-      if (size > heaviest)
-        heaviest = size, after(0, value) = turned(0, value) / size, after(1, value) = turned(1, value) / size;
+      if (size <= heaviest) continue;
+      heaviest = size;
+      for (const int row : {0, 1}) after(row, value) = turned(row, value) / size;
     }
   }
   return {before, after};
