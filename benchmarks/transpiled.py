@@ -185,6 +185,8 @@ def main() -> None:
     results = Results(args.output, seed=args.seed, threads=args.threads, qubits=args.qubits, precision=args.precision)
     for name, circuit in plain_circuits(args):
         print(f"{name}: {circuit.size():,} plain gates")
+        if args.check:
+            check_with_aer(circuit, args)
         for gate, level in product(args.gates, args.levels):
             transpiled = for_device(circuit, gate, level, args.line)
             if args.check:

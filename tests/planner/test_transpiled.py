@@ -152,8 +152,10 @@ def test_controlled_swaps_in_any_basis_keep_their_state():
 
 @pytest.mark.parametrize(("gate", "level"), DEVICES)
 def test_an_adder_only_moves_amplitudes(gate, level):
-    adder = adder_ripple_c04(4, kind="full")
-    assert work(for_device(adder, gate, level)) <= Counter({Flip: 25})
+    """It has 25 gates. From CZs, two of them are recovered as one."""
+    adder = for_device(adder_ripple_c04(4, kind="full"), gate, level)
+    assert work(adder) == {Flip: 25 if gate == "cx" else 24}
+    assert_exact(adder)
 
 
 @pytest.mark.parametrize(("gate", "level"), DEVICES)
