@@ -53,6 +53,10 @@ def _is_innermost(node: Lowered) -> bool:
     return type(node) is Parity or (_is_on_a_pair(node) and not _is_cz(node))
 
 
+def _is_only_on(node: Lowered, bit: int) -> TypeGuard[Phase]:
+    return is_plain_phase(node) and node.reads == bit
+
+
 def _is_on_a_pair(node: Lowered) -> TypeGuard[Phase]:
     return is_plain_phase(node) and node.reads.bit_count() == 2
 
@@ -76,7 +80,7 @@ def _rung_around(timelines: Timelines, qubit: int, node: Lowered) -> _Rung | Non
     closing = _czs_beside(timelines, qubit, last, 1)
     controls = {control[0]: (cz, closing[control]) for control, cz in opening.items() if control in closing}
     inside = [*earlier, node, *later]
-    if controls and all(_is_innermost(each) or (is_plain_phase(each) and each.reads == bit) for each in inside):
+    if controls and all(_is_innermost(each) or _is_only_on(each, bit) for each in inside):
         return _Rung(first, inside, last, controls)
     return None
 
@@ -93,7 +97,7 @@ def _rewrite(timelines: Timelines, rung: _Rung) -> list[Lowered]:
     bit, added = first.writes, mask_of(controls)
     pairs = list(filter(_is_on_a_pair, inside))
     # x · y is (x + y − (x ⊕ y)) / 2, so half of each phase on a pair is on the target alone.
-    own_angle = sum(float(node.angle) for node in inside if is_plain_phase(node) and node.reads == bit)
+    own_angle = sum(float(node.angle) for node in inside if _is_only_on(node, bit))
     own_angle += sum(float(node.angle) for node in pairs) / 2
     between_flips = tidy(own_angle + axis_of_z(adjoint(first.entries)) - axis_of_z(last.entries))
     if between_flips not in (0, pi):
@@ -119,7 +123,7 @@ def _join_outwards(timelines: Timelines, gate: OneQubit, direction: int) -> None
     """Multiplies the gate with the next on its qubit, if only phases on that qubit alone now lie between them."""
     bit = gate.writes
     between, other = timelines.until_written(bit.bit_length() - 1, gate, direction)
-    own = [node for node in between if is_plain_phase(node) and node.reads == bit]
+    own = [node for node in between if _is_only_on(node, bit)]
     if type(other) is OneQubit and len(own) == len(between):
         earlier, later = (gate, other) if direction > 0 else (other, gate)
         phase = (1, 0, 0, rect(1, sum(float(node.angle) for node in own)))

@@ -8,11 +8,11 @@ and the rotations of U and of its inverse run only where it is 0. Their phases s
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import astuple, replace
 from math import pi, sqrt
 from typing import NamedTuple, cast
 
-from distsim.planner.nodes import NOISE, Flip, Lowered, Node, Phase, Rotation
+from distsim.planner.nodes import NOISE, Flip, Lowered, Node, Parity, Phase, Rotation
 from distsim.planner.parametric import is_variable
 from distsim.planner.phases import add_phase, is_plain_phase, tidy
 
@@ -86,8 +86,6 @@ def _cancel(first: Rotation, second: Rotation, phases: dict[int, float]) -> bool
 
     For a real rotation R, R · Z · R is Z. So the qubit must have a phase of π between them, and be in no other.
     """
-    if _has_variable(first) or _has_variable(second):
-        return False
     qubit = first.writes
     between = phases.pop(qubit, 0.0) + float(first.after) + float(second.before)
     others = [phases.pop(reads) for reads in list(phases) if reads & qubit]
@@ -98,8 +96,8 @@ def _cancel(first: Rotation, second: Rotation, phases: dict[int, float]) -> bool
 
 def _has_variable(node: Node) -> bool:
     if type(node) is Rotation:
-        return node.variable is not None or is_variable(node.before) or is_variable(node.after)
-    return is_variable(getattr(node, "angle", 0.0))
+        return node.variable is not None
+    return isinstance(node, (Phase, Parity)) and is_variable(node.angle)
 
 
 def _where_zero(nodes: list[Node], qubit: int) -> list[Node]:
@@ -117,12 +115,8 @@ def _turn_minus_to_zero(nodes: list[Node], qubit: int) -> None:
     for index in reversed(range(len(nodes))):
         node = nodes[index]
         if (node.writes | node.reads) & qubit:
-            if type(node) is Rotation and _as_tuple(node) == _as_tuple(_turn_back(qubit)):
+            if type(node) is Rotation and astuple(node) == astuple(_turn_back(qubit)):
                 del nodes[index]
                 return
             break
     nodes.append(Rotation(qubit, _HALF, _HALF, 0.0, 0.0))
-
-
-def _as_tuple(rotation: Rotation) -> tuple[object, ...]:
-    return rotation.writes, rotation.reads, rotation.cosine, rotation.sine, rotation.before, rotation.after
