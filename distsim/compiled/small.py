@@ -20,10 +20,10 @@ from distsim.methods.interface import Resources
 from distsim.methods.statevector.pauli_sums import plan_sum
 from distsim.operators.observable import Observable
 from distsim.planner.cache import PlanCache
-from distsim.planner.layout import Layout
-from distsim.planner.pauli_tiles import for_two_states
-from distsim.planner.sizes import is_narrow
-from distsim.planner.steps import HardwareProfile, PauliRotations, Stage
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import HardwareProfile, PauliRotations, Stage
+from distsim.planner.lowering.sizes import is_narrow
+from distsim.planner.placement.pauli_tiles import for_two_states
 
 # From here up a state has several tiles for each thread, and is worth splitting.
 MOST_QUBITS = 16

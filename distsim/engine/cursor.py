@@ -9,7 +9,7 @@ from typing import Any
 from distsim.circuit.classical import evaluate, write_bits
 from distsim.circuit.operations import Assign, Block, Gate, If, Kraus, Operation, Repeat, Reversible, While
 from distsim.errors import InputError
-from distsim.planner.sizes import is_narrow
+from distsim.planner.lowering.sizes import is_narrow
 
 MAX_WHILE_ROUNDS = 100_000
 # Past this size a window ends at a loop's end or a condition, so that later iterations and other shots reuse its plan.

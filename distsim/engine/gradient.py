@@ -17,7 +17,7 @@ from distsim.errors import InputError
 from distsim.kernels.store import Reals
 from distsim.methods.interface import Adjoint, Method, QuantumState
 from distsim.operators.observable import Observable
-from distsim.planner.lower import rcccx_parts
+from distsim.planner.lowering.lower import rcccx_parts
 
 _OBSTACLES = {
     Measure: "a measurement before the end of the circuit",

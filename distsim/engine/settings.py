@@ -18,7 +18,7 @@ from distsim.methods.interface import Method
 from distsim.methods.table import METHODS
 from distsim.noise.model import NoiseModel, combined_noise
 from distsim.options import RunOptions, checked_options
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.steps import HardwareProfile
 
 MAX_SHOTS = 100_000_000
 

@@ -14,7 +14,7 @@ from distsim.engine.cursor import Cursor, Window
 from distsim.engine.program import Program
 from distsim.methods.interface import QuantumState
 from distsim.noise.unravelling import Choices
-from distsim.planner.sizes import is_narrow
+from distsim.planner.lowering.sizes import is_narrow
 from distsim.report import Stats
 
 # The streams of random numbers inside a circuit's own.

@@ -13,8 +13,8 @@ from distsim.circuit.parameters import Angle, Call, ParameterExpression, substit
 from distsim.errors import InputError
 from distsim.kernels.cpu import _core
 from distsim.kernels.store import Reals, stage_arguments
-from distsim.planner.stage_format import ENCODED_PASS
-from distsim.planner.steps import Batch, CrossingRotation, PauliRotations, Stage, Step
+from distsim.planner.ir.stage_format import ENCODED_PASS
+from distsim.planner.ir.steps import Batch, CrossingRotation, PauliRotations, Stage, Step
 
 Bindable = Stage | PauliRotations | CrossingRotation
 _CONSTANT = -1

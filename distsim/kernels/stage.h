@@ -1,4 +1,4 @@
-// Do not edit: `python -m distsim.kernels.stage_header` makes this from planner/stage_format.py, which explains it.
+// Do not edit: `python -m distsim.kernels.stage_header` makes this from planner/ir/stage_format.py, which explains it.
 // No includes, so that NVRTC reads this as it is.
 #pragma once
 

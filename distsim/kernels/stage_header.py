@@ -1,4 +1,4 @@
-"""Makes `stage.h` from `planner/stage_format.py`. Run it with `python -m distsim.kernels.stage_header`."""
+"""Makes `stage.h` from `planner/ir/stage_format.py`. Run it with `python -m distsim.kernels.stage_header`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.planner.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
+from distsim.planner.ir.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
 
 HEADER = Path(__file__).with_name("stage.h")
 
@@ -15,7 +15,7 @@ _STRUCTS = {"Condition": CONDITION, "EncodedPass": ENCODED_PASS}
 _TYPE_NAMES: dict[np.dtype[Any], str] = {np.dtype(np.uint64): "u64"} | {dtype: name for name, dtype in _STRUCTS.items()}
 _EXTENT_NAMES = {MAX_TARGETS: "kMaxTargets"}
 _OPENING = """\
-// Do not edit: `python -m distsim.kernels.stage_header` makes this from planner/stage_format.py, which explains it.
+// Do not edit: `python -m distsim.kernels.stage_header` makes this from planner/ir/stage_format.py, which explains it.
 // No includes, so that NVRTC reads this as it is.
 #pragma once
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
-from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Stage
+from distsim.planner.ir.steps import Batch, HardwareProfile, PauliStrings, Stage
 
 Amplitudes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.int64]

@@ -24,7 +24,7 @@ from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum, multiplied_out
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.steps import HardwareProfile
 from distsim.report import Stats
 
 # The most that a rank spends on copies of the state where shots part. Branches past it are run again from the start.

@@ -1,12 +1,12 @@
 """Turns gates into a plan: the sweeps over memory and the exchanges between ranks that carry them out.
 
-The planner touches no amplitudes, and every rank computes the same plan. A gate passes through, in order:
+The planner touches no amplitudes, and every rank computes the same plan. `plan` takes a gate through, in order:
 
-1. `lower`: gates on the user's qubits become `nodes` on physical qubits. `layout` says where those are stored.
-   On the way `merge`, and after it `recover`, find what runs of gates on two or three qubits really are.
-2. `fuse`: neighbouring nodes merge where that saves arithmetic.
-3. `plan`: the main loop, which makes the `steps`. It alternates `stages` (or `batches`, for an array larger than the
-   GPU) with `exchanges`. Each of them picks its qubits with `selection` or, for large arrays, `search`.
-4. `schedule`: the nodes of one stage become `passes` over a tile.
-5. `encode`: the passes become the flat arrays of `stage_format`, which the kernels read.
+1. `lowering`: gates on the user's qubits become nodes on physical qubits.
+2. `rewrites`: nodes give way to equivalent ones that need less arithmetic.
+3. `placement`: the nodes are cut into steps. Stages (or batches, for an array larger than the GPU) alternate with
+   exchanges between ranks.
+4. `emit`: the nodes of one stage become passes over a tile, in the flat arrays that the kernels read.
+
+`ir` defines the nodes, the layout and the steps.
 """

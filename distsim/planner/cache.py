@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from distsim.circuit.operations import Reversible
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import HardwareProfile, SafePoint
 from distsim.planner.plan import plan
-from distsim.planner.steps import HardwareProfile, SafePoint
 
 # A plan's weight is its memory, counted in gates. A gate and its share of the plan take some 400 bytes, so this is
 # about 50 MiB.

@@ -7,21 +7,21 @@ from itertools import groupby
 from typing import cast
 
 from distsim.circuit.operations import Reversible
-from distsim.planner.batches import plan_batches
-from distsim.planner.exchanges import make_allocated as make_allocated
-from distsim.planner.exchanges import make_local as make_local
-from distsim.planner.exchanges import plan_exchange
-from distsim.planner.fuse import fuse
-from distsim.planner.layout import Layout
-from distsim.planner.lower import lower
-from distsim.planner.nodes import Node, Pauli
-from distsim.planner.pauli_sweeps import plan_pauli_sweeps
-from distsim.planner.progress import Progress, Thresholds
-from distsim.planner.recover import recover
-from distsim.planner.stages import plan_stages
-from distsim.planner.steps import HardwareProfile
-from distsim.planner.steps import SafePoint as SafePoint
-from distsim.planner.uncompute import skip_what_cancels
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Node, Pauli
+from distsim.planner.ir.steps import HardwareProfile
+from distsim.planner.ir.steps import SafePoint as SafePoint
+from distsim.planner.lowering.lower import lower
+from distsim.planner.placement.batches import plan_batches
+from distsim.planner.placement.exchanges import make_allocated as make_allocated
+from distsim.planner.placement.exchanges import make_local as make_local
+from distsim.planner.placement.exchanges import plan_exchange
+from distsim.planner.placement.pauli_sweeps import plan_pauli_sweeps
+from distsim.planner.placement.progress import Progress, Thresholds
+from distsim.planner.placement.stages import plan_stages
+from distsim.planner.rewrites.fuse import fuse
+from distsim.planner.rewrites.recover import recover
+from distsim.planner.rewrites.uncompute import skip_what_cancels
 
 # The values of `Thresholds`, which says what they mean.
 _SEARCH_BITS = 21

@@ -13,7 +13,7 @@ from distsim.jobs.forecast import forecast
 from distsim.kernels.cpu import store as cpu_store
 from distsim.methods.statevector.addressing import Addressing
 from distsim.planner import plan
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
 from tests import reference
 from tests.random_circuits import random_circuit, random_unitary
 from tests.traffic import assert_as_planned

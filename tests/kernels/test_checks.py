@@ -10,10 +10,10 @@ from distsim.kernels.cpu import _core
 from distsim.kernels.cpu.store import CpuStore, aligned_empty, multiplication_sources
 from distsim.kernels.stage_header import HEADER, header_text
 from distsim.kernels.store import Condition, Digits, Multiplication
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.stage_format import PassKind
+from distsim.planner.ir.steps import Batch, HardwareProfile, PauliStrings
 from distsim.planner.plan import plan
-from distsim.planner.stage_format import PassKind
-from distsim.planner.steps import Batch, HardwareProfile, PauliStrings
 from tests.kernels.conftest import BITS
 from tests.random_circuits import random_unitary
 

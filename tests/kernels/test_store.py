@@ -7,9 +7,9 @@ import pytest
 
 from distsim.bits import masks_by_value
 from distsim.kernels.store import Condition, Digits, Multiplication
-from distsim.planner.pauli_tiles import group_strings
-from distsim.planner.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
-from distsim.planner.steps import Stage
+from distsim.planner.ir.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
+from distsim.planner.ir.steps import Stage
+from distsim.planner.placement.pauli_tiles import group_strings
 from tests.kernels.conftest import BITS
 from tests.random_circuits import random_unitary
 

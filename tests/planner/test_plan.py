@@ -5,14 +5,14 @@ import distsim
 from distsim import Circuit
 from distsim.jobs.forecast import forecast
 from distsim.planner import cache
-from distsim.planner.fuse import fuse
-from distsim.planner.layout import Layout
-from distsim.planner.lower import lower
-from distsim.planner.nodes import Dense, Flip, Parity, Phase, Rotation
+from distsim.planner.emit.restate import restate
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Dense, Flip, Parity, Phase, Rotation
+from distsim.planner.ir.stage_format import PassKind
+from distsim.planner.ir.steps import HardwareProfile
+from distsim.planner.lowering.lower import lower
 from distsim.planner.plan import plan
-from distsim.planner.restate import restate
-from distsim.planner.stage_format import PassKind
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.rewrites.fuse import fuse
 from tests import reference
 from tests.random_circuits import crowded_circuit, pauli_rotations, random_circuit
 

@@ -7,11 +7,11 @@ import distsim
 from distsim import Circuit
 from distsim.bits import mask_of
 from distsim.planner import plan as planning
-from distsim.planner.layout import Layout
-from distsim.planner.nodes import Flip, Phase, Rotation
-from distsim.planner.search import Choices
-from distsim.planner.selection import EVERY_QUBIT, Limit, first_come, split
-from distsim.planner.steps import HardwareProfile, Stage
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Flip, Phase, Rotation
+from distsim.planner.ir.selection import EVERY_QUBIT, Limit, first_come, split
+from distsim.planner.ir.steps import HardwareProfile, Stage
+from distsim.planner.placement.search import Choices
 from tests import reference
 from tests.random_circuits import pauli_rotations, random_circuit, random_unitary
 

@@ -5,8 +5,8 @@ import pytest
 
 from distsim.circuit.operations import Diagonal, Gate, Unitary
 from distsim.errors import InputError
-from distsim.planner.layout import Layout
-from distsim.planner.lower import lower
+from distsim.planner.ir.layout import Layout
+from distsim.planner.lowering.lower import lower
 
 
 @pytest.mark.parametrize(

@@ -19,15 +19,15 @@ from distsim import Circuit, Parameter
 from distsim.algorithms.arithmetic import multiply_add
 from distsim.circuit.operations import Gate
 from distsim.formats import from_qiskit
-from distsim.planner import recover as recovering
-from distsim.planner.fuse import fuse
-from distsim.planner.layout import Layout
-from distsim.planner.lower import lower
-from distsim.planner.nodes import Dense, Flip, Parity, Phase, Rotation, Swap
+from distsim.planner.emit.restate import restate
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Dense, Flip, Parity, Phase, Rotation, Swap
+from distsim.planner.ir.steps import HardwareProfile
+from distsim.planner.lowering.lower import lower
 from distsim.planner.plan import plan
-from distsim.planner.recover import _is_worth_trying, recover
-from distsim.planner.restate import restate
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.rewrites import recover as recovering
+from distsim.planner.rewrites.fuse import fuse
+from distsim.planner.rewrites.recover import _is_worth_trying, recover
 from tests import reference
 from tests.random_circuits import crowded_circuit, pauli_rotations, random_circuit
 

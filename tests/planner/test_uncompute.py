@@ -8,12 +8,13 @@ import distsim
 from distsim import Circuit, Parameter
 from distsim.compiled import small
 from distsim.kernels.cpu.device import instruction_sets
-from distsim.planner import plan, uncompute
-from distsim.planner.fuse import fuse
-from distsim.planner.layout import Layout
-from distsim.planner.lower import lower
-from distsim.planner.nodes import Flip, Rotation
-from distsim.planner.restate import restate
+from distsim.planner import plan
+from distsim.planner.emit.restate import restate
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Flip, Rotation
+from distsim.planner.lowering.lower import lower
+from distsim.planner.rewrites import uncompute
+from distsim.planner.rewrites.fuse import fuse
 from tests import reference
 from tests.compiled import parametric_circuits
 from tests.random_circuits import random_circuit, random_unitary

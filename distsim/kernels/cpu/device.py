@@ -10,7 +10,7 @@ from distsim.errors import InputError
 from distsim.kernels.cpu import _core
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.store import Device, Store, amplitude_type
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.steps import HardwareProfile
 
 _RUN_BYTES = 512
 # A tile takes half of the L2 cache. It may take all to have this many qubits, since fewer cost whole sweeps.

@@ -22,7 +22,7 @@ from distsim.kernels.store import (
     as_masks,
     stage_arguments,
 )
-from distsim.planner.steps import HardwareProfile, PauliStrings, Stage
+from distsim.planner.ir.steps import HardwareProfile, PauliStrings, Stage
 
 # Small enough that packing, sending and unpacking stay in the cache.
 CHUNK_BYTES = 2**18

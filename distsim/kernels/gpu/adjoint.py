@@ -12,8 +12,8 @@ from distsim.kernels.gpu.driver import Gpu
 from distsim.kernels.gpu.phases import group_phases
 from distsim.kernels.gpu.sweeps import StageLaunch, check_stage
 from distsim.kernels.store import Reals
-from distsim.planner.stage_format import PassKind
-from distsim.planner.steps import Stage
+from distsim.planner.ir.stage_format import PassKind
+from distsim.planner.ir.steps import Stage
 
 
 class Generator(NamedTuple):

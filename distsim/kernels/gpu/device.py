@@ -14,8 +14,8 @@ from distsim.kernels.gpu.resident import CHUNK_BYTES, ResidentStore
 from distsim.kernels.gpu.source import RADIX_BITS, most_tile_bits
 from distsim.kernels.gpu.streaming import StreamingStore
 from distsim.kernels.store import Device, Store, amplitude_type
-from distsim.planner.nodes import MAX_DENSE_QUBITS
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS
+from distsim.planner.ir.steps import HardwareProfile
 
 # Two cache lines.
 _RUN_BYTES = 256

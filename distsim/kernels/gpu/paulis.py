@@ -17,7 +17,7 @@ from distsim.kernels.gpu.driver import GRID_BITS, Gpu
 from distsim.kernels.gpu.source import PAULI_BATCH, SUM_BATCH, THREADS, check_tile
 from distsim.kernels.gpu.sweeps import tile_grid
 from distsim.kernels.store import Reals, amplitude_type
-from distsim.planner.steps import HardwareProfile, PauliStrings
+from distsim.planner.ir.steps import HardwareProfile, PauliStrings
 
 
 class PauliSweep:

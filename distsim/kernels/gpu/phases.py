@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from distsim.bits import bits_in, low_bits, mask_of, masks_by_value
 from distsim.kernels.gpu.source import MOST_GROUPS, RADIX_BITS
 from distsim.kernels.store import Condition
-from distsim.planner.stage_format import MAX_TARGETS, PassKind
-from distsim.planner.steps import Stage
+from distsim.planner.ir.stage_format import MAX_TARGETS, PassKind
+from distsim.planner.ir.steps import Stage
 
 # One thread resolves a group while its block waits.
 _MOST_TERMS = 32

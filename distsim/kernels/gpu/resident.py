@@ -13,7 +13,7 @@ from distsim.kernels.gpu.bits import scatter_map
 from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.steps import HardwareProfile
 
 # Large enough to hide a launch and a wait behind each message.
 CHUNK_BYTES = 2**22

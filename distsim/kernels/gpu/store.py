@@ -19,7 +19,7 @@ from distsim.kernels.gpu.paulis import PauliSweep
 from distsim.kernels.gpu.source import THREAD_BITS, THREADS, most_tile_bits
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Condition, Digits, Indices, Multiplication, Reals, Store, as_masks
-from distsim.planner.steps import HardwareProfile, PauliStrings, Stage
+from distsim.planner.ir.steps import HardwareProfile, PauliStrings, Stage
 
 # Blocks for a matrix too wide for shared memory, each of which needs scratch for a vector.
 _SCRATCH_BLOCKS = 128

@@ -14,7 +14,7 @@ from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
-from distsim.planner.steps import Batch, HardwareProfile
+from distsim.planner.ir.steps import Batch, HardwareProfile
 
 
 class _HostView(CpuStore):

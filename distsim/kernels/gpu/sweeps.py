@@ -15,7 +15,7 @@ from distsim.kernels.gpu.driver import Gpu
 from distsim.kernels.gpu.phases import GroupedPhases, group_phases
 from distsim.kernels.gpu.source import RADIX_BITS, THREADS, check_tile
 from distsim.kernels.store import stage_arguments
-from distsim.planner.steps import Stage
+from distsim.planner.ir.steps import Stage
 
 _WARP = 32
 

@@ -9,9 +9,9 @@ from distsim.circuit.operations import Reversible
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.gpu.device import GpuDevice
 from distsim.kernels.store import Amplitudes, Digits, Store
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import PauliRotations, Stage, Step
 from distsim.planner.plan import plan
-from distsim.planner.steps import PauliRotations, Stage, Step
 
 # More than a tile holds, so that several blocks run.
 QUBITS = 14

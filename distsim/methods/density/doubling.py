@@ -15,7 +15,7 @@ import numpy as np
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Kraus, PauliRotation, Qubits, Reversible, Unitary
 from distsim.circuit.transforms import pauli_rotation_gates
-from distsim.planner.nodes import MAX_DENSE_QUBITS
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS
 
 _REAL_GATES = frozenset({"id", "x", "z", "h", "ry", "swap", "dcx"})
 # What rounding leaves of a zero in a superoperator.

@@ -19,7 +19,7 @@ from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import Values, as_values, gather_bits
 from distsim.operators.observable import Observable
 from distsim.operators.terms import PauliTerm
-from distsim.planner.sizes import is_narrow
+from distsim.planner.lowering.sizes import is_narrow
 
 # Gives the operations on the vector for a window of gates and channels, and the number of qubits.
 Doubler = Callable[[tuple[Reversible, ...], int], Sequence[Reversible]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from distsim.bits import bits_in, mask_of
 from distsim.kernels.store import Condition, Digits, Indices
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
 
 _TABLE_BITS = 11
 

@@ -8,8 +8,8 @@ from distsim.methods.interface import Needs, Resources
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice
 from distsim.methods.statevector.state import StateVector
-from distsim.planner.layout import Layout
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import HardwareProfile
 
 
 class Allocator:

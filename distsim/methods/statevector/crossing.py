@@ -9,8 +9,8 @@ import numpy as np
 
 from distsim.bits import low_bits
 from distsim.kernels.store import Store
-from distsim.planner.pauli_tiles import for_two_states, group_strings
-from distsim.planner.steps import CrossingRotation, PauliStrings
+from distsim.planner.ir.steps import CrossingRotation, PauliStrings
+from distsim.planner.placement.pauli_tiles import for_two_states, group_strings
 
 # `Slice.partner_chunks`.
 PartnerChunks = Callable[[int, int], Iterator[tuple[int, Store]]]

@@ -18,8 +18,8 @@ from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Action, Slice
 from distsim.methods.statevector.state import StateVector
 from distsim.operators.observable import Observable
-from distsim.planner.layout import Layout
-from distsim.planner.steps import Batch, HardwareProfile, PauliStrings, Remap, Stage
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import Batch, HardwareProfile, PauliStrings, Remap, Stage
 from distsim.report import Stats
 
 

@@ -12,7 +12,7 @@ from distsim.bits import mask_of
 from distsim.cluster.collectives import Transfer, World
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.store import Amplitudes
-from distsim.planner.steps import Remap
+from distsim.planner.ir.steps import Remap
 
 # With a buffer for each direction, the chunks in flight take 32 MiB.
 CHUNK_BYTES, CHUNKS_IN_FLIGHT = 2**20, 16

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from distsim.circuit.operations import Gate, Reversible
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
 
 # Shorter windows are always planned. The mean of a shape is taken over at least so many plans.
 LEAST_GATES, _LEAST_PLANS = 1024, 3

@@ -21,8 +21,8 @@ from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice
 from distsim.methods.statevector.wide import apply_wide
 from distsim.operators.observable import Observable
-from distsim.planner.pauli_tiles import for_two_states
-from distsim.planner.steps import HardwareProfile, PauliRotations, SafePoint, Stage
+from distsim.planner.ir.steps import HardwareProfile, PauliRotations, SafePoint, Stage
+from distsim.planner.placement.pauli_tiles import for_two_states
 
 
 def require_resident(capacity: int, profile: HardwareProfile) -> None:

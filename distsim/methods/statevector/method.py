@@ -16,7 +16,7 @@ from distsim.methods.statevector.gradient import require_resident
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.statevector.wide import reflects_directly
-from distsim.planner.layout import MAX_QUBITS, Layout
+from distsim.planner.ir.layout import MAX_QUBITS, Layout
 from distsim.report import Stats
 
 

@@ -15,7 +15,7 @@ from distsim.bits import bits_in, gather_bits, low_bits, mask_of, masks_by_value
 from distsim.cluster.world import World
 from distsim.kernels.cpu.store import CpuStore
 from distsim.methods.statevector.exchange import ChunkQueue, Trade
-from distsim.planner.steps import Remap, SafePoint, Stage
+from distsim.planner.ir.steps import Remap, SafePoint, Stage
 
 # On each side of the exchange. There is no safe point among these stages.
 MOST_STAGES = 3

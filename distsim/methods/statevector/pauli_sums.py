@@ -19,10 +19,10 @@ from distsim.kernels.store import Reals, Store
 from distsim.methods.statevector.slices import Slice, chunk_bits
 from distsim.operators.observable import Observable, qubits_acted_on, term_arrays
 from distsim.operators.squares import ComplexSum
-from distsim.planner.exchanges import make_allocated
-from distsim.planner.layout import Layout
-from distsim.planner.pauli_tiles import for_two_states, group_strings
-from distsim.planner.steps import HardwareProfile, PauliStrings
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import HardwareProfile, PauliStrings
+from distsim.planner.placement.exchanges import make_allocated
+from distsim.planner.placement.pauli_tiles import for_two_states, group_strings
 
 IDENTITY = Observable("1")
 _SURELY_FREE_BYTES = 2**24

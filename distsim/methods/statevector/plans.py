@@ -12,8 +12,8 @@ from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
 from distsim.methods.statevector.pauli_sums import plan_sum
 from distsim.planner.cache import PlanCache
-from distsim.planner.layout import Layout
-from distsim.planner.steps import HardwareProfile, SafePoint
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import HardwareProfile, SafePoint
 
 _SUMS_KEPT = 16
 

@@ -19,8 +19,8 @@ from distsim.methods.statevector.addressing import Addressing, addressing
 from distsim.methods.statevector.crossing import rotate_across_ranks
 from distsim.methods.statevector.exchange import trades_of
 from distsim.methods.statevector.overlap import Overlap, Side, run_overlap, with_overlaps
-from distsim.planner.layout import Layout
-from distsim.planner.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
 
 # Amplitudes fetched at a time.

@@ -23,8 +23,8 @@ from distsim.methods.statevector.wide import apply_wide, apply_wide_in_parts
 from distsim.methods.values import Values, as_values, scatter_bits
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum
-from distsim.planner.nodes import Node
-from distsim.planner.restate import restate
+from distsim.planner.emit.restate import restate
+from distsim.planner.ir.nodes import Node
 
 
 class StateVector(QuantumState):

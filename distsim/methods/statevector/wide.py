@@ -10,8 +10,8 @@ from distsim.bits import mask_of
 from distsim.circuit.operations import Diagonal, Multiply, Reflect, Reversible, Unitary
 from distsim.kernels.store import Multiplication
 from distsim.methods.statevector.slices import Action, Slice
-from distsim.planner.exchanges import make_allocated, make_local
-from distsim.planner.sizes import require_right_size
+from distsim.planner.lowering.sizes import require_right_size
+from distsim.planner.placement.exchanges import make_allocated, make_local
 
 # A reflection keeps one sum for each value of the qubits that it leaves alone.
 _MOST_BYSTANDERS = 16

@@ -13,7 +13,7 @@ from distsim.algorithms.arithmetic import inverse_qft, qft
 from distsim.circuit.operations import PauliRotation
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.store import stage_arguments
-from distsim.planner.stage_format import PassKind
+from distsim.planner.ir.stage_format import PassKind
 from tests import reference
 from tests.random_circuits import pauli_rotations, random_circuit
 

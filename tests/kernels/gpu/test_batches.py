@@ -10,7 +10,7 @@ from distsim.engine.settings import Settings
 from distsim.jobs.forecast import forecast
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.cpu.store import CpuStore
-from distsim.planner.steps import HardwareProfile
+from distsim.planner.ir.steps import HardwareProfile
 from tests.engine.test_against_reference import assert_state_matches, case
 
 

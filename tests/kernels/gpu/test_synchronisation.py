@@ -10,9 +10,9 @@ from distsim.kernels.gpu.device import GpuDevice
 from distsim.kernels.gpu.driver import Gpu
 from distsim.kernels.gpu.source import kernel_source
 from distsim.kernels.store import Condition, Digits
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import Batch, PauliStrings, Stage
 from distsim.planner.plan import plan
-from distsim.planner.steps import Batch, PauliStrings, Stage
 from tests.kernels.gpu.shim.host_kernels import THREAD_ORDERS
 from tests.random_circuits import random_unitary
 

@@ -8,7 +8,7 @@ from distsim import Circuit
 from distsim.bits import masks_by_value
 from distsim.kernels.gpu.device import GpuDevice
 from distsim.kernels.store import Condition, Digits
-from distsim.planner.layout import Layout
+from distsim.planner.ir.layout import Layout
 from distsim.planner.plan import plan
 from tests.random_circuits import random_unitary
 

@@ -12,8 +12,8 @@ from distsim.cluster.collectives import Transfer
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.methods.statevector import exchange, overlap, slices
 from distsim.planner import plan
-from distsim.planner.layout import Layout
-from distsim.planner.steps import Stage
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.steps import Stage
 from tests import reference
 from tests.checkpoint.jobs import every_checkpoint
 from tests.random_circuits import random_circuit

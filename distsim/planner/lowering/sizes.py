@@ -5,7 +5,7 @@ from __future__ import annotations
 from distsim.circuit.gates import GATES
 from distsim.circuit.operations import Diagonal, Gate, PauliRotation, Reversible, Unitary
 from distsim.errors import InputError
-from distsim.planner.nodes import MAX_DENSE_QUBITS
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS
 
 MAX_DIAGONAL_QUBITS = 5
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from distsim.bits import bits_in, mask_of, masks_by_value
 from distsim.circuit.gates import Entries
-from distsim.planner.nodes import NOISE, Flip, Lowered, OneQubit, Phase
-from distsim.planner.one_qubit import IDENTITY, X, adjoint, as_nodes, diagonalising, product
-from distsim.planner.phases import is_plain_phase, product_angles, tidy
-from distsim.planner.timelines import Timelines
+from distsim.planner.ir.nodes import NOISE, Flip, Lowered, OneQubit, Phase
+from distsim.planner.ir.one_qubit import IDENTITY, X, adjoint, as_nodes, diagonalising, product
+from distsim.planner.ir.phases import is_plain_phase, product_angles, tidy
+from distsim.planner.rewrites.timelines import Timelines
 
 _MOST_CONTROLS = 3
 _LONGEST_STRETCH = 48

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from itertools import chain
 
 from distsim.bits import bits_in, has_bit, mask_of
-from distsim.planner.exchanges import make_allocated
-from distsim.planner.layout import Layout
-from distsim.planner.nodes import MAX_DENSE_QUBITS, only_phases
-from distsim.planner.progress import Progress
-from distsim.planner.selection import filled_up, first_come
-from distsim.planner.stages import plan_stages
-from distsim.planner.steps import Batch, SafePoint, Stage
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS, only_phases
+from distsim.planner.ir.selection import filled_up, first_come
+from distsim.planner.ir.steps import Batch, SafePoint, Stage
+from distsim.planner.placement.exchanges import make_allocated
+from distsim.planner.placement.progress import Progress
+from distsim.planner.placement.stages import plan_stages
 
 
 def plan_batches(progress: Progress, device_bits: int) -> Iterator[SafePoint]:

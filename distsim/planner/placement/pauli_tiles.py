@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.bits import bits_outside, mask_of
-from distsim.planner.steps import HardwareProfile, PauliStrings
+from distsim.planner.ir.steps import HardwareProfile, PauliStrings
 
 Masks = NDArray[np.uint64]
 _LEAST_TILE_BITS = 3

@@ -12,10 +12,10 @@ from math import pi
 from typing import NamedTuple, TypeGuard
 
 from distsim.bits import bits_in, mask_of
-from distsim.planner.nodes import Lowered, OneQubit, Parity, Phase
-from distsim.planner.one_qubit import adjoint, as_nodes, axis_of_z, mixes_evenly, product
-from distsim.planner.phases import is_plain_phase, tidy
-from distsim.planner.timelines import Timelines
+from distsim.planner.ir.nodes import Lowered, OneQubit, Parity, Phase
+from distsim.planner.ir.one_qubit import adjoint, as_nodes, axis_of_z, mixes_evenly, product
+from distsim.planner.ir.phases import is_plain_phase, tidy
+from distsim.planner.rewrites.timelines import Timelines
 
 
 class _Rung(NamedTuple):

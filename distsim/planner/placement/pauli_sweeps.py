@@ -9,11 +9,11 @@ import numpy as np
 
 from distsim.bits import bits_in, mask_of, move_bits
 from distsim.circuit.parameters import Angle, ParameterExpression
-from distsim.planner.exchanges import make_allocated, plan_exchange
-from distsim.planner.nodes import Pauli
-from distsim.planner.pauli_tiles import TileBasis
-from distsim.planner.progress import Progress
-from distsim.planner.steps import CrossingRotation, PauliRotations, SafePoint
+from distsim.planner.ir.nodes import Pauli
+from distsim.planner.ir.steps import CrossingRotation, PauliRotations, SafePoint
+from distsim.planner.placement.exchanges import make_allocated, plan_exchange
+from distsim.planner.placement.pauli_tiles import TileBasis
+from distsim.planner.placement.progress import Progress
 
 
 def plan_pauli_sweeps(progress: Progress) -> Iterator[SafePoint]:

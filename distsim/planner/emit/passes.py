@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from distsim.circuit.gates import Matrix
-from distsim.planner.nodes import Angle, Rotation
-from distsim.planner.selection import EVERY_QUBIT
-from distsim.planner.stage_format import PassKind
+from distsim.planner.ir.nodes import Angle, Rotation
+from distsim.planner.ir.selection import EVERY_QUBIT
+from distsim.planner.ir.stage_format import PassKind
 
 # A node's `reads` and `zeros` in one number, which is quick to look up. With no zeros it is just `reads`, and
 # `key & qubits` always tells whether the condition reads any of those qubits.

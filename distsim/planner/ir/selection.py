@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from distsim.bits import low_bits, mask_of
-from distsim.planner.nodes import Flip, Node, Phase, Rotation
+from distsim.planner.ir.nodes import Flip, Node, Phase, Rotation
 
 EVERY_QUBIT = low_bits(63)
 # Looking only this far past the nodes that can run keeps planning linear.

@@ -11,10 +11,10 @@ from math import pi
 from typing import NamedTuple
 
 from distsim.bits import bits_in
-from distsim.planner.nodes import Flip, Lowered, OneQubit, Phase
-from distsim.planner.one_qubit import as_nodes, axis_of_z, mixes, mixes_evenly, product
-from distsim.planner.phases import is_plain_phase, tidy
-from distsim.planner.timelines import Timelines
+from distsim.planner.ir.nodes import Flip, Lowered, OneQubit, Phase
+from distsim.planner.ir.one_qubit import as_nodes, axis_of_z, mixes, mixes_evenly, product
+from distsim.planner.ir.phases import is_plain_phase, tidy
+from distsim.planner.rewrites.timelines import Timelines
 
 # Any number of CZs between two rotations cost no more than those, but each flip is a pass of its own.
 _MOST_FLIPS = 3

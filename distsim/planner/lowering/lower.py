@@ -23,9 +23,8 @@ from distsim.circuit.gates import GATES, Entries, Matrix
 from distsim.circuit.operations import Diagonal, Gate, PauliRotation, Reversible, Unitary
 from distsim.circuit.parameters import ParameterExpression
 from distsim.circuit.transforms import pauli_basis_changes, pauli_rotation_gates
-from distsim.planner.layout import Layout
-from distsim.planner.merge import UNKNOWN, MergedOneQubit, MergedPair, MergedPhase, merge
-from distsim.planner.nodes import (
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import (
     LEAST_COSINE,
     ROUNDING,
     Angle,
@@ -39,11 +38,12 @@ from distsim.planner.nodes import (
     Rotation,
     Swap,
 )
-from distsim.planner.parametric import elementary_parts, is_elementary, is_variable
-from distsim.planner.pauli_runs import deserves_own_sweeps
-from distsim.planner.phases import add_phase, cancel_flip, product_angles, without_narrow_parities
-from distsim.planner.sizes import is_narrow as is_narrow
-from distsim.planner.sizes import require_right_size
+from distsim.planner.ir.phases import add_phase, cancel_flip, product_angles, without_narrow_parities
+from distsim.planner.lowering.merge import UNKNOWN, MergedOneQubit, MergedPair, MergedPhase, merge
+from distsim.planner.lowering.parametric import elementary_parts, is_elementary, is_variable
+from distsim.planner.lowering.pauli_runs import deserves_own_sweeps
+from distsim.planner.lowering.sizes import is_narrow as is_narrow
+from distsim.planner.lowering.sizes import require_right_size
 
 # A larger angle is first reduced, through its sine and cosine. In a sum it would round the other angles away.
 _LARGEST_ANGLE = 64

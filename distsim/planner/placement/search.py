@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.bits import bits_in
-from distsim.planner.nodes import Node, cost_in_rotations
-from distsim.planner.selection import HORIZON, Limit, fits
+from distsim.planner.ir.nodes import Node, cost_in_rotations
+from distsim.planner.ir.selection import HORIZON, Limit, fits
 
 
 class Choice(NamedTuple):

@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from distsim.bits import bits_in, has_bit, mask_of
-from distsim.planner.encode import encode
-from distsim.planner.nodes import MAX_DENSE_QUBITS, Node, only_phases, targets_of
-from distsim.planner.progress import FREE_BITS, Progress
-from distsim.planner.schedule import Schedule
-from distsim.planner.selection import EVERY_QUBIT, Limit, filled_up, first_come, needed_latest
-from distsim.planner.steps import HardwareProfile, SafePoint
+from distsim.planner.emit.encode import encode
+from distsim.planner.emit.schedule import Schedule
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS, Node, only_phases, targets_of
+from distsim.planner.ir.selection import EVERY_QUBIT, Limit, filled_up, first_come, needed_latest
+from distsim.planner.ir.steps import HardwareProfile, SafePoint
+from distsim.planner.placement.progress import FREE_BITS, Progress
 
 # What moving the array through the tiles costs, in rotations.
 _SWEEP_COST = 12

@@ -16,8 +16,8 @@ import numpy as np
 from distsim.bits import bits_in, lowest_bit
 from distsim.circuit.gates import GATES, Entries, Matrix
 from distsim.circuit.parameters import Angle, ParameterExpression, sum_of_angles
-from distsim.planner.nodes import LEAST_COSINE, ROUNDING, Dense, Flip, Lowered, Node, OneQubit, Phase, Rotation
-from distsim.planner.one_qubit import IDENTITY, product
+from distsim.planner.ir.nodes import LEAST_COSINE, ROUNDING, Dense, Flip, Lowered, Node, OneQubit, Phase, Rotation
+from distsim.planner.ir.one_qubit import IDENTITY, product
 
 _HADAMARD, _X = GATES["h"].entries(), GATES["x"].matrix(())
 _PAIR_IDENTITY = np.eye(4, dtype=np.complex128)

@@ -8,8 +8,8 @@ from math import atan2
 from distsim.bits import bits_in, gather_bits
 from distsim.circuit.operations import Gate, PauliRotation, Reversible, Unitary
 from distsim.operators.terms import pauli_letters
-from distsim.planner.layout import Layout
-from distsim.planner.nodes import Dense, Flip, Node, Parity, Pauli, Phase, Rotation, Swap
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Dense, Flip, Node, Parity, Pauli, Phase, Rotation, Swap
 
 
 def restate(left: list[Node], layout: Layout) -> tuple[list[Reversible], Layout]:

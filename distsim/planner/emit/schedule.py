@@ -13,9 +13,7 @@ from itertools import islice, takewhile
 
 from distsim.bits import bits_in, has_bit, mask_of, masks_by_value
 from distsim.circuit.parameters import ParameterExpression
-from distsim.planner.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap, targets_of
-from distsim.planner.parametric import is_variable
-from distsim.planner.passes import (
+from distsim.planner.emit.passes import (
     ZEROS_SHIFT,
     Butterfly,
     DensePass,
@@ -28,8 +26,10 @@ from distsim.planner.passes import (
     condition_key,
     qubits_read,
 )
-from distsim.planner.phases import tidy
-from distsim.planner.selection import EVERY_QUBIT, Limit, first_come, split
+from distsim.planner.ir.nodes import Dense, Flip, Node, Parity, Phase, Rotation, Swap, targets_of
+from distsim.planner.ir.phases import tidy
+from distsim.planner.ir.selection import EVERY_QUBIT, Limit, first_come, split
+from distsim.planner.lowering.parametric import is_variable
 
 # How many passes back a rotation looks for a butterfly to join.
 _LOOKBACK = 12

@@ -12,9 +12,9 @@ from dataclasses import astuple, replace
 from math import pi, sqrt
 from typing import NamedTuple, cast
 
-from distsim.planner.nodes import NOISE, Flip, Lowered, Node, Parity, Phase, Rotation
-from distsim.planner.parametric import is_variable
-from distsim.planner.phases import add_phase, is_plain_phase, tidy
+from distsim.planner.ir.nodes import NOISE, Flip, Lowered, Node, Parity, Phase, Rotation
+from distsim.planner.ir.phases import add_phase, is_plain_phase, tidy
+from distsim.planner.lowering.parametric import is_variable
 
 # Each pair saves one rotation, and the change of basis costs two that share no pass with others.
 _LEAST_PAIRS = 6

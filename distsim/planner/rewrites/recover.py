@@ -8,15 +8,15 @@ from __future__ import annotations
 from math import pi
 
 from distsim.bits import bits_in
-from distsim.planner.flips import recover_flips
-from distsim.planner.ladders import recover_ladders
-from distsim.planner.layout import Layout
-from distsim.planner.multiplexors import diagonalise_multiplexors
-from distsim.planner.nodes import NOISE, Flip, Lowered, OneQubit, Parity, Pauli, Phase
-from distsim.planner.one_qubit import X, product
-from distsim.planner.phases import add_phase, is_plain_phase, tidy, without_narrow_parities
-from distsim.planner.selection import EVERY_QUBIT
-from distsim.planner.timelines import Timelines
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import NOISE, Flip, Lowered, OneQubit, Parity, Pauli, Phase
+from distsim.planner.ir.one_qubit import X, product
+from distsim.planner.ir.phases import add_phase, is_plain_phase, tidy, without_narrow_parities
+from distsim.planner.ir.selection import EVERY_QUBIT
+from distsim.planner.rewrites.flips import recover_flips
+from distsim.planner.rewrites.ladders import recover_ladders
+from distsim.planner.rewrites.multiplexors import diagonalise_multiplexors
+from distsim.planner.rewrites.timelines import Timelines
 
 # One rotation of 2^this amplitudes takes a few times as long as the work here on one node.
 _BREAK_EVEN_BITS = 17

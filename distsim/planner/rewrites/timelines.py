@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from distsim.bits import bits_in
-from distsim.planner.nodes import Lowered
+from distsim.planner.ir.nodes import Lowered
 
 # A node's place in the list. Those that replace the node at (7,) are at (7, 0), (7, 1) and so on.
 Place = tuple[int, ...]

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from distsim.circuit.operations import PauliRotation
-from distsim.planner.parametric import is_variable
+from distsim.planner.lowering.parametric import is_variable
 
 # In units of one `Rotation`: a pass of a Pauli sweep, and breaking a stage in two to put such a sweep between.
 _PASS_COST, _INTERRUPTION_COST = 1.5, 20

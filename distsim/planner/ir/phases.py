@@ -11,7 +11,7 @@ from math import pi, remainder, tau
 from typing import TypeGuard
 
 from distsim.bits import bits_in, lowest_bit
-from distsim.planner.nodes import NOISE, Angle, Flip, Lowered, Parity, Pauli, Phase
+from distsim.planner.ir.nodes import NOISE, Angle, Flip, Lowered, Parity, Pauli, Phase
 
 # Rewriting a phase as products of bits can double the terms for each qubit, so wider ones are left as they are.
 _MAX_REWRITTEN_QUBITS = 4

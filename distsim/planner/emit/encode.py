@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from distsim.bits import gather_bits, has_bit, mask_of, masks_by_value, move_bits
 from distsim.circuit.parameters import Angle, ParameterExpression
-from distsim.planner.layout import Layout
-from distsim.planner.passes import (
+from distsim.planner.emit.passes import (
     ZEROS_SHIFT,
     Butterfly,
     ConditionKey,
@@ -23,9 +22,10 @@ from distsim.planner.passes import (
     PermutePass,
     ScalePass,
 )
-from distsim.planner.selection import EVERY_QUBIT
-from distsim.planner.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS
-from distsim.planner.steps import HardwareProfile, Stage
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.selection import EVERY_QUBIT
+from distsim.planner.ir.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS
+from distsim.planner.ir.steps import HardwareProfile, Stage
 
 # No index has this bit set, as befits a qubit that is known to be 0.
 _UNALLOCATED_BIT = 63

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from distsim.planner.layout import Layout
-from distsim.planner.nodes import Node, targets_of
-from distsim.planner.search import Choices
-from distsim.planner.selection import EVERY_QUBIT, Limit, Split, split
-from distsim.planner.steps import HardwareProfile, SafePoint, Step
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import Node, targets_of
+from distsim.planner.ir.selection import EVERY_QUBIT, Limit, Split, split
+from distsim.planner.ir.steps import HardwareProfile, SafePoint, Step
+from distsim.planner.placement.search import Choices
 
 # A large state is first spread over the ranks when rank 0's array is this many qubits short of full.
 _SPREAD_MARGIN = 5

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.parameters import Angle, ParameterExpression
-from distsim.planner.layout import Layout
-from distsim.planner.nodes import MAX_DENSE_QUBITS, Node
-from distsim.planner.stage_format import PassKind
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS, Node
+from distsim.planner.ir.stage_format import PassKind
 
 
 class HardwareProfile(NamedTuple):

@@ -6,7 +6,7 @@ from cmath import phase
 from math import sqrt
 
 from distsim.circuit.gates import Entries
-from distsim.planner.nodes import NOISE, Lowered, OneQubit, Phase
+from distsim.planner.ir.nodes import NOISE, Lowered, OneQubit, Phase
 
 IDENTITY: Entries = (1, 0, 0, 1)
 X: Entries = (0, 1, 1, 0)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from distsim.bits import bits_in, low_bits, mask_of
-from distsim.planner.nodes import MAX_DENSE_QUBITS
+from distsim.planner.ir.nodes import MAX_DENSE_QUBITS
 
 # Masks are 64 bits wide, and one bit stands for all the unallocated qubits.
 MAX_QUBITS = 62

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from distsim.bits import bits_in, has_bit, mask_of
-from distsim.planner.layout import Layout
-from distsim.planner.progress import Progress
-from distsim.planner.selection import EVERY_QUBIT, Limit, first_come, needed_latest
-from distsim.planner.steps import Grow, Remap, SafePoint
+from distsim.planner.ir.layout import Layout
+from distsim.planner.ir.selection import EVERY_QUBIT, Limit, first_come, needed_latest
+from distsim.planner.ir.steps import Grow, Remap, SafePoint
+from distsim.planner.placement.progress import Progress
 
 
 def plan_exchange(progress: Progress) -> Iterator[SafePoint]:

@@ -1,0 +1,1 @@
+"""What the planner works on: nodes, the layout of the qubits, and the steps of a plan."""

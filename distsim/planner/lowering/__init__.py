@@ -1,0 +1,1 @@
+"""From gates on the user's qubits to nodes on physical qubits."""

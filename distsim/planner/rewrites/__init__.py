@@ -1,0 +1,1 @@
+"""Rules that replace nodes by equivalent ones which need less arithmetic."""
