@@ -27,13 +27,13 @@ if TYPE_CHECKING:
     from distsim.api import simulate as simulate
     from distsim.circuit import Circuit as Circuit
     from distsim.circuit.parameters import Parameter as Parameter
-    from distsim.compiled.circuit import CompiledCircuit as CompiledCircuit
-    from distsim.compiled.circuit import compile as compile
     from distsim.errors import InputError as InputError
     from distsim.errors import Stopped as Stopped
     from distsim.formats import from_qiskit as from_qiskit
     from distsim.formats import to_qasm3 as to_qasm3
     from distsim.formats import to_qiskit as to_qiskit
+    from distsim.jobs.compiled import CompiledCircuit as CompiledCircuit
+    from distsim.jobs.compiled import compile as compile
     from distsim.jobs.state import State as State
     from distsim.noise.model import NoiseModel as NoiseModel
     from distsim.operators.observable import Observable as Observable
@@ -47,8 +47,8 @@ _HOMES = {
     "Parameter": "circuit.parameters",
     "Result": "api",
     "State": "jobs.state",
-    "compile": "compiled.circuit",
-    "CompiledCircuit": "compiled.circuit",
+    "compile": "jobs.compiled",
+    "CompiledCircuit": "jobs.compiled",
     "from_qiskit": "formats",
     "load_observable": "api",
     "load": "api",

@@ -14,10 +14,9 @@ import numpy as np
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values, checked_points
 from distsim.cluster.world import World, get_world
-from distsim.engine.findings import DEFAULT_SHOTS as DEFAULT_SHOTS
-from distsim.engine.findings import Request
-from distsim.engine.gradient import require_finite
-from distsim.engine.idle import UserView
+from distsim.engine.results import DEFAULT_SHOTS as DEFAULT_SHOTS
+from distsim.engine.results import Request
+from distsim.engine.split.gradient import require_finite
 from distsim.errors import InputError, whole_number
 from distsim.formats import UPhase, as_circuit, read_circuit, read_observable
 from distsim.formats.text import Path
@@ -32,6 +31,7 @@ from distsim.kernels.store import Reals, amplitude_type
 from distsim.methods.interface import no_amplitudes
 from distsim.operators.observable import Observable, ObservableLike, checked_observables, observable_fingerprint
 from distsim.options import RunOptions
+from distsim.program.idle import UserView
 from distsim.report import Report
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from distsim.checkpoint.files import quoted
 from distsim.checkpoint.schema import document
 from distsim.circuit import Circuit
 from distsim.circuit.transforms import flattened
-from distsim.engine.findings import Findings
-from distsim.engine.runner import Record
+from distsim.engine.results import ShotResults
+from distsim.engine.runner import RunStatus
 from distsim.engine.settings import Settings
 from distsim.errors import InputError
 from distsim.methods.interface import InitialState, Paused
@@ -76,18 +76,18 @@ class Running:
     The state's unfinished operations stand for `gates_left` of the circuit's own, and come before the branch's place.
     """
 
-    record: Record
+    record: RunStatus
     paused: Paused | None = None
     gates_left: int = 0
 
 
 @dataclass
 class JournalEntry:
-    """A circuit that was begun after so many classical `draws`. It has `findings` once it has ended."""
+    """A circuit that was begun after so many classical `draws`. It has `results` once it has ended."""
 
     shots: int
     draws: int
-    findings: Findings | None = None
+    results: ShotResults | None = None
 
 
 @dataclass

@@ -11,9 +11,9 @@ from distsim.checkpoint.contents import another_job
 from distsim.checkpoint.folder import INITIAL_STATE
 from distsim.checkpoint.state_file import StateFile, blocks_of, save_state
 from distsim.cluster.world import World
-from distsim.engine.idle import widened
 from distsim.kernels.store import Amplitudes
 from distsim.methods.interface import InitialState
+from distsim.program.idle import widened
 
 # A state that was made again, on other ranks, differs by rounding. By the bytes of an amplitude.
 _SAME_WITHIN = {8: 1e-3, 16: 1e-9}

@@ -18,14 +18,14 @@ from distsim.checkpoint.initial import InitialCopy
 from distsim.checkpoint.reading import Restored, Resuming, folder_path, restore
 from distsim.checkpoint.writing import START, Writer
 from distsim.cluster import signals
-from distsim.engine.findings import Findings
-from distsim.engine.idle import UserView
-from distsim.engine.program import Program
+from distsim.engine.results import ShotResults
 from distsim.engine.runner import Runner
 from distsim.errors import InputError, Stopped
 from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import InitialState, Method, QuantumState
 from distsim.methods.values import Values
+from distsim.program.idle import UserView
+from distsim.program.prepare import Program
 
 # After a write has failed, how long a request to stop waits for the next try.
 RETRY_SECONDS = 10.0
@@ -58,7 +58,7 @@ class CheckpointManager:
         self.program: Program | None = None
         self._state: QuantumState | None = None
         self._runner: Runner | None = None
-        self._worked = self._result_is_kept = self._is_going_back = False
+        self._worked = self._result_is_kept = self._is_in_backward_pass = False
         self._due, self._retry = inf, -inf
 
     def open(self, job: Job, seed: int, every: float | None, initial: InitialState | None) -> None:
@@ -108,10 +108,10 @@ class CheckpointManager:
     @property
     def has_observed(self) -> bool:
         running, journal = self.account.running, self.account.journal
-        return running.record.findings.observed is not None if running else bool(journal)
+        return running.record.results.observed is not None if running else bool(journal)
 
-    def recall(self, circuit: int, shots: int, draws: int) -> Findings | None:
-        """The findings of a circuit that has ended. The time before a new circuit is a safe point."""
+    def recall(self, circuit: int, shots: int, draws: int) -> ShotResults | None:
+        """The results of a circuit that has ended. The time before a new circuit is a safe point."""
         journal = self.account.journal
         if not self.knows(circuit):
             # Not before any work is done, or a job that is always signalled while it replays would never advance.
@@ -125,9 +125,9 @@ class CheckpointManager:
                 f"this release of distsim takes another course through the job in {quoted(self._path)}, from circuit "
                 f"{circuit + 1:,} on. Continue it with the release that began it."
             )
-        return entry.findings
+        return entry.results
 
-    def run(self, runner: Runner) -> Findings:
+    def run(self, runner: Runner) -> ShotResults:
         """Runs a circuit, from where the checkpoint left it if it was running there."""
         account, program = self.account, runner.program
         self.program, self._runner = program, runner
@@ -137,33 +137,33 @@ class CheckpointManager:
         account.running = self._state = None
         account.qubits = max(account.qubits, program.numbering.total)
         account.active_qubits = max(account.active_qubits, program.needs.qubits)
-        findings = runner.run()
-        if not isinstance(findings.observed, UserView):
-            account.journal[-1].findings = findings
+        results = runner.run()
+        if not isinstance(results.observed, UserView):
+            account.journal[-1].results = results
         elif not account.finished:
             # The job's result is its state, so its last checkpoint is one of this circuit at its end.
             self._finish()
         self.program, self._runner, self._worked = None, None, True
-        return findings
+        return results
 
     def guarded(self, observe: Callable[[UserView], Any]) -> Callable[[UserView], Any]:
         """An `observe` that keeps the state if a stop is asked for meanwhile, or if it fails, as on a full disk."""
         return partial(self._observe, observe)
 
     @contextmanager
-    def going_back(self) -> Iterator[None]:
+    def in_backward_pass(self) -> Iterator[None]:
         """While a gradient uses the state up, there is nothing to keep. A stop relies on a checkpoint from before."""
         self._write()
-        self._is_going_back = True
+        self._is_in_backward_pass = True
         try:
             yield
         finally:
-            self._is_going_back = False
+            self._is_in_backward_pass = False
 
     def at_safe_point(self) -> None:
         if self.account.finished:
             return
-        if self._is_going_back:
+        if self._is_in_backward_pass:
             self._stop_if_asked()
             return
         # Ranks get a signal at different moments, and their clocks differ, so they follow the most urgent.
@@ -253,8 +253,8 @@ class CheckpointManager:
         kept = None
         if runner := self._runner:
             record = runner.record()
-            if isinstance(record.findings.observed, UserView):
-                record.findings.observed = None
+            if isinstance(record.results.observed, UserView):
+                record.results.observed = None
             if record.current is None:
                 account.running = Running(record)
             elif paused := runner.trajectory.state.pause():

@@ -18,10 +18,10 @@ from distsim.checkpoint.schema.program import program_from_bytes
 from distsim.checkpoint.schema.progress import account_from_bytes
 from distsim.checkpoint.shards import StoredShards
 from distsim.cluster.world import World
-from distsim.engine.program import Program
 from distsim.errors import InputError
 from distsim.methods.interface import Method, Needs, QuantumState
 from distsim.methods.table import METHODS
+from distsim.program.prepare import Program
 
 T = TypeVar("T")
 

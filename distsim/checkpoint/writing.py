@@ -15,9 +15,9 @@ from distsim.checkpoint.schema.program import program_to_bytes
 from distsim.checkpoint.schema.progress import account_to_bytes
 from distsim.checkpoint.shards import NewShards
 from distsim.cluster.world import World
-from distsim.engine.program import Program
 from distsim.errors import InputError
 from distsim.methods.interface import QuantumState
+from distsim.program.prepare import Program
 
 # Checkpoint 0 holds the job before any work, so that it can be resumed at once. It goes when there is another.
 START = 0

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from distsim.bits import has_bit
 from distsim.draws import Shots, key_for
-from distsim.engine.idle import UserView
-from distsim.engine.program import Program
 from distsim.engine.sampling import BATCH, sample
 from distsim.kernels.store import Indices
 from distsim.methods.values import bit_table
 from distsim.noise.readout import Misreading, misreadings_of
+from distsim.program.idle import UserView
+from distsim.program.prepare import Program
 
 # In the keys that are made at a time.
 _MOST_CHARACTERS = 2**25

@@ -8,27 +8,27 @@ from dataclasses import dataclass, replace
 
 from distsim.circuit.operations import Measure, Noise, Reset, Reversible
 from distsim.draws import Shots, key_for
-from distsim.engine.branches import Branch, WaitingShots
 from distsim.engine.counts import add_counts, count_shots
-from distsim.engine.dealt.deal import Deal
-from distsim.engine.dealt.dealer import Dealer
-from distsim.engine.findings import Averages, Findings, Request
-from distsim.engine.idle import UserView
-from distsim.engine.measurement import measure
-from distsim.engine.noise import apply_noise, restore_norm
-from distsim.engine.periods import Periods
-from distsim.engine.program import Program
+from distsim.engine.results import Averages, Request, ShotResults
 from distsim.engine.sampling import BATCH
-from distsim.engine.trajectory import TERMINAL, Context, Trajectory
+from distsim.engine.shots.batch import Deal
+from distsim.engine.shots.route import Dealer
+from distsim.engine.split.branches import Branch, WaitingShots
+from distsim.engine.split.measurement import measure
+from distsim.engine.split.noise import apply_noise, restore_norm
+from distsim.engine.split.periods import Periods
+from distsim.engine.split.trajectory import TERMINAL, Context, Trajectory
 from distsim.methods.interface import QuantumState
 from distsim.operators.observable import Observable
+from distsim.program.idle import UserView
+from distsim.program.prepare import Program
 
 # Branching keeps a number for each shot, so it takes this many at a time.
 _BRANCHING_SHOTS = 2**21
 
 
 @dataclass
-class Record:
+class RunStatus:
     """All of a run but its amplitudes. The groups of `waiting` shots can be run from the start.
 
     Runs begun by release 0.1.0 kept the expectations of the `first_shot_only`, so they cannot give a mean.
@@ -36,7 +36,7 @@ class Record:
 
     waiting: list[Shots]
     current: Branch | None
-    findings: Findings
+    results: ShotResults
     first_shot_only: bool = False
 
 
@@ -54,12 +54,12 @@ class Runner:
         size = _BRANCHING_SHOTS if program.branches else total
         groups: list[Shots] = [range(first, min(first + size, total)) for first in reversed(range(0, total, size))]
         self._waiting = WaitingShots(groups, context.spare_bytes)
-        self._findings, self._first_shot_only = Findings(), False
+        self._results, self._first_shot_only = ShotResults(), False
         self._unfinished: Sequence[Reversible] | None = None
         self._share_done = 0.0
         self.trajectory: Trajectory
 
-    def run(self) -> Findings:
+    def run(self) -> ShotResults:
         if self._unfinished is not None:
             self._finish_restored_window(self._unfinished)
             self._run_body()
@@ -75,7 +75,7 @@ class Runner:
                 self._run_body()
                 self._read_out()
                 branches_run += 1
-        return self._findings
+        return self._results
 
     def _owes_a_state(self) -> bool:
         """Whether `observe` has yet to see shot 0, which then comes next. A dealt shot leaves no state to look at."""
@@ -86,7 +86,7 @@ class Runner:
         while deal.left:
             deal.advance(self._context.is_watched)
             self._context.at_safe_point()
-        self._findings, self._deal = deal.added_to(self._findings), None
+        self._results, self._deal = deal.added_to(self._results), None
 
     def _run_body(self) -> None:
         """Takes the branch in hand to the terminal measurements. Shots that go another way are set aside."""
@@ -117,8 +117,8 @@ class Runner:
                 at_safe_point()
 
     def _read_out(self) -> None:
-        """Adds the branch in hand to the findings, with a safe point after each batch of its shots."""
-        trajectory, request, findings = self.trajectory, self._request, self._findings
+        """Adds the branch in hand to the results, with a safe point after each batch of its shots."""
+        trajectory, request, results = self.trajectory, self._request, self._results
         branch, view = trajectory.branch, UserView(trajectory.state, self.program.numbering)
         self._note_trajectory()
         values = self._observe(view)
@@ -126,9 +126,9 @@ class Runner:
         while True:
             batch, rest = branch.shots[:BATCH], branch.shots[BATCH:]
             if request.shots:
-                add_counts(findings.counts, count_shots(view, self.program, trajectory.cursor.memory, batch, key))
+                add_counts(results.counts, count_shots(view, self.program, trajectory.cursor.memory, batch, key))
             if values and not self._first_shot_only:
-                findings.averages.add(values, len(batch))
+                results.averages.add(values, len(batch))
             if not len(rest):
                 return
             branch.shots = rest
@@ -136,15 +136,15 @@ class Runner:
 
     def _observe(self, view: UserView) -> list[float]:
         """The expectations in the branch in hand. The branch of shot 0 is also shown to the request's `observe`."""
-        request, findings, has_first_shot = self._request, self._findings, self.trajectory.branch.shots[0] == 0
+        request, results, has_first_shot = self._request, self._results, self.trajectory.branch.shots[0] == 0
         observables = request.observables if has_first_shot or not self._first_shot_only else ()
         if observables or (request.observe and has_first_shot):
             restore_norm(self.trajectory)
         values = [self._expectation(view, observable) for observable in observables]
         if request.observe and has_first_shot:
-            findings.observed = request.observe(view)
+            results.observed = request.observe(view)
         if values and self._first_shot_only:
-            findings.averages = Averages(1, values, [0.0] * len(values))
+            results.averages = Averages(1, values, [0.0] * len(values))
         return values
 
     def _expectation(self, view: UserView, observable: Observable) -> float:
@@ -155,9 +155,9 @@ class Runner:
         return total
 
     def _note_trajectory(self) -> None:
-        findings = self._findings
-        findings.random = findings.random or self.trajectory.met_chance
-        findings.dropped_weight = max(findings.dropped_weight, self.trajectory.state.dropped_weight)
+        results = self._results
+        results.random = results.random or self.trajectory.is_stochastic
+        results.dropped_weight = max(results.dropped_weight, self.trajectory.state.dropped_weight)
 
     def _take_up(self, branch: Branch, state: QuantumState | None) -> None:
         state = state or self._context.new_state()
@@ -176,24 +176,24 @@ class Runner:
         self._share_done = max(self._share_done, share)
         return self._share_done
 
-    def record(self) -> Record:
+    def record(self) -> RunStatus:
         """At a safe point, on all ranks. The state's unfinished gates come before the current branch's place."""
         if deal := self._deal:
             unfinished: list[Shots] = [deal.unfinished()] if deal.left else []
-            return Record([*self._waiting.groups, *unfinished], None, deal.added_to(self._findings))
+            return RunStatus([*self._waiting.groups, *unfinished], None, deal.added_to(self._results))
         self._note_trajectory()
-        return Record(self._waiting.groups, self.trajectory.here(), replace(self._findings), self._first_shot_only)
+        return RunStatus(self._waiting.groups, self.trajectory.here(), replace(self._results), self._first_shot_only)
 
     def restore(
-        self, record: Record, state: QuantumState | None, unfinished: Sequence[Reversible], gates_left: int
+        self, record: RunStatus, state: QuantumState | None, unfinished: Sequence[Reversible], gates_left: int
     ) -> None:
         """Makes `run` go on from a safe point of an earlier run."""
         self._waiting.groups = record.waiting
-        self._findings, self._first_shot_only = record.findings, record.first_shot_only
+        self._results, self._first_shot_only = record.results, record.first_shot_only
         if record.first_shot_only:
             self._total = max(self._request.shots, 1)
-        if record.findings.random is None:
-            self._findings.random = self.program.branches
+        if record.results.random is None:
+            self._results.random = self.program.branches
         if record.current and state:
             self._take_up(record.current, state)
             self._unfinished, self.trajectory.gates_left = unfinished, gates_left

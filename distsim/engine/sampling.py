@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.draws import Shots, as_array, key_for
-from distsim.engine.idle import is_idle
 from distsim.kernels.shots._shots import draw_bins, regroup
 from distsim.kernels.store import Indices
 from distsim.methods.interface import QuantumState
 from distsim.methods.values import Values, as_values
+from distsim.program.idle import is_idle
 
 # What a seed gives depends on these two.
 _FIRST_QUBITS, _NEXT_QUBITS = 16, 8

@@ -11,13 +11,12 @@ import numpy as np
 from distsim.circuit import Circuit
 from distsim.cluster.world import require_power_of_two
 from distsim.draws import key_for
-from distsim.engine.findings import Request
-from distsim.engine.gradient import differentiate, require_gradients, require_inverse, way_back
-from distsim.engine.program import Program, Use, prepare
+from distsim.engine.results import Request
 from distsim.engine.runner import Runner
 from distsim.engine.sampling import bytes_to_sample
 from distsim.engine.settings import Settings, checked_settings
-from distsim.engine.trajectory import Context
+from distsim.engine.split.gradient import backward_pass, differentiate, require_gradients, require_inverse
+from distsim.engine.split.trajectory import Context
 from distsim.errors import whole_number
 from distsim.jobs.session import CIRCUITS
 from distsim.kernels.binding import Binder
@@ -25,6 +24,7 @@ from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Needs, QuantumState, Work
 from distsim.operators.observable import Observable
 from distsim.options import RunOptions
+from distsim.program.prepare import Program, Use, prepare
 from distsim.report import Progress, Stats
 
 # A few seconds of planning.
@@ -107,7 +107,7 @@ def forecast(
             measured = sorted({measure.qubit for measure in program.terminal})
             stats.bytes_sent += bytes_to_sample(state, list(map(program.numbering.in_state, measured)), shots, ranks)
     if gradient_at is not None:
-        backward = way_back(prepare(circuit, settings.noise, method, Use(binds=True)), releases_qubits=True)
+        backward = backward_pass(prepare(circuit, settings.noise, method, Use(binds=True)), releases_qubits=True)
         binder = Binder([parameter.name for parameter in circuit.parameters], settings.single)
         for observable in observables:
             differentiate(dry_run().adjoint(binder, np.array(gradient_at)), observable, backward, lambda done: None)

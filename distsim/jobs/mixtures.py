@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from distsim.bits import masks_by_value
 from distsim.circuit.gates import Matrix
-from distsim.engine.idle import UserView
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
 from distsim.methods.interface import MixedState, Reader
 from distsim.methods.values import scatter_bits
+from distsim.program.idle import UserView
 
 # Amplitudes fetched at a time.
 _CHUNK = 2**18

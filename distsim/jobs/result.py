@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from distsim.engine.counts import in_key_order
-from distsim.engine.findings import Findings, Request
+from distsim.engine.results import Request, ShotResults
 from distsim.jobs.session import Session
 from distsim.jobs.state import State
 from distsim.report import Report, TrajectoryWarning
@@ -42,7 +42,7 @@ class Result(Report):
 
 def run_and_report(
     session: Session,
-    execute: Callable[[Request], Findings],
+    execute: Callable[[Request], ShotResults],
     request: Request,
     indices: Sequence[int] = (),
     saves: bool = False,
@@ -69,7 +69,7 @@ def run_and_report(
     )
 
 
-def state_found(session: Session, found: Findings) -> State:
+def state_found(session: Session, found: ShotResults) -> State:
     """For a request that observes the state itself."""
     if found.random:
         _warn_of_one_trajectory("the state")

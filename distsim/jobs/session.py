@@ -14,20 +14,20 @@ from distsim.cluster.resources import threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
 from distsim.engine.counts import in_key_order
-from distsim.engine.dealt.dealer import LEAST_SHOTS, Dealer
-from distsim.engine.findings import Findings, Request
-from distsim.engine.fingerprint import fingerprint
-from distsim.engine.idle import widened
-from distsim.engine.program import Program, Use, prepare
+from distsim.engine.results import Request, ShotResults
 from distsim.engine.runner import Runner
 from distsim.engine.settings import MAX_SHOTS, shared_settings
-from distsim.engine.trajectory import Context
+from distsim.engine.shots.route import LEAST_SHOTS, Dealer
+from distsim.engine.split.trajectory import Context
 from distsim.errors import whole_number
 from distsim.kernels.binding import Binder
 from distsim.kernels.cpu.device import has_openmp
 from distsim.kernels.store import Reals
 from distsim.methods.interface import InitialState, Needs, Resources
 from distsim.options import RunOptions
+from distsim.program.fingerprint import fingerprint
+from distsim.program.idle import widened
+from distsim.program.prepare import Program, Use, prepare
 from distsim.report import Progress, Stats
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 # The streams of random numbers inside a seed's own.
 CIRCUITS, _CLASSICAL, _LATER_SAMPLES = 0, 1, 2
 # Of the time that a gradient takes.
-_SHARE_OF_WAY_THERE = 0.25
+_SHARE_OF_FORWARD_PASS = 0.25
 
 
 class Session:
@@ -113,21 +113,21 @@ class Session:
         """The counts of the job's next circuit."""
         return in_key_order(self.execute(circuit, Request(whole_number("shots", shots, 1))).counts)
 
-    def execute(self, circuit: Circuit, request: Request) -> Findings:
-        """Runs the job's next circuit, unless a checkpoint has its findings."""
+    def execute(self, circuit: Circuit, request: Request) -> ShotResults:
+        """Runs the job's next circuit, unless a checkpoint has its results."""
         if self.world.size > 1:
             self.world.require_same("the circuit and its shots", (fingerprint(circuit), request.shots))
         whole_number("shots", request.shots, 0, MAX_SHOTS)
         checkpoints = self._checkpoints
-        findings = checkpoints.recall(self._circuits, request.shots, self._draws) if checkpoints else None
-        if findings is None:
+        results = checkpoints.recall(self._circuits, request.shots, self._draws) if checkpoints else None
+        if results is None:
             stored = checkpoints.program if checkpoints else None
-            findings = self._run(stored or self.prepare(circuit, request), request)
-        elif findings.random is None and (request.observables or request.observe):
-            findings.random = self.prepare(circuit, request).branches
+            results = self._run(stored or self.prepare(circuit, request), request)
+        elif results.random is None and (request.observables or request.observe):
+            results.random = self.prepare(circuit, request).branches
         self._circuits += 1
-        self._dropped_weight = max(self._dropped_weight, findings.dropped_weight)
-        return findings
+        self._dropped_weight = max(self._dropped_weight, results.dropped_weight)
+        return results
 
     def begin_call(self, seed: int | None) -> None:
         """For a job that reports many times: the next report covers what follows. A seed starts the draws again."""
@@ -141,23 +141,23 @@ class Session:
         self.method.bind(binder, point, gates)
         self._bound = binder.names, point
 
-    def execute_prepared(self, program: Program, request: Request) -> Findings:
+    def execute_prepared(self, program: Program, request: Request) -> ShotResults:
         """Like `execute`, for a job with no checkpoints that runs one program again and again."""
-        findings = self._run(program, request)
+        results = self._run(program, request)
         self._circuits += 1
-        self._dropped_weight = findings.dropped_weight
-        return findings
+        self._dropped_weight = results.dropped_weight
+        return results
 
     @contextmanager
-    def going_back(self) -> Iterator[Callable[[float], None]]:
-        """For a request that `goes_back`. Gives what to call at each safe point, with the share of the way done."""
+    def in_backward_pass(self) -> Iterator[Callable[[float], None]]:
+        """Gives what to call at each safe point, with the share of the pass that is done."""
 
         def at_safe_point(done: float) -> None:
-            self.show_progress(_SHARE_OF_WAY_THERE + (1 - _SHARE_OF_WAY_THERE) * done)
+            self.show_progress(_SHARE_OF_FORWARD_PASS + (1 - _SHARE_OF_FORWARD_PASS) * done)
             if self._checkpoints:
                 self._checkpoints.at_safe_point()
 
-        with self._checkpoints.going_back() if self._checkpoints else nullcontext():
+        with self._checkpoints.in_backward_pass() if self._checkpoints else nullcontext():
             yield at_safe_point
 
     def show_progress(self, done: float) -> None:
@@ -182,7 +182,7 @@ class Session:
         use = Use(self._initial.qubits if self._initial else (), request.qubits_read, bool(request.shots), binds)
         return prepare(circuit, self.settings.noise, self.settings.method_type, use)
 
-    def _run(self, program: Program, request: Request) -> Findings:
+    def _run(self, program: Program, request: Request) -> ShotResults:
         method, initial, checkpoints = self.method, self._initial, self._checkpoints
         reserved = method.reserve(program.needs)
         start = widened(initial.read, initial.qubits, program.numbering.active) if initial else None
@@ -195,13 +195,13 @@ class Session:
             is_watched=bool(self._progress or checkpoints),
         )
         self._qubits = max(self._qubits, program.numbering.total)
-        if checkpoints and request.observe and not request.goes_back:
+        if checkpoints and request.observe and not request.is_for_gradient:
             request = replace(request, observe=checkpoints.guarded(request.observe))
-        self._share_of_runner = _SHARE_OF_WAY_THERE if request.goes_back else 1.0
+        self._share_of_runner = _SHARE_OF_FORWARD_PASS if request.is_for_gradient else 1.0
         self._runner = Runner(program, request, context, self._dealer(program, request, context.key))
-        findings = checkpoints.run(self._runner) if checkpoints else self._runner.run()
+        results = checkpoints.run(self._runner) if checkpoints else self._runner.run()
         self._runner = None
-        return findings
+        return results
 
     def _dealer(self, program: Program, request: Request, key: int) -> Dealer | None:
         """One for shots that can part, of a small state vector on the CPU."""

@@ -16,8 +16,6 @@ from distsim.cluster.sizes import size_text
 from distsim.cluster.world import World
 from distsim.draws import key_for
 from distsim.engine.counts import count_shots, in_key_order
-from distsim.engine.idle import UserView
-from distsim.engine.program import prepare
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.jobs.mixtures import (
@@ -32,6 +30,8 @@ from distsim.methods.interface import InitialState, MixedState, no_amplitudes
 from distsim.methods.values import Values, as_values
 from distsim.operators.observable import Observable, ObservableLike, checked_observable, observable_fingerprint
 from distsim.operators.squares import sectors
+from distsim.program.idle import UserView
+from distsim.program.prepare import prepare
 from distsim.report import Report
 
 # Amplitudes fetched at a time.

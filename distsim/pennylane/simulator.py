@@ -9,8 +9,8 @@ import numpy as np
 from cachetools import LRUCache
 
 from distsim.cluster.world import get_world
-from distsim.compiled.circuit import CompiledCircuit, compile
 from distsim.errors import InputError
+from distsim.jobs.compiled import CompiledCircuit, compile
 from distsim.operators.observable import Observable
 from distsim.options import RunOptions, checked_options
 from distsim.pennylane.structure import Structure

@@ -12,9 +12,9 @@ from qiskit import circuit as qk
 from distsim.circuit import Circuit
 from distsim.circuit.operations import Composite, Gate, Measure, Repeat, Reset, Reversible
 from distsim.circuit.transforms import walk
-from distsim.engine.fingerprint import fingerprint
 from distsim.formats.qiskit.angles import NeedsValuesError, can_read_expressions
 from distsim.kernels.store import Reals
+from distsim.program.fingerprint import fingerprint
 
 Converter = Callable[[QuantumCircuit], Circuit]
 

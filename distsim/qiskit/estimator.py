@@ -17,11 +17,11 @@ from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from distsim import api
-from distsim.compiled.circuit import compile
-from distsim.engine.findings import DEFAULT_SHOTS
+from distsim.engine.results import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
 from distsim.formats import from_qiskit
+from distsim.jobs.compiled import compile
 from distsim.operators.observable import Observable
 from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans

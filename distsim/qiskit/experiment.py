@@ -18,9 +18,9 @@ from distsim.circuit import Circuit
 from distsim.circuit.operations import If, Kraus, Noise, While
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
-from distsim.compiled.circuit import CompiledCircuit, compile
-from distsim.engine.program import Use, prepare
 from distsim.errors import InputError
+from distsim.jobs.compiled import CompiledCircuit, compile
+from distsim.program.prepare import Use, prepare
 from distsim.qiskit.conversions import Conversion
 from distsim.qiskit.saves import Save, SavingImporter, label_of_mark
 from distsim.qiskit.segments import SegmentedRun

@@ -7,7 +7,7 @@ from typing import Any
 
 from distsim import api
 from distsim.cluster.world import get_world
-from distsim.compiled.circuit import CompiledCircuit, compile
+from distsim.jobs.compiled import CompiledCircuit, compile
 from distsim.operators.observable import Observable
 from distsim.qiskit.conversions import Conversion
 from distsim.qiskit.recent import Recent

@@ -13,7 +13,7 @@ from distsim.circuit import Circuit
 from distsim.circuit.operations import Assign, Block, Kraus, Measure, Operation
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
-from distsim.engine.findings import Request
+from distsim.engine.results import Request
 from distsim.errors import InputError
 from distsim.jobs.session import Session
 from distsim.jobs.state import State, as_initial_state

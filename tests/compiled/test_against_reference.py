@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import distsim
-from distsim.compiled import small
-from distsim.engine import light_cones
+from distsim.engine import points as small
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.methods.statevector import slices
+from distsim.program import light_cones
 from tests import reference
 from tests.compiled import parametric_circuits as random
 
@@ -57,7 +57,7 @@ def test_states_that_are_split(monkeypatch, world, qubits):
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_qubits_leave_on_the_way_back(monkeypatch):
+def test_qubits_leave_on_the_backward_pass(monkeypatch):
     monkeypatch.setattr(small, "MOST_QUBITS", 0)
     rng, circuit = np.random.default_rng(5), distsim.Circuit(9)
     for first in [*range(7), *range(7)]:

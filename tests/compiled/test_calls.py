@@ -10,7 +10,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 import distsim
 from distsim import Circuit, InputError, Parameter
 from distsim.circuit.parameters import FUNCTIONS, apply_function
-from distsim.compiled import small
+from distsim.engine import points as small
 from distsim.jobs.forecast import forecast
 from distsim.planner import cache
 from tests.checkpoint.jobs import every_checkpoint, signal_at
@@ -92,7 +92,7 @@ def test_an_initial_state_may_be_an_array_or_qiskits():
 
 
 @pytest.mark.mpi(ranks=(1, 2))
-def test_a_gradient_resumes_from_every_checkpoint_and_stops_on_the_way_back(world, tmp_path):
+def test_a_gradient_resumes_from_every_checkpoint_and_stops_on_the_backward_pass(world, tmp_path):
     folder, circuit = world.broadcast(tmp_path), tilted().reflect([0, 1]).append(tilted())
     asked = {"expect": ["Z0", "X0 X1"], "values": [0.3, 0.8], "gradient": True, "seed": 1}
     seen = []
@@ -100,9 +100,9 @@ def test_a_gradient_resumes_from_every_checkpoint_and_stops_on_the_way_back(worl
     for gradient, observable in zip(whole.gradients, asked["expect"], strict=True):
         truth = random.gradient(circuit, distsim.Observable(observable), np.array(asked["values"]))
         assert gradient == pytest.approx(dict(zip("ab", truth, strict=True)), abs=1e-8)
-    going_back = next(number for number, each in enumerate(seen, 1) if each.circuit == 1 and each.done > 0.25)
+    in_backward_pass = next(number for number, each in enumerate(seen, 1) if each.circuit == 1 and each.done > 0.25)
     with pytest.raises(distsim.Stopped):
-        distsim.run(circuit, 10, **asked, checkpoint=folder / "stopped", progress=signal_at(going_back))
+        distsim.run(circuit, 10, **asked, checkpoint=folder / "stopped", progress=signal_at(in_backward_pass))
     folders = every_checkpoint(world, folder, lambda **options: distsim.run(circuit, 10, **asked, **options))
     for each in [folder / "stopped", *folders[::3]]:
         resumed = distsim.resume(each)

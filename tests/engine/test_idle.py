@@ -7,9 +7,9 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.circuit.operations import Assign
-from distsim.engine import program
-from distsim.engine.idle import Numbering
 from distsim.jobs.forecast import forecast
+from distsim.program import prepare as program
+from distsim.program.idle import Numbering
 from tests import reference
 from tests.checkpoint.jobs import dynamic_circuit, stop
 from tests.random_circuits import random_circuit

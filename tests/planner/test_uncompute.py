@@ -6,7 +6,7 @@ import pytest
 
 import distsim
 from distsim import Circuit, Parameter
-from distsim.compiled import small
+from distsim.engine import points as small
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.planner import plan
 from distsim.planner.emit.restate import restate

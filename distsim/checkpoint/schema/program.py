@@ -8,14 +8,14 @@ from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
 from distsim.circuit.operations import Block, Measure, Noise, Operation, Repeat
 from distsim.circuit.transforms import rewritten
-from distsim.engine.idle import Numbering
-from distsim.engine.program import Program
 from distsim.methods.interface import Needs
 from distsim.noise.channels import Channel
 from distsim.noise.model import combined_noise
 from distsim.noise.readout import misreadings_in
 from distsim.noise.rules import ChannelRule
 from distsim.noise.stored import read_channel, store_channel
+from distsim.program.idle import Numbering
+from distsim.program.prepare import Program
 
 
 def program_to_bytes(program: Program) -> bytes:

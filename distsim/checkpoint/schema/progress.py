@@ -9,9 +9,9 @@ from distsim.checkpoint.contents import Account, JournalEntry, Running
 from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
 from distsim.circuit.operations import Reversible
-from distsim.engine.branches import Branch
-from distsim.engine.findings import Averages, Findings
-from distsim.engine.runner import Record
+from distsim.engine.results import Averages, ShotResults
+from distsim.engine.runner import RunStatus
+from distsim.engine.split.branches import Branch
 from distsim.methods.interface import Paused
 from distsim.report import Stats
 
@@ -49,25 +49,25 @@ def account_from_bytes(data: bytes) -> Account:
 
 def _store_entry(entry: JournalEntry) -> Stored:
     stored: Stored = {"shots": entry.shots, "draws": entry.draws}
-    return stored | _store_findings(entry.findings) if entry.findings else stored
+    return stored | _store_results(entry.results) if entry.results else stored
 
 
 def _read_entry(stored: Stored) -> JournalEntry:
-    return JournalEntry(stored["shots"], stored["draws"], _read_findings(stored) if "counts" in stored else None)
+    return JournalEntry(stored["shots"], stored["draws"], _read_results(stored) if "counts" in stored else None)
 
 
-def _store_findings(findings: Findings) -> Stored:
-    averages = findings.averages
+def _store_results(results: ShotResults) -> Stored:
+    averages = results.averages
     return {
-        "counts": findings.counts,
-        "observed": findings.observed,
+        "counts": results.counts,
+        "observed": results.observed,
         "averages": {"shots": averages.shots, "means": averages.means, "squares": averages.squares},
-        "random": findings.random,
-        "dropped_weight": findings.dropped_weight,
+        "random": results.random,
+        "dropped_weight": results.dropped_weight,
     }
 
 
-def _read_findings(stored: Stored) -> Findings:
+def _read_results(stored: Stored) -> ShotResults:
     averages = Averages()
     if "averages" in stored:
         found = stored["averages"]
@@ -75,7 +75,7 @@ def _read_findings(stored: Stored) -> Findings:
     elif stored["observed"]:
         # Version 1 kept the expectations of shot 0.
         averages.add(stored["observed"]["expectations"], 1)
-    return Findings(
+    return ShotResults(
         counts=Counter(stored["counts"]),
         averages=averages,
         observed=stored["observed"],
@@ -117,7 +117,7 @@ def _store_running(running: Running) -> Stored:
             "waiting": record.waiting,
             "current": record.current and _store_branch(record.current),
             "first_shot_only": record.first_shot_only,
-            **_store_findings(record.findings),
+            **_store_results(record.results),
         },
     }
 
@@ -126,10 +126,10 @@ def _read_running(stored: Stored) -> Running:
     description = dict(stored)
     record, unfinished, gates_left = map(description.pop, ("record", "unfinished", "gates_left"))
     return Running(
-        record=Record(
+        record=RunStatus(
             waiting=record["waiting"],
             current=record["current"] and _read_branch(record["current"]),
-            findings=_read_findings(record),
+            results=_read_results(record),
             first_shot_only=record.get("first_shot_only", True),
         ),
         paused=record["current"] and Paused(cast(list[Reversible], decode_operations(unfinished)), description),

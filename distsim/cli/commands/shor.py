@@ -44,7 +44,7 @@ def add_factoring_options(parser: ArgumentParser) -> None:
         type=positive,
         default=DEFAULT_ATTEMPTS,
         metavar="K",
-        help="the most order findings to run (default: %(default)s)",
+        help="the most order results to run (default: %(default)s)",
     )
     add(
         "--arithmetic",

@@ -1,5 +1,5 @@
 // Noise, measurement and reset: what each shot of a branch chooses, and what a choice does to the state.
-// These are engine/noise.py and engine/measurement.py, draw for draw.
+// These are engine/split/noise.py and engine/split/measurement.py, draw for draw.
 #pragma once
 
 #include <algorithm>

@@ -9,9 +9,9 @@ import numpy as np
 from distsim.circuit.classical import write_bits
 from distsim.circuit.operations import Gate, Measure, Reset
 from distsim.draws import key_for, uniforms
-from distsim.engine.idle import is_idle
-from distsim.engine.trajectory import Trajectory
+from distsim.engine.split.trajectory import Trajectory
 from distsim.noise.readout import misreadings_of
+from distsim.program.idle import is_idle
 
 # An outcome less likely than this is what rounding leaves of an impossible one, in either precision.
 _NEGLIGIBLE = 1e-11
@@ -23,7 +23,7 @@ def measure(trajectory: Trajectory, operation: Measure | Reset) -> None:
     if known is None:
         weights = state.weights([qubit])
         outcomes = (uniforms(key, shots) < weights[1] / weights.sum()).astype(np.int64)
-        trajectory.met_chance |= bool(weights.min() > _NEGLIGIBLE * weights.sum())
+        trajectory.is_stochastic |= bool(weights.min() > _NEGLIGIBLE * weights.sum())
     else:
         outcomes = np.full(len(shots), known)
 
@@ -32,7 +32,7 @@ def measure(trajectory: Trajectory, operation: Measure | Reset) -> None:
         program = trajectory.program
         for misreading in misreadings_of(program.numbering.of_user(qubit), program.misreadings):
             records = misreading.applied(records, key_for(key, misreading.position), shots)
-            trajectory.met_chance = True
+            trajectory.is_stochastic = True
 
     is_misread, outcome = divmod(trajectory.follow_one(2 * (records ^ outcomes) + outcomes), 2)
     if known is None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from distsim.circuit.operations import Noise, Qubits, Unitary
 from distsim.draws import uniform, uniforms
-from distsim.engine.trajectory import Trajectory
+from distsim.engine.split.trajectory import Trajectory
 from distsim.methods.interface import QuantumState
 from distsim.noise.unravelling import Jumps, choose
 from distsim.operators.observable import Observable
@@ -19,7 +19,7 @@ def apply_noise(trajectory: Trajectory, noise: Noise) -> None:
     assert noise.channel is not None
     channel = trajectory.program.channels[noise.channel]
     unravelling, key, shots = channel.unravelling, trajectory.event_key(), trajectory.branch.shots
-    trajectory.met_chance |= len(channel.operators) > 1
+    trajectory.is_stochastic |= len(channel.operators) > 1
     # Most events meet a single shot and do the usual thing, which this finds without NumPy.
     is_usual = len(shots) == 1 and uniform(key, int(shots[0])) >= unravelling.doubt
 

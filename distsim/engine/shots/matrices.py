@@ -11,7 +11,7 @@ from distsim.bits import mask_of
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Operation, PauliRotation, Qubits, Reflect, Unitary
 from distsim.circuit.transforms import pauli_rotation_gates, reflection_gates
-from distsim.engine.dealt.expressions import NotDealableError
+from distsim.engine.shots.expressions import NotDealableError
 from distsim.kernels.shots._shots import MOST_TARGETS, Instructions
 from distsim.noise.channels import Channel
 from distsim.noise.matrices import ROUNDING

@@ -14,12 +14,10 @@ from distsim.circuit import Circuit
 from distsim.circuit.binding import Values, checked_points
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
-from distsim.compiled.small import SmallCircuit, is_small
-from distsim.engine.findings import DEFAULT_SHOTS, Findings, Request
-from distsim.engine.fingerprint import fingerprint
-from distsim.engine.gradient import Gradient, require_finite
-from distsim.engine.program import Program
+from distsim.engine.points import SmallCircuit, is_small
+from distsim.engine.results import DEFAULT_SHOTS, Request, ShotResults
 from distsim.engine.settings import MAX_SHOTS
+from distsim.engine.split.gradient import Gradient, require_finite
 from distsim.errors import InputError, whole_number
 from distsim.formats import as_circuit
 from distsim.jobs.gradients import Differentiator
@@ -37,6 +35,8 @@ from distsim.operators.observable import (
     observable_fingerprint,
 )
 from distsim.options import RunOptions, checked_options
+from distsim.program.fingerprint import fingerprint
+from distsim.program.prepare import Program
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -225,7 +225,7 @@ class CompiledCircuit:
             self._programs[use] = self._session.prepare(self._circuit, request, binds=True)
         return self._programs[use]
 
-    def _execute(self, point: Reals, request: Request) -> Findings:
+    def _execute(self, point: Reals, request: Request) -> ShotResults:
         session = self._session
         if not session.method.takes_parameters:
             return session.execute(self._circuit.bind(point), request)

@@ -13,16 +13,16 @@ from distsim.circuit.binding import bound
 from distsim.circuit.operations import Block, If, Measure, Repeat, Reset, While
 from distsim.circuit.transforms import walk
 from distsim.draws import Shots, as_array
-from distsim.engine.dealt.deal import Deal
-from distsim.engine.dealt.lowering import instructions_for
-from distsim.engine.findings import Request
-from distsim.engine.program import Program
-from distsim.engine.terminal import clbits_used
+from distsim.engine.results import Request
+from distsim.engine.shots.batch import Deal
+from distsim.engine.shots.lowering import instructions_for
 from distsim.errors import InputError
 from distsim.kernels.cpu.device import instruction_set
 from distsim.kernels.shots import _shots
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Resources
+from distsim.program.prepare import Program
+from distsim.program.terminal import clbits_used
 
 LEAST_SHOTS = 16
 # A state is worth splitting once that leaves each thread of each rank more than 2^this amplitudes.

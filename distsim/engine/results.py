@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.idle import UserView
 from distsim.operators.observable import Observable, qubits_acted_on
+from distsim.program.idle import UserView
 
 DEFAULT_SHOTS = 1024
 
@@ -21,14 +21,14 @@ DEFAULT_SHOTS = 1024
 class Request:
     """`shots` are sampled, and the `observables` are averaged over them. Both may be none.
 
-    `observe` is called once, on the state of shot 0 before the terminal measurements. One that `goes_back` through
-    the circuit, for a gradient, uses the state up.
+    `observe` is called once, on the state of shot 0 before the terminal measurements. If it `is_for_gradient`, its
+    backward pass uses the state up.
     """
 
     shots: int = 0
     observables: Sequence[Observable] = ()
     observe: Callable[[UserView], Any] | None = None
-    goes_back: bool = False
+    is_for_gradient: bool = False
 
     @property
     def qubits_read(self) -> tuple[int, ...] | None:
@@ -77,7 +77,7 @@ class Averages:
 
 
 @dataclass
-class Findings:
+class ShotResults:
     """The results of the shots that have ended.
 
     `random` says whether any of them met a random event before its end. A checkpoint of version 1 does not say, and

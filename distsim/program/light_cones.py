@@ -13,21 +13,21 @@ from distsim.bits import bits_in, mask_of
 from distsim.circuit.operations import Operation, Reversible
 from distsim.circuit.transforms import count_gates, walk
 
-# A segment takes a sweep of its own, which costs about so many gates.
+# A layer takes a sweep of its own, which costs about so many gates.
 _LEAST_GATES = 32
 # On fewer qubits a sweep is too quick for any saving to count.
 _LEAST_QUBITS = 14
 
 
-class Segment(NamedTuple):
+class Layer(NamedTuple):
     """Operations, and the qubits that are still 0 before them but not after."""
 
     operations: list[Operation]
     new_qubits: list[int]
 
 
-def by_light_cone(body: Sequence[Operation]) -> list[Segment]:
-    """For a body that has only gates, and starts from 0…0. The segments in order do what the body does."""
+def by_light_cone(body: Sequence[Operation]) -> list[Layer]:
+    """For a body that has only gates, and starts from 0…0. The layers in order do what the body does."""
     cones = _light_cones(body)
     # Qubits join in the order in which they become entangled.
     entangled_first = sorted(dict.fromkeys(cones), key=lambda cone: cone.bit_count() == 1)
@@ -38,15 +38,15 @@ def by_light_cone(body: Sequence[Operation]) -> list[Segment]:
     for operation, cone in zip(body, cones, strict=True):
         levels[level_of[cone]].append(operation)
 
-    segments, gates_before = [Segment([], [])], count_gates(body)
+    layers, gates_before = [Layer([], [])], count_gates(body)
     for level in reversed(range(len(levels))):
-        segment = segments[-1]
-        segment.operations[:0] = levels[level]
-        segment.new_qubits.extend(order[level : level + 1])
+        layer = layers[-1]
+        layer.operations[:0] = levels[level]
+        layer.new_qubits.extend(order[level : level + 1])
         gates_before -= count_gates(levels[level])
-        if level >= _LEAST_QUBITS and min(count_gates(segment.operations), gates_before) >= _LEAST_GATES:
-            segments.append(Segment([], []))
-    return segments[::-1] if len(segments) > 1 else [Segment(list(body), order)]
+        if level >= _LEAST_QUBITS and min(count_gates(layer.operations), gates_before) >= _LEAST_GATES:
+            layers.append(Layer([], []))
+    return layers[::-1] if len(layers) > 1 else [Layer(list(body), order)]
 
 
 def _light_cones(body: Sequence[Operation]) -> list[int]:

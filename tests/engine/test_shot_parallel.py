@@ -10,7 +10,7 @@ import distsim
 from distsim import Circuit, InputError, NoiseModel, noise
 from distsim.circuit.classical import OPERATORS, Apply, Bits, equals
 from distsim.circuit.operations import Assign, Gate, If, Measure, While
-from distsim.engine.dealt import dealer
+from distsim.engine.shots import route as dealer
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.kernels.shots import _shots
 from distsim.methods import interface

@@ -28,9 +28,6 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.circuit.transforms import count_gates, pauli_rotation_gates, reflection_gates, rewritten, walk
-from distsim.engine.idle import Numbering, qubits_of_gates
-from distsim.engine.mixed import with_channels, without_branches
-from distsim.engine.terminal import split_terminal, without_trailing_delays
 from distsim.errors import InputError
 from distsim.methods.interface import Method, Needs
 from distsim.methods.statevector.method import StateVectorMethod
@@ -39,6 +36,9 @@ from distsim.noise.model import NoiseModel
 from distsim.noise.placement import Placement
 from distsim.noise.readout import Misreading, misreadings_in
 from distsim.noise.rules import ChannelRule, ReadoutRule
+from distsim.program.idle import Numbering, qubits_of_gates
+from distsim.program.mixed import with_channels, without_branches
+from distsim.program.terminal import split_terminal, without_trailing_delays
 
 # Idle qubits included. Each is still a character in every key of the counts.
 MAX_REGISTER = 2**20

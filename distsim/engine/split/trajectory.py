@@ -9,12 +9,12 @@ import numpy as np
 
 from distsim.circuit.operations import Reversible
 from distsim.draws import as_array, key_for
-from distsim.engine.branches import Branch, WaitingShots
 from distsim.engine.cursor import Cursor, Window
-from distsim.engine.program import Program
+from distsim.engine.split.branches import Branch, WaitingShots
 from distsim.methods.interface import QuantumState
 from distsim.noise.unravelling import Choices
 from distsim.planner.lowering.sizes import is_narrow
+from distsim.program.prepare import Program
 from distsim.report import Stats
 
 # The streams of random numbers inside a circuit's own.
@@ -46,7 +46,7 @@ class Trajectory:
         self.window = Window(state.window_gates)
         # Of the running window, which the statistics count as done: by the share of its work that is left.
         self.gates_left = 0
-        self.met_chance = False
+        self.is_stochastic = False
 
     def here(self) -> Branch:
         return replace(self.branch, place=self.cursor.place, memory=self.cursor.memory)

@@ -21,16 +21,16 @@ from distsim.circuit.operations import (
 from distsim.draws import key_for
 from distsim.engine.counts import terminal_misreadings
 from distsim.engine.cursor import MAX_WHILE_ROUNDS
-from distsim.engine.dealt.expressions import NotDealableError, add_expression
-from distsim.engine.dealt.matrices import add_channel, matrix_gates
-from distsim.engine.findings import Request
-from distsim.engine.idle import is_idle
-from distsim.engine.program import Program
+from distsim.engine.results import Request
 from distsim.engine.sampling import descent
-from distsim.engine.trajectory import EVENTS, TERMINAL
+from distsim.engine.shots.expressions import NotDealableError, add_expression
+from distsim.engine.shots.matrices import add_channel, matrix_gates
+from distsim.engine.split.trajectory import EVENTS, TERMINAL
 from distsim.kernels.shots._shots import Instructions
 from distsim.noise.readout import Misreading, misreadings_of
 from distsim.noise.unravelling import Jumps
+from distsim.program.idle import is_idle
+from distsim.program.prepare import Program
 
 
 def instructions_for(program: Program, body: Block, request: Request, key: int, clbits: int) -> Instructions | None:

@@ -10,8 +10,7 @@ import numpy as np
 
 from distsim.circuit.operations import Block, Gate, Repeat, Reversible
 from distsim.circuit.transforms import walk
-from distsim.engine.gradient import way_back, windows_of
-from distsim.engine.program import Program
+from distsim.engine.split.gradient import backward_pass, windows_of
 from distsim.kernels.binding import Binder
 from distsim.kernels.cpu import _core
 from distsim.kernels.cpu.store import pauli_sweep
@@ -24,6 +23,7 @@ from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import HardwareProfile, PauliRotations, Stage
 from distsim.planner.lowering.sizes import is_narrow
 from distsim.planner.placement.pauli_tiles import for_two_states
+from distsim.program.prepare import Program
 
 # From here up a state has several tiles for each thread, and is worth splitting.
 MOST_QUBITS = 16
@@ -62,7 +62,7 @@ class SmallCircuit:
 
     @cached_property
     def _backward(self) -> list[Any]:
-        backward = way_back(self._program, releases_qubits=False)
+        backward = backward_pass(self._program, releases_qubits=False)
         return self._steps(backward, self._end, for_two_states(self._profile))[0]
 
     def gradient_of(self, observable: Observable, point: Reals) -> Reals:

@@ -11,13 +11,13 @@ from distsim.circuit.binding import names_in
 from distsim.circuit.operations import Assign, Block, Gate, If, Measure, Noise, Operation, Reset, Reversible, While
 from distsim.circuit.transforms import count_gates, inverted, rewritten, walk
 from distsim.engine.cursor import Cursor, Window
-from distsim.engine.light_cones import Segment, by_light_cone
-from distsim.engine.program import Program
 from distsim.errors import InputError
 from distsim.kernels.store import Reals
 from distsim.methods.interface import Adjoint, Method, QuantumState
 from distsim.operators.observable import Observable
 from distsim.planner.lowering.lower import rcccx_parts
+from distsim.program.light_cones import Layer, by_light_cone
+from distsim.program.prepare import Program
 
 _OBSTACLES = {
     Measure: "a measurement before the end of the circuit",
@@ -49,7 +49,7 @@ def require_inverse(program: Program) -> None:
             )
 
 
-def way_back(program: Program, releases_qubits: bool) -> Block:
+def backward_pass(program: Program, releases_qubits: bool) -> Block:
     """The inverse of the program's body, as far back as its first parameter. Refuses a body that has no inverse.
 
     One that `releases_qubits` has a `Reset` wherever a qubit is back at 0 for good. That needs a start from 0…0.
@@ -57,8 +57,8 @@ def way_back(program: Program, releases_qubits: bool) -> Block:
     require_inverse(program)
     body = rewritten(program.body, _invertible)
     backward: list[Operation] = []
-    for segment in reversed(by_light_cone(body) if releases_qubits else [Segment(list(body), [])]):
-        backward += [*inverted(segment.operations), *map(Reset, segment.new_qubits)]
+    for layer in reversed(by_light_cone(body) if releases_qubits else [Layer(list(body), [])]):
+        backward += [*inverted(layer.operations), *map(Reset, layer.new_qubits)]
     while backward and not names_in(backward[-1:]):
         backward.pop()
     return tuple(backward)
@@ -87,7 +87,7 @@ def windows_of(body: Block) -> Iterator[list[Reversible] | Operation]:
 def differentiate(
     adjoint: Adjoint, observable: Observable, backward: Block, at_safe_point: Callable[[float], None]
 ) -> Gradient:
-    """`backward` is from `way_back`. `at_safe_point` is told the share of it that is done."""
+    """`backward` is from `backward_pass`. `at_safe_point` is told the share of it that is done."""
     for _ in adjoint.start(observable):
         at_safe_point(0.0)
     done, total = 0, max(count_gates(backward), 1)

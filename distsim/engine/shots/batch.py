@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from distsim.engine.counts import add_counts, count_records
 from distsim.engine.cursor import endless_loop
-from distsim.engine.findings import Findings
-from distsim.engine.program import Program
+from distsim.engine.results import ShotResults
 from distsim.kernels.shots import _shots
 from distsim.methods.interface import Resources
+from distsim.program.prepare import Program
 
 _SECONDS_BETWEEN_SAFE_POINTS = 0.2
 # Where someone watches, the first safe point comes after one branch, and then the gaps grow by this factor.
@@ -31,7 +31,7 @@ class Deal:
         self._world, self._stats = resources.world, resources.stats
         self.left = shots
         self._gates = self._sweeps = 0
-        self._met_chance, self._branches = False, 1.0
+        self._is_stochastic, self._branches = False, 1.0
 
     def advance(self, is_watched: bool) -> None:
         """Runs to the next safe point. The statistics gain the gates and sweeps of all ranks."""
@@ -44,7 +44,7 @@ class Deal:
             is_endless = True
         self._branches = min(self._branches * _GROWTH, _MOST_BRANCHES)
         sums = self._world.sum(np.array([left, is_endless, *self._team.tally()], dtype=np.int64)).tolist()
-        self.left, is_endless, gates, sweeps, self._met_chance = sums
+        self.left, is_endless, gates, sweeps, self._is_stochastic = sums
         if is_endless:
             raise endless_loop()
         self._stats.gates += gates - self._gates
@@ -54,12 +54,12 @@ class Deal:
     def unfinished(self) -> NDArray[np.uint32]:
         return np.sort(np.concatenate(self._world.allgather(self._team.unfinished())))
 
-    def added_to(self, findings: Findings) -> Findings:
-        """New findings, with those of the shots that have ended."""
+    def added_to(self, results: ShotResults) -> ShotResults:
+        """New results, with those of the shots that have ended."""
         team = self._team
         parts = self._world.allgather((team.records(), team.repeats(), team.means()))
         records, repeats, means = map(np.concatenate, zip(*parts, strict=True))
-        counts, averages = Counter(findings.counts), findings.averages.copy()
+        counts, averages = Counter(results.counts), results.averages.copy()
         if len(repeats):
             add_counts(counts, count_records(records.reshape(len(repeats), -1), repeats, self._program))
         if len(means):
@@ -67,4 +67,4 @@ class Deal:
             rows = means.reshape(-1, 2 + self._observables)
             rows = rows[np.argsort(rows[:, 0])]
             averages.add_many(rows[:, 2:], rows[:, 1])
-        return replace(findings, counts=counts, averages=averages, random=findings.random or bool(self._met_chance))
+        return replace(results, counts=counts, averages=averages, random=results.random or bool(self._is_stochastic))

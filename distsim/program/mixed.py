@@ -30,10 +30,10 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.circuit.transforms import rewritten, walk
-from distsim.engine.idle import Numbering, is_idle
 from distsim.errors import InputError
 from distsim.noise.channels import Channel
 from distsim.noise.readout import Misreading, misreadings_of, recording_matrix
+from distsim.program.idle import Numbering, is_idle
 
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=np.complex128)
 _DEPHASE = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], dtype=np.complex128)

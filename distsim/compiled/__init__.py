@@ -1,1 +1,0 @@
-"""Circuits that are planned once, and run for many values of their parameters."""
