@@ -23,6 +23,8 @@ from distsim.kernels.store import Amplitudes
 BLOCK = 2**16
 CHECKSUM = np.dtype("<u8")
 _PAGE = 4096
+# An NFS client writes whole pages, so ranks that share a file must not share one. Some Arm nodes have pages this large.
+LARGEST_PAGE = 2**16
 
 
 def new_file(image: BytesIO, kind: str, **options: Any) -> h5py.File:
@@ -48,7 +50,9 @@ class Header(NamedTuple):
 def header(kind: str, count: int, dtype: np.dtype[Any]) -> Header:
     """For a file of `count` amplitudes. It takes the same time and memory for any count."""
     image, block = _WithoutTrailingZeros(), min(BLOCK, count)
-    with new_file(image, kind, meta_block_size=_PAGE, alignment_interval=_PAGE) as file:
+    # In a file that ranks may share, a dataset of a page or more begins a page. Rank 0 writes all that is smaller.
+    least, page = (LARGEST_PAGE, LARGEST_PAGE) if kind == "state" and count > BLOCK else (1, _PAGE)
+    with new_file(image, kind, meta_block_size=_PAGE, alignment_threshold=least, alignment_interval=page) as file:
         file.attrs["qubits"] = count.bit_length() - 1
         checksums = file.create_dataset("checksums", (count // block,), CHECKSUM)
         checksums.attrs["block"] = block

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.checkpoint.amplitudes import BLOCK, CHECKSUM, AmplitudeFile, Header, header
+from distsim.checkpoint.amplitudes import BLOCK, CHECKSUM, LARGEST_PAGE, AmplitudeFile, Header, header
 from distsim.checkpoint.files import (
     FILE_VERSION,
     Output,
@@ -25,7 +25,7 @@ from distsim.checkpoint.files import (
     write_file,
 )
 from distsim.cluster.sizes import size_text
-from distsim.cluster.world import World
+from distsim.cluster.world import Array, World
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import Reader
@@ -52,7 +52,7 @@ def warn_if_gone(world: World, path: Path) -> None:
 
 
 def save_state(world: World, path: Path, qubits: int, dtype: np.dtype[Any], read: Reader) -> None:
-    """Each rank writes a run of blocks and their checksums to a draft, which takes the file's name once it is whole."""
+    """Each rank writes a run of blocks to a draft, which takes the file's name once it is whole."""
     count = 1 << qubits
     draft = _new_draft(world, path, dtype.itemsize * count)
     try:
@@ -93,13 +93,20 @@ def _write_blocks(
                 if size:
                     checksums.append(checksum(values))
                     output.write(head.amplitudes_at + start * dtype.itemsize, values.view(np.uint8))
+        pages = _in_whole_pages(world, np.array(checksums, CHECKSUM), len(blocks))
         with world.together(), _writing(path):
-            if checksums:
+            if pages.size:
                 first_block = blocks[0][0] // BLOCK
-                output.write(
-                    head.checksums_at + first_block * CHECKSUM.itemsize, np.array(checksums, CHECKSUM).tobytes()
-                )
+                output.write(head.checksums_at + first_block * CHECKSUM.itemsize, pages.tobytes())
             files.close()
+
+
+def _in_whole_pages(world: World, checksums: Array, blocks_per_rank: int) -> Array:
+    """Of the ranks whose checksums lie in one page of the file, the first gets them all, and the others none."""
+    ranks_per_page = max(1, LARGEST_PAGE // (blocks_per_rank * CHECKSUM.itemsize))
+    counts = np.zeros(world.size, np.int64)
+    counts[world.rank - world.rank % ranks_per_page] = len(checksums)
+    return world.alltoallv(checksums, counts)[0]
 
 
 def _writing(path: Path) -> AbstractContextManager[None]:

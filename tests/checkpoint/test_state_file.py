@@ -13,9 +13,10 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.checkpoint import state_file
+from distsim.checkpoint.amplitudes import header
 from tests import reference
 from tests.checkpoint.jobs import checkpoints, contents, flip_bit, ladder, no_space, stop
-from tests.random_circuits import random_circuit
+from tests.random_circuits import all_active, random_circuit
 
 BELL = Circuit(2).h(0).cx(0, 1)
 
@@ -250,3 +251,32 @@ def test_saving_follows_a_link_and_keeps_the_permissions(tmp_path):
     (link := tmp_path / "link.h5").symlink_to(target)
     distsim.simulate(BELL).save(link)
     assert link.is_symlink() and target.stat().st_mode & 0o777 == 0o600 and distsim.load_state(target).num_qubits == 2
+
+
+@pytest.mark.mpi(ranks=(2, 4, 8))
+@pytest.mark.parametrize("qubits", [5, 17, 20])
+def test_no_two_ranks_write_to_one_page(world, tmp_path, monkeypatch, qubits):
+    path, pages, write = world.broadcast(tmp_path) / "state.h5", set(), os.pwrite
+
+    def watched(descriptor, data, offset):
+        pages.update(range(offset // 2**16, (offset + len(data) - 1) // 2**16 + 1))
+        return write(descriptor, data, offset)
+
+    monkeypatch.setattr(os, "pwrite", watched)
+    state = distsim.simulate(all_active(qubits).h(0).ry(0.3, qubits - 1))
+    state.save(path)
+    written = world.allgather(pages)
+    assert sum(map(len, written)) == len(set().union(*written)) > 0
+    assert np.array_equal(distsim.load_state(path).to_numpy(), state.to_numpy())
+
+
+@pytest.mark.mpi(ranks=(4,))
+@pytest.mark.parametrize(("qubits", "writers"), [(29, [0]), (30, [0, 2]), (31, [0, 1, 2, 3]), (33, [0, 1, 2, 3])])
+def test_the_checksums_of_a_large_state_are_written_in_whole_pages(world, qubits, writers):
+    layout, blocks = header("state", 2**qubits, np.dtype(np.complex64)), 2 ** (qubits - 16)
+    assert layout.checksums_at % 2**16 == layout.amplitudes_at % 2**16 == 0
+    own = np.arange(blocks, dtype="<u8").reshape(4, -1)[world.rank]
+    written = world.allgather(state_file._in_whole_pages(world, own, len(own)))
+    assert [rank for rank, pages in enumerate(written) if pages.size] == writers
+    assert all(pages.nbytes % 2**16 == 0 for pages in written)
+    assert np.array_equal(np.concatenate(written), np.arange(blocks))
