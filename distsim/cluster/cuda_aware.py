@@ -9,9 +9,6 @@ import re
 from distsim.cluster.library import Library, has_several_ranks, load_library
 from distsim.errors import InputError
 
-# The first versions whose `MPIX_Query_cuda_support` tells how the library is running, and not just how it was built.
-_ANSWERS_AT_RUN_TIME = {"Open MPI": 5, "MPICH": 4}
-
 
 def mpi_is_cuda_aware() -> bool:
     """The user's word if given, or else what the running library says of itself."""
@@ -29,11 +26,12 @@ def mpi_is_cuda_aware() -> bool:
 
 
 def _answers_at_run_time(library: Library) -> bool:
-    # IBM's library is an older Open MPI under version numbers of its own.
-    if "Spectrum" in library.details:
-        return False
-    found = re.fullmatch(r"(.+) (\d+)[.\d]*", library.name)
-    return found is not None and found[1] in _ANSWERS_AT_RUN_TIME and int(found[2]) >= _ANSWERS_AT_RUN_TIME[found[1]]
+    """Whether `MPIX_Query_cuda_support` speaks of the transport in use, as it does from MPICH 4 on.
+
+    Open MPI 4 tells how it was built. Open MPI 5 tells of its accelerator component, which UCX never consults.
+    """
+    found = re.fullmatch(r"MPICH (\d+)[.\d]*", library.name)
+    return found is not None and int(found[1]) >= 4
 
 
 def _query_cuda_support() -> bool:

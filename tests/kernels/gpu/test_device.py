@@ -136,7 +136,7 @@ def test_mpi_gets_device_buffers_only_if_it_is_cuda_aware(aware, shim, world, mo
     ("name", "details", "trusted"),
     [
         ("Open MPI 4.1.6", "", False),
-        ("Open MPI 5.0.7", "", True),
+        ("Open MPI 5.0.7", "", False),
         ("Open MPI 10.4.0", "IBM Spectrum MPI", False),
         ("MPICH 3.4.2", "", False),
         ("MPICH 4.2.0", "", True),
