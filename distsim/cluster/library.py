@@ -13,6 +13,8 @@ from distsim.cluster.launcher import HYDRA, INDEPENDENT_VARIABLE, OPEN_MPI, SRUN
 from distsim.cluster.watchdog import Wait, start_watching
 from distsim.errors import InputError
 
+INTEL_PMI_VARIABLE = "I_MPI_PMI_LIBRARY"
+
 
 @dataclass(frozen=True)
 class Library:
@@ -27,10 +29,17 @@ class Library:
         return self.name.startswith("Open MPI")
 
     @property
+    def is_intel_mpi(self) -> bool:
+        """It reaches srun only through the library that I_MPI_PMI_LIBRARY names."""
+        return "Intel(R) MPI" in self.details
+
+    @property
     def srun_plugin(self) -> str:
         """The value of `srun --mpi` that suits it."""
         if "CRAY" in self.details:
             return "cray_shasta"
+        if self.is_intel_mpi:
+            return "pmix" if "pmix" in os.path.basename(os.environ.get(INTEL_PMI_VARIABLE, "")) else "pmi2"
         # MPICH lists the options that it was configured with.
         details = re.sub(r"--without-pmix|--with-pmix=no\b", "", self.details.lower())
         return "pmix" if self.is_open_mpi or "pmix" in details else "pmi2"
@@ -105,10 +114,27 @@ def _would_crash(library: Library, launch: Launch) -> bool:
 
 def _separate_worlds(library: Library, launch: Launch) -> InputError:
     if launch.name == SRUN:
-        remedy = f"Use srun --mpi={library.srun_plugin} (srun --mpi=list shows what your site has), or mpiexec."
+        remedy = _remedy_under_srun(library)
     else:
         remedy = "Use the mpiexec that belongs to that library, or set MPI4PY_LIBMPI to the launcher's libmpi.so."
     return InputError(
         f"{launch.name} started {launch.size} processes, but to {library.name} they are separate worlds of one rank "
         f"each.\n{remedy}\nIf each is meant to run a job of its own, set {INDEPENDENT_VARIABLE}=1."
     )
+
+
+def _remedy_under_srun(library: Library) -> str:
+    """Never the option that is already in use."""
+    plugin = library.srun_plugin
+    is_in_use = {"pmi2": "PMI_RANK", "pmix": "PMIX_RANK", "cray_shasta": "PALS_RANKID"}[plugin] in os.environ
+    if library.is_intel_mpi and (is_in_use or not os.environ.get(INTEL_PMI_VARIABLE)):
+        given = os.environ.get(INTEL_PMI_VARIABLE)
+        return (
+            f"Set {INTEL_PMI_VARIABLE} to the full path of the site's lib{plugin}.so (it is "
+            f"{repr(given) if given else 'not set'}) and use srun --mpi={plugin}; or use Intel's mpiexec."
+        )
+    if is_in_use:
+        return (
+            f"This build of it does not work with srun --mpi={plugin}. Use its own mpiexec, or the site's MPI module."
+        )
+    return f"Use srun --mpi={plugin} (srun --mpi=list shows what your site has), or mpiexec."

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from distsim.cluster.launcher import HYDRA, OPEN_MPI, SRUN, Launch, find_launch
-from distsim.cluster.library import Library
+from distsim.cluster.library import Library, _separate_worlds
 
 ALLOCATION = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "8", "SLURM_PROCID": "0"}
 STEP = ALLOCATION | {"SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_LOCALID": "1"}
@@ -39,3 +39,24 @@ def test_the_launch_is_read_from_the_environment(monkeypatch, variables, expecte
 )
 def test_the_plugin_for_srun_follows_how_mpich_was_built(options, plugin):
     assert Library("MPICH 4.2", f"MPICH Version: 4.2\nMPICH configure: {options}").srun_plugin == plugin
+
+
+INTEL = Library("Intel MPI 2021.13", "Intel(R) MPI Library 2021.13 for Linux* OS")
+MPICH = Library("MPICH 4.2", "MPICH Version: 4.2")
+
+
+@pytest.mark.parametrize(
+    ("library", "variables", "advice"),
+    [
+        (MPICH, {}, "Use srun --mpi=pmi2"),
+        (MPICH, {"PMI_RANK": "0"}, "does not work with srun --mpi=pmi2. Use its own mpiexec"),
+        (INTEL, {}, "Set I_MPI_PMI_LIBRARY to the full path of the site's libpmi2.so (it is not set)"),
+        (INTEL, {"PMI_RANK": "0"}, "Set I_MPI_PMI_LIBRARY"),
+        (INTEL, {"PMI_RANK": "0", "I_MPI_PMI_LIBRARY": "/lost/libpmi2.so"}, "(it is '/lost/libpmi2.so')"),
+        (INTEL, {"I_MPI_PMI_LIBRARY": "/usr/lib/libpmi2.so"}, "Use srun --mpi=pmi2"),
+        (INTEL, {"PMI_RANK": "0", "I_MPI_PMI_LIBRARY": "/usr/lib/libpmix.so"}, "Use srun --mpi=pmix"),
+    ],
+)
+def test_the_advice_under_srun_is_something_not_yet_tried(monkeypatch, library, variables, advice):
+    monkeypatch.setattr(os, "environ", STEP | variables)
+    assert advice in str(_separate_worlds(library, find_launch()))
