@@ -94,6 +94,11 @@ def launcher_writes_to_terminal() -> bool:
                 return os.readlink(f"/proc/{parent}/fd/2").startswith(("/dev/pts/", "/dev/tty"))
             if program != "hydra_pmi_proxy":
                 break
-            with open(f"/proc/{parent}/stat") as status:
-                parent = int(status.read().rpartition(")")[2].split()[1])
+            parent = int(process_status(parent)[1])
     return False
+
+
+def process_status(process: int) -> list[str]:
+    """The fields of /proc/PID/stat after the program's name: 1 is the parent, and 19 the clock tick of the start."""
+    with open(f"/proc/{process}/stat", errors="replace") as status:
+        return status.read().rpartition(")")[2].split()
