@@ -10,6 +10,7 @@ from functools import cache
 from distsim.cluster.cgroups import MemoryLimit, cpu_quotas, memory_limits
 from distsim.cluster.launcher import CPUS_AT_START, launch_on_node, number_from
 from distsim.cluster.sizes import size_text
+from distsim.cluster.ulimits import stack_bytes, tightest_ulimit
 from distsim.cluster.world import World
 from distsim.errors import InputError
 
@@ -37,23 +38,33 @@ def threads_per_rank(world: World) -> int:
 
 def free_memory_per_rank(world: World) -> int:
     """The bytes that every rank could allocate at once."""
-    shares = [limit.free() // users for limit, users in _shared_memory_limits(world)]
-    return world.minimum(min([available_memory() // world.node_size, *shares]))
+    share, ulimit = _share_of_node(world), tightest_ulimit()
+    return world.minimum(min(share, ulimit.free) if ulimit else share)
 
 
 def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: int, threads: int = 1) -> None:
     """Refuses a state that does not fit beside its threads, and says how many nodes would hold it."""
-    free = free_memory_per_rank(world) - memory_of_threads(threads, bytes_per_rank)
-    if not world.maximum(bytes_per_rank > free):
+    beside = memory_of_threads(threads, bytes_per_rank)
+    free, ulimit = world.minimum(_share_of_node(world)) - beside, tightest_ulimit()
+    if ulimit:
+        # OpenMP ends the process if a thread gets no stack.
+        new_threads = max(0, beside // BYTES_PER_THREAD - 1)
+        ulimit = ulimit._replace(free=max(0, ulimit.free - beside - new_threads * stack_bytes()))
+    if not world.maximum(bytes_per_rank > (min(free, ulimit.free) if ulimit else free)):
         return
     needed = world.maximum(bytes_per_rank)
-    node_free = max(1, world.minimum(free * world.node_size))
     where = f" on each of {world.size:,} ranks" if world.size > 1 else ""
+    need = f"{qubits:,} qubits in {precision} precision need {size_text(needed)}{where}"
+    if not world.maximum(bytes_per_rank > free):
+        left, name = min(filter(None, world.allgather(ulimit)))
+        raise InputError(
+            f"{need}; `{name}` leaves a process {size_text(left)} free.\n"
+            f"Raise that limit, or use more ranks{'' if precision == 'single' else ' or --precision single'}."
+        )
+    node_free = max(1, world.minimum(free * world.node_size))
     which = "this node has" if world.nodes == 1 else f"the fullest of the {world.nodes:,} nodes has"
-    raise InputError(
-        f"{qubits:,} qubits in {precision} precision need {size_text(needed)}{where}; "
-        f"{which} {size_text(node_free)} free.\n{_remedy(needed * world.size, node_free, world.nodes, precision)}"
-    )
+    remedy = _remedy(needed * world.size, node_free, world.nodes, precision)
+    raise InputError(f"{need}; {which} {size_text(node_free)} free.\n{remedy}")
 
 
 def memory_of_threads(threads: int, state_bytes: int) -> int:
@@ -85,6 +96,11 @@ def _remedy(total_bytes: int, node_free: int, nodes: int, precision: str) -> str
     if precision == "single":
         return f"{advice}."
     return f"{advice}, or {f'{enough // 2:,} with ' if enough // 2 > nodes else ''}--precision single."
+
+
+def _share_of_node(world: World) -> int:
+    shares = [limit.free() // users for limit, users in _shared_memory_limits(world)]
+    return min([available_memory() // world.node_size, *shares])
 
 
 @cache

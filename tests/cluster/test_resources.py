@@ -1,12 +1,18 @@
 """Shares of CPUs and memory, with control groups laid out in a scratch folder as the kernel lays them out."""
 
+import resource
+from contextlib import contextmanager
+
+import psutil
 import pytest
 
+import distsim
 from distsim import InputError
 from distsim.cluster import resources
 from distsim.cluster.cgroups import cpu_quotas, memory_limits
 from distsim.cluster.sizes import parse_size, size_text
 from distsim.cluster.world import World
+from tests.random_circuits import all_active
 
 GIB = 2**30
 
@@ -131,6 +137,58 @@ def test_many_threads_count_against_the_memory(machine):
     resources.require_memory(World(), 30, "double", 22 * GIB, threads=16)
     with pytest.raises(InputError, match="21.5 GiB free"):
         resources.require_memory(World(), 30, "double", 22 * GIB, threads=384)
+
+
+@contextmanager
+def ulimit(flag, room, applies=True):
+    """Leaves this process so many bytes more than it has mapped."""
+    mapped = psutil.Process().memory_info()
+    kind, used = (resource.RLIMIT_AS, mapped.vms) if flag == "-v" else (resource.RLIMIT_DATA, mapped.data)
+    before = resource.getrlimit(kind)
+    resource.setrlimit(kind, (used + room, before[1]) if applies else before)
+    try:
+        yield
+    finally:
+        resource.setrlimit(kind, before)
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+@pytest.mark.parametrize("flag", ["-v", "-d"])
+def test_a_ulimit_on_one_rank_refuses_a_state_on_all(world, flag):
+    distsim.simulate(all_active(4))
+    with ulimit(flag, GIB // 4, applies=world.rank == world.size - 1):
+        assert GIB // 8 < resources.free_memory_per_rank(world) < GIB // 3
+        with pytest.raises(InputError, match=rf"26 qubits in double .* `ulimit {flag}` leaves a process 2\d\d"):
+            distsim.simulate(all_active(26))
+        assert distsim.simulate(all_active(18)).num_qubits == 18
+
+
+def test_the_stacks_of_threads_count_against_a_ulimit(machine):
+    machine.setattr(resources, "stack_bytes", lambda: GIB // 8)
+    with ulimit("-v", 2 * GIB):
+        resources.require_memory(World(), 26, "double", GIB, threads=4)
+        with pytest.raises(InputError, match="ulimit -v"):
+            resources.require_memory(World(), 26, "double", GIB, threads=16)
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+def test_an_allocation_that_fails_on_one_rank_is_an_error_on_all(world, monkeypatch):
+    monkeypatch.setattr(resources, "tightest_ulimit", lambda: None)
+    distsim.simulate(all_active(4))
+    with (
+        ulimit("-v", GIB // 4, applies=world.rank == world.size - 1),
+        pytest.raises(InputError, match="refused .* MiB"),
+    ):
+        distsim.simulate(all_active(26))
+
+
+@pytest.mark.mpi(ranks=(2,))
+def test_a_second_buffer_that_one_rank_cannot_get_is_an_error_on_all(world, monkeypatch):
+    monkeypatch.setattr(resources, "tightest_ulimit", lambda: None)
+    distsim.simulate(all_active(6).h(0).h(1).multiply(2, 15, range(4)))
+    circuit = all_active(25).h(0).h(1).multiply(2, 15, range(4))
+    with ulimit("-v", 3 * GIB // 8, applies=world.rank == 1), pytest.raises(InputError, match="refused 256 MiB"):
+        distsim.simulate(circuit)
 
 
 def test_sizes_are_read_and_written():

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
+from distsim.errors import InputError
 from distsim.kernels.cpu import _core
 from distsim.kernels.store import (
     Amplitudes,
@@ -33,7 +34,13 @@ def aligned_empty(size: int, dtype: np.dtype[Any]) -> Amplitudes:
     """Untouched memory on a boundary fit for vectors or, if large, for the huge pages that NumPy asks for."""
     length = size * dtype.itemsize
     boundary = _HUGE_PAGE if length >= _HUGE_PAGE else 64
-    raw = np.empty(length + boundary, dtype=np.uint8)
+    try:
+        raw = np.empty(length + boundary, dtype=np.uint8)
+    except MemoryError:
+        raise InputError(
+            f"out of memory: the system refused {length / 2**20:,.0f} MiB for amplitudes.\n"
+            "See `ulimit -v` and `ulimit -d`, or use more nodes or fewer qubits."
+        ) from None
     start = -raw.__array_interface__["data"][0] % boundary
     return raw[start : start + length].view(dtype)
 

@@ -143,9 +143,14 @@ class Slice:
         yield
         self.stats.exchange_seconds += perf_counter() - started
 
+    def second_store(self) -> Store:
+        """Room for another array like this one. If any rank cannot get it, all raise the error."""
+        with self.world.together():
+            return self.store.blank(self.store.capacity)
+
     def zeros_like(self) -> Self:
         """A second array in this layout, whose work adds to the same statistics."""
-        store = self.store.blank(self.store.capacity)
+        store = self.second_store()
         store.resize(self.store.bits, keep=0)
         return type(self)(self.world, store, self.layout, self.stats)
 
@@ -172,7 +177,7 @@ class Slice:
         It pauses between chunks. The first array is the state until the last chunk is in.
         """
         store = self.store
-        result = store.blank(store.capacity)
+        result = self.second_store()
         result.resize(store.bits, keep=1 << store.bits)
         chunk = min(1 << store.bits, CHUNK)
         for first in range(0, 1 << store.bits, chunk):

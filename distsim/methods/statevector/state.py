@@ -146,6 +146,6 @@ class StateVector(QuantumState):
         size = part.store.dtype.itemsize << part.store.capacity
         if size > budget:
             return None
-        store = part.store.blank(part.store.capacity)
+        store = part.second_store()
         store.copy_from(part.store)
         return type(self)(Slice(part.world, store, part.layout, part.stats), self._plans), size

@@ -95,7 +95,13 @@ def _reflect(part: Slice, reflect: Reflect) -> Action:
 def _multiply(part: Slice, multiply: Multiply) -> Action:
     part.run_all(make_local(_physical_mask(part, multiply.targets), part.layout))
     multiplication = _on_addresses(part, multiply)
-    return lambda: part.store.permute(multiplication)
+
+    def permute() -> None:
+        # The first allocates a second buffer, which may fail on one rank.
+        with part.world.together():
+            part.store.permute(multiplication)
+
+    return permute
 
 
 def _multiply_across_ranks(part: Slice, multiply: Multiply) -> Iterator[None]:
