@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distsim.circuit.operations import Block, Composite, Gate, If, Operation, PauliRotation, Repeat, While
-from distsim.circuit.parameters import Angle, ParameterExpression, parameter_names, substituted
+from distsim.circuit.parameters import Angle, Call, ParameterExpression, parameter_names, substituted
 from distsim.circuit.transforms import walk
 from distsim.errors import InputError
 
@@ -33,25 +33,32 @@ def has_parameters(operation: Operation) -> bool:
 def names_in(operations: Iterable[Operation]) -> list[str]:
     """The names of all parameters, in order of first use."""
     expressions = [angle for each in walk(operations) for angle in angles_of(each) if type(angle) is not float]
-    return list(dict.fromkeys(name for angle in expressions for name in parameter_names(angle)))
+    return parameter_names(expressions)
 
 
 def bound(operations: Iterable[Operation], values: Mapping[str, Angle]) -> Block:
     """The operations with the named parameters replaced."""
+    results: dict[Call, Angle] = {}
+
+    def value(angle: Angle) -> Angle:
+        return substituted(angle, values, results)
+
+    def bind_all(block: Iterable[Operation]) -> Block:
+        return tuple(map(bind, block))
 
     def bind(operation: Operation) -> Operation:
         match operation:
             case Gate(name, targets, params, controls, negated) if has_parameters(operation):
-                return Gate(name, targets, tuple(substituted(angle, values) for angle in params), controls, negated)
+                return Gate(name, targets, tuple(map(value, params)), controls, negated)
             case PauliRotation(ParameterExpression() as angle):
-                return replace(operation, angle=substituted(angle, values))
+                return replace(operation, angle=value(angle))
             case If(condition, body, otherwise):
-                return If(condition, bound(body, values), bound(otherwise, values))
+                return If(condition, bind_all(body), bind_all(otherwise))
             case While() | Repeat() | Composite():
-                return replace(operation, body=bound(operation.body, values))
+                return replace(operation, body=bind_all(operation.body))
         return operation
 
-    return tuple(map(bind, operations))
+    return bind_all(operations)
 
 
 def values_by_name(values: Values, names: Sequence[str]) -> dict[str, Angle]:

@@ -1,13 +1,17 @@
-"""Angles that are given later: parameters, and expressions in them."""
+"""Angles that are given later: parameters, and expressions in them.
+
+An expression may be thousands of levels deep, and may use one part many times. So nothing recurses through one: a
+`Call` is compared by its digest, and every walk goes through `calls_in_order`, which gives each part once.
+"""
 
 from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from hashlib import blake2b
 from numbers import Real
-from typing import NoReturn, TypeAlias
+from typing import NoReturn, Self, TypeAlias
 
 from distsim.errors import InputError
 
@@ -29,29 +33,50 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "sign": lambda value: float((value > 0) - (value < 0)),
 }
 _SYMBOLS = {"mul": "*", "div": "/", "pow": "**"}
-# Expressions are walked by recursion, which Python limits.
-_MOST_DEPTH = 64
+_MOST_SHORT_DEPTH, _MOST_SHORT_SIZE = 24, 256
 
 
-@dataclass(frozen=True, slots=True)
 class Call:
-    """One of `FUNCTIONS`, with a parameter somewhere in its arguments."""
+    """One of `FUNCTIONS`, with a parameter somewhere in its arguments. It never changes once made.
 
-    function: str
-    arguments: tuple[Angle, ...]
-    depth: int = field(init=False, compare=False, repr=False)
+    `depth` counts the levels of calls, and `size` the calls that it would have with every shared part written out.
+    """
 
-    def __post_init__(self) -> None:
-        inner = [term for each in self.arguments if isinstance(each, ParameterExpression) for term in each.terms]
-        depth = 1 + max((term.depth for term in inner if isinstance(term, Call)), default=0)
-        if depth > _MOST_DEPTH:
-            raise InputError(f"an angle has products and functions inside one another, more than {_MOST_DEPTH} deep")
-        object.__setattr__(self, "depth", depth)
+    __slots__ = ("_digest", "arguments", "depth", "function", "size")
 
-    def __str__(self) -> str:
+    def __init__(self, function: str, arguments: tuple[Angle, ...]) -> None:
+        self.function, self.arguments = function, arguments
+        inner = [term for term in _terms_of(arguments) if isinstance(term, Call)]
+        self.depth: int = 1 + max((call.depth for call in inner), default=0)
+        self.size: int = 1 + sum(call.size for call in inner)
+        content = repr((function, *map(_canonical, arguments)))
+        self._digest = blake2b(content.encode(), digest_size=16).digest()
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it can be written out in full, as one nested formula."""
+        return self.depth <= _MOST_SHORT_DEPTH and self.size <= _MOST_SHORT_SIZE
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Call) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        if not self.is_short:
+            # With the digest, since ranks compare their circuits by this text.
+            return f"<{self.function} of a formula {self.depth:,} deep, {self._digest.hex()[:16]}>"
         if self.function in _SYMBOLS:
             return "(" + f" {_SYMBOLS[self.function]} ".join(f"({argument})" for argument in self.arguments) + ")"
         return f"{self.function}({self.arguments[0]})"
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Not as expressions, each of which would list all of its calls again.
+        sums = [
+            (each.terms, each.constant) if isinstance(each, ParameterExpression) else each for each in self.arguments
+        ]
+        return _unpickled_call, (self.function, sums)
 
 
 class ParameterExpression:
@@ -169,6 +194,13 @@ class ParameterExpression:
     def __hash__(self) -> int:
         return hash((frozenset(self.terms.items()), self.constant))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # The innermost calls go first, so that pickle finds the parts of each in its memo, and does not recurse.
+        return _unpickled_expression, (list(calls_in_order(self)), self.terms, self.constant)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
     def __repr__(self) -> str:
         parts = [str(term) if factor == 1 else f"{factor!r}*{term}" for term, factor in self.terms.items()]
         return " + ".join([*parts, repr(self.constant)] if self.constant else parts)
@@ -190,6 +222,9 @@ class Parameter(ParameterExpression):
             raise InputError(f"the name of a parameter must be some text, not {name!r}")
         super().__init__({name: 1.0})
         self.name = name
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Parameter, (self.name,)
 
     def __repr__(self) -> str:
         return f"Parameter({self.name!r})"
@@ -230,30 +265,87 @@ def sum_of_angles(angles: Iterable[Angle]) -> Angle:
     return ParameterExpression(terms, constant) if terms else constant
 
 
-def parameter_names(angle: Angle) -> Iterator[str]:
-    """From left to right, with repeats."""
-    for term in angle.terms if isinstance(angle, ParameterExpression) else ():
-        if isinstance(term, str):
-            yield term
+def calls_in_order(angle: Angle, known: Container[Call] = ()) -> Iterator[Call]:
+    """Each call in the angle once, after the calls in its arguments. Those that are `known` are not entered."""
+    seen: set[Call] = set()
+    path: list[tuple[Call | None, Iterator[str | Call]]] = [(None, _terms_of([angle]))]
+    while path:
+        for term in path[-1][1]:
+            if isinstance(term, Call) and term not in known and term not in seen:
+                seen.add(term)
+                path.append((term, _terms_of(term.arguments)))
+                break
         else:
-            for argument in term.arguments:
-                yield from parameter_names(argument)
+            if finished := path.pop()[0]:
+                yield finished
 
 
-def substituted(angle: Angle, values: Mapping[str, Angle]) -> Angle:
-    """The angle with the named parameters replaced: a number, if none is left."""
+def parameter_names(angles: Iterable[Angle]) -> list[str]:
+    """In order of first use, from left to right."""
+    seen: dict[str | Call, None] = {}
+    path = [_terms_of(angles)]
+    while path:
+        for term in path[-1]:
+            if term not in seen:
+                seen[term] = None
+                if isinstance(term, Call):
+                    path.append(_terms_of(term.arguments))
+                    break
+        else:
+            path.pop()
+    return [term for term in seen if isinstance(term, str)]
+
+
+def substituted(angle: Angle, values: Mapping[str, Angle], results: dict[Call, Angle] | None = None) -> Angle:
+    """The angle with the named parameters replaced: a number, if none is left.
+
+    Angles that get the same `values` may share `results`, so that a part that they have in common is computed once.
+    """
+    results = {} if results is None else results
+    for call in calls_in_order(angle, results):
+        arguments = (_substituted_sum(argument, values, results) for argument in call.arguments)
+        results[call] = apply_function(call.function, *arguments)
+    return _substituted_sum(angle, values, results)
+
+
+def _substituted_sum(angle: Angle, values: Mapping[str, Angle], results: Mapping[Call, Angle]) -> Angle:
     if not isinstance(angle, ParameterExpression):
         return angle
     total: Angle = angle.constant
     for term, coefficient in angle.terms.items():
-        if isinstance(term, str):
-            value = values[term] if term in values else Parameter(term)
+        if isinstance(term, Call):
+            value = results[term]
+        elif term in values:
+            value = values[term]
         else:
-            value = apply_function(term.function, *(substituted(argument, values) for argument in term.arguments))
+            value = Parameter(term)
         total += coefficient * value
     if isinstance(total, float) and not math.isfinite(total):
         raise InputError(f"the angle {angle} comes to {total}, and angles must be finite")
     return total
+
+
+def _terms_of(angles: Iterable[Angle]) -> Iterator[str | Call]:
+    return (term for angle in angles if isinstance(angle, ParameterExpression) for term in angle.terms)
+
+
+def _canonical(angle: Angle) -> object:
+    """The same for equal angles, in any process. Adding 0.0 makes -0.0 and whole numbers print as their equals do."""
+    if not isinstance(angle, ParameterExpression):
+        return float(angle) + 0.0
+    terms = [
+        (repr(term) if isinstance(term, str) else term._digest.hex(), factor + 0.0)
+        for term, factor in angle.terms.items()
+    ]
+    return angle.constant + 0.0, sorted(terms)
+
+
+def _unpickled_call(function: str, sums: list[float | tuple[Mapping[str | Call, float], float]]) -> Call:
+    return Call(function, tuple(ParameterExpression(*each) if isinstance(each, tuple) else each for each in sums))
+
+
+def _unpickled_expression(calls: list[Call], terms: Mapping[str | Call, float], constant: float) -> ParameterExpression:
+    return ParameterExpression(terms, constant)
 
 
 def _call(function: str, *arguments: Angle) -> ParameterExpression:

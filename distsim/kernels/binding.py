@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.circuit.parameters import Angle, Call, ParameterExpression, substituted
+from distsim.circuit.parameters import Angle, Call, ParameterExpression, calls_in_order, substituted
 from distsim.errors import InputError
 from distsim.kernels.cpu import _core
 from distsim.kernels.store import Reals, stage_arguments
@@ -80,9 +80,10 @@ class Binder:
         """For when the native code has met an angle with no real value, at one of these points: says which."""
         for point in np.atleast_2d(points):
             values = dict(zip(self.names, point.tolist(), strict=True))
+            results: dict[Call, Angle] = {}
             for step, _ in self._recipes.values():
                 for angle in _variables(step).values():
-                    substituted(angle, values)
+                    substituted(angle, values, results)
         raise InputError("an angle is not finite at these values of the parameters")
 
     def _new_recipe(self, step: Bindable) -> Any:
@@ -109,16 +110,16 @@ class _Formulas:
         self._calls: dict[Call, int] = {}
 
     def add(self, angle: Angle) -> int:
+        for call in calls_in_order(angle, self._calls):
+            inputs = list(map(self._add_sum, call.arguments))
+            self._calls[call] = self._add_row(call.function, inputs, [1.0] * len(inputs), 0.0)
+        return self._add_sum(angle)
+
+    def _add_sum(self, angle: Angle) -> int:
         if not isinstance(angle, ParameterExpression):
             return self._add_row("sum", [], [], angle)
-        inputs = [self._parameters[term] if isinstance(term, str) else self._add_call(term) for term in angle.terms]
+        inputs = [self._parameters[term] if isinstance(term, str) else self._calls[term] for term in angle.terms]
         return self._add_row("sum", inputs, list(angle.terms.values()), angle.constant)
-
-    def _add_call(self, call: Call) -> int:
-        if call not in self._calls:
-            inputs = list(map(self.add, call.arguments))
-            self._calls[call] = self._add_row(call.function, inputs, [1.0] * len(inputs), 0.0)
-        return self._calls[call]
 
     def _add_row(self, function: str, inputs: list[int], coefficients: list[float], constant: float) -> int:
         self.rows.append((function, inputs, coefficients, constant))

@@ -1,5 +1,4 @@
 import pickle
-from functools import reduce
 
 import numpy as np
 import pytest
@@ -48,7 +47,6 @@ def test_a_long_sum_needs_no_deep_recursion():
         (lambda: Parameter(""), "some text"),
         (lambda: 1j * A, "real, finite numbers"),
         (lambda: A + np.nan, "real, finite numbers"),
-        (lambda: reduce(lambda angle, _: np.sin(angle) + B, range(400), A), "more than 64 deep"),
         (lambda: A / 0, "divided by zero"),
         (lambda: float(A), "has no value yet"),
         (lambda: angle_at(1 / A, 0, 0), "no real value"),

@@ -30,7 +30,7 @@ from distsim.circuit.operations import (
     Unitary,
     While,
 )
-from distsim.circuit.parameters import Angle, Call, ParameterExpression
+from distsim.circuit.parameters import Angle, Call, ParameterExpression, calls_in_order
 
 Kind = tuple[Any, ...]
 # The kinds whose integers are a placement. A mask of negated controls that is too wide for those goes in the kind.
@@ -41,8 +41,10 @@ _MASK_BITS = 63
 def encode_operations(operations: Iterable[Operation]) -> dict[str, Any]:
     table = _Table()
     body = table.rows_of(operations)
+    long_calls = _long_calls(table.kinds)
     return {
-        "kinds": [[_plain(part) for part in kind] for kind in table.kinds],
+        **({"calls": [_plain_call(call, long_calls) for call in long_calls]} if long_calls else {}),
+        "kinds": [[_plain(part, long_calls) for part in kind] for kind in table.kinds],
         "rows": np.array(table.rows, dtype=np.int64).reshape(-1, 3),
         "integers": np.array(table.integers, dtype=np.int64),
         "reals": np.frombuffer(table.reals, dtype=np.float64),
@@ -123,24 +125,50 @@ def _place(operation: Reversible | Kraus) -> tuple[int, ...]:
     return operation.negated, len(operation.targets), *operation.targets, *operation.controls
 
 
-def _plain(part: Any) -> Any:
+def _long_calls(kinds: Iterable[Kind]) -> dict[Call, int]:
+    """A number for each call that is too long to write in place. Its parts have lower ones."""
+    calls: dict[Call, None] = {}
+    for angle in (part for kind in kinds for part in kind if isinstance(part, ParameterExpression)):
+        calls |= dict.fromkeys(calls_in_order(angle, calls))
+    return {call: number for number, call in enumerate(call for call in calls if not call.is_short)}
+
+
+def _plain(part: Any, long_calls: dict[Call, int]) -> Any:
     if isinstance(part, ParameterExpression):
-        return [part.constant, *([_plain(term), factor] for term, factor in part.terms.items())]
+        return [part.constant, *([_plain(term, long_calls), factor] for term, factor in part.terms.items())]
     if isinstance(part, Call):
-        return [part.function, *map(_plain, part.arguments)]
+        return long_calls[part] if part in long_calls else _plain_call(part, long_calls)
     if isinstance(part, Bits):
         return ["bits", *part.clbits]
-    return [part.operator, *map(_plain, part.operands)] if isinstance(part, Apply) else part
+    if isinstance(part, Apply):
+        return [part.operator, *(_plain(operand, long_calls) for operand in part.operands)]
+    return part
 
 
-def _angle(plain: Any) -> Angle:
+def _plain_call(call: Call, long_calls: dict[Call, int]) -> list[Any]:
+    return [call.function, *(_plain(argument, long_calls) for argument in call.arguments)]
+
+
+def _angle(plain: Any, long_calls: list[Call]) -> Angle:
     if not isinstance(plain, list):
         return float(plain)
-    terms = {
-        term if isinstance(term, str) else Call(term[0], tuple(map(_angle, term[1:]))): factor
-        for term, factor in plain[1:]
-    }
+    terms = {term if isinstance(term, str) else _call(term, long_calls): factor for term, factor in plain[1:]}
     return ParameterExpression(terms, plain[0])
+
+
+def _call(plain: int | list[Any], long_calls: list[Call]) -> Call:
+    if isinstance(plain, int):
+        return long_calls[plain]
+    return Call(plain[0], tuple(_angle(argument, long_calls) for argument in plain[1:]))
+
+
+def _with_decoded_angles(kind: list[Any], long_calls: list[Call]) -> list[Any]:
+    match kind:
+        case ["negated", mask, *inner]:
+            return ["negated", mask, *_with_decoded_angles(inner, long_calls)]
+        case ["gate" | "pauli_rotation", _, *angles]:
+            return [*kind[:2], *(_angle(angle, long_calls) for angle in angles)]
+    return kind
 
 
 def _expression(plain: Any) -> Expression:
@@ -150,7 +178,11 @@ def _expression(plain: Any) -> Expression:
 
 
 def decode_operations(encoded: dict[str, Any]) -> Block:
-    kinds, integers, reals = encoded["kinds"], tuple(encoded["integers"].tolist()), encoded["reals"]
+    long_calls: list[Call] = []
+    for plain in encoded.get("calls", ()):
+        long_calls.append(_call(plain, long_calls))
+    kinds = [_with_decoded_angles(kind, long_calls) for kind in encoded["kinds"]]
+    integers, reals = tuple(encoded["integers"].tolist()), encoded["reals"]
     table: list[Operation] = []
     next_integer = next_real = 0
     for kind, integer_count, real_count in encoded["rows"].tolist():
@@ -195,11 +227,9 @@ def _placed(kind: list[Any], integers: tuple[int, ...], reals: Any) -> Operation
     targets, controls = integers[2 : 2 + width], integers[2 + width :]
     match kind[0]:
         case "gate":
-            return Gate(kind[1], targets, (*reals.tolist(), *map(_angle, kind[2:])), controls, negated)
+            return Gate(kind[1], targets, (*reals.tolist(), *kind[2:]), controls, negated)
         case "pauli_rotation":
-            return PauliRotation(
-                float(reals[0]) if len(reals) else _angle(kind[2]), kind[1], targets, controls, negated
-            )
+            return PauliRotation(float(reals[0]) if len(reals) else kind[2], kind[1], targets, controls, negated)
         case "kraus":
             return Kraus(reals.view(np.complex128).reshape(-1, 2**width, 2**width), targets, controls, negated)
         case "unitary":

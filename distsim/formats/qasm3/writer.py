@@ -21,7 +21,7 @@ from distsim.circuit.operations import (
     Reset,
     While,
 )
-from distsim.circuit.parameters import Angle, Call, ParameterExpression
+from distsim.circuit.parameters import Angle, Call, ParameterExpression, calls_in_order
 from distsim.errors import InputError
 from distsim.formats.qasm3.gates import STANDARD_GATES
 from distsim.formats.qasm3.syntax import KEYWORDS
@@ -53,6 +53,10 @@ class Writer:
         for parameter in circuit.parameters:
             self._inputs[parameter.name] = unused_name(_identifier(parameter.name), taken)
             taken.add(self._inputs[parameter.name])
+        self._taken = taken
+        # The text of each call, or for a long one the name of a variable, which a line of `_variables` declares.
+        self._calls: dict[Call, str] = {}
+        self._variables: list[str] = []
         self._bits = {bit: f"{name}[{at}]" for bits, name in self._registers.items() for at, bit in enumerate(bits)}
 
     def program(self) -> str:
@@ -60,7 +64,8 @@ class Writer:
         lines += [f"input float[64] {name};" for name in self._inputs.values()]
         lines += [f"qubit[{self._circuit.num_qubits}] q;"] * bool(self._circuit.num_qubits)
         lines += [f"bit[{len(clbits)}] {name};" for clbits, name in self._registers.items()]
-        return "\n".join([*lines, *self._lines(self._circuit.operations), ""])
+        body = list(self._lines(self._circuit.operations))
+        return "\n".join([*lines, *self._variables, *body, ""])
 
     def _lines(self, operations: Iterable[Operation]) -> Iterator[str]:
         for operation in operations:
@@ -100,6 +105,16 @@ class Writer:
                     yield from self._lines(as_gates(operation))
 
     def _angle(self, angle: Angle) -> str:
+        for call in calls_in_order(angle, self._calls):
+            self._calls[call] = self._call(call) if call.is_short else self._variable(self._call(call))
+        return self._linear(angle)
+
+    def _variable(self, value: str) -> str:
+        name = unused_name(f"part_{len(self._variables)}", self._taken)
+        self._variables.append(f"float[64] {name} = {value};")
+        return name
+
+    def _linear(self, angle: Angle) -> str:
         if not isinstance(angle, ParameterExpression):
             return repr(float(angle))
         parts = [f"{size!r}*" * (size != 1) + self._term(term) for term, size in angle.terms.items()]
@@ -107,14 +122,15 @@ class Writer:
         return " + ".join(parts) if len(parts) < 8 else _sum(parts)
 
     def _term(self, term: str | Call) -> str:
-        if isinstance(term, str):
-            return self._inputs[term]
-        if term.function == "sign":
-            raise InputError(f"OpenQASM 3 has no function for the angle {term}; bind its parameters first")
-        arguments = [f"({self._angle(argument)})" for argument in term.arguments]
-        if term.function in _OPERATORS:
-            return f"({_OPERATORS[term.function].join(arguments)})"
-        return term.function + arguments[0]
+        return self._inputs[term] if isinstance(term, str) else self._calls[term]
+
+    def _call(self, call: Call) -> str:
+        if call.function == "sign":
+            raise InputError(f"OpenQASM 3 has no function for the angle {call}; bind its parameters first")
+        arguments = [f"({self._linear(argument)})" for argument in call.arguments]
+        if call.function in _OPERATORS:
+            return f"({_OPERATORS[call.function].join(arguments)})"
+        return call.function + arguments[0]
 
     def _braced(self, head: str, body: Iterable[Operation]) -> Iterator[str]:
         yield f"{head} {{"

@@ -12,7 +12,7 @@ from typing import Any
 from qiskit import circuit as qk
 
 from distsim.circuit.checks import checked_angles
-from distsim.circuit.parameters import Angle, Call, Parameter, ParameterExpression, apply_function
+from distsim.circuit.parameters import Angle, Call, Parameter, ParameterExpression, apply_function, calls_in_order
 from distsim.errors import InputError
 from distsim.formats.limits import MAX_PARAMETERS
 
@@ -29,6 +29,8 @@ _UNARY_STEPS = {
     **{f"A{name.upper()}": f"arc{name}" for name in ("sin", "cos", "tan")},
 }
 _VECTOR_ELEMENT = re.compile(r"(.+)\[(0|[1-9][0-9]{0,8})\]")
+# Qiskit walks an expression as a tree, by recursion.
+_MOST_EXPORTED_CALLS, _MOST_EXPORTED_DEPTH = 100_000, 5000
 
 
 class NeedsValuesError(InputError):
@@ -68,20 +70,28 @@ class AngleReader:
     def replayed(self, gate_name: str, expression: qk.ParameterExpression) -> Angle:
         """Runs the steps for a stack machine in which Qiskit saves an expression: it has no public tree."""
         stack: list[Angle] = []
+        # Qiskit repeats the steps of a shared part each time that it is used.
+        results: dict[tuple[str | Angle, ...], Angle] = {}
         for step in expression._qpy_replay:
             name = getattr(step.op, "name", None) or str(step.op).rpartition(".")[2]
             if name not in _UNARY_STEPS and name.removeprefix("R") not in _BINARY_STEPS and name != "CONJ":
                 raise NeedsValuesError(f"the angle {expression} of {gate_name} cannot be kept; bind its parameters")
             operands = [value for value in (step.lhs, step.rhs) if value is not None]
             stack += [self._angle(gate_name, value, is_operand=True) for value in operands]
-            if name in _UNARY_STEPS:
-                stack.append(apply_function(_UNARY_STEPS[name], stack.pop()))
-            elif name != "CONJ":
-                right, left = stack.pop(), stack.pop()
-                if name not in _BINARY_STEPS:
-                    name, left, right = name.removeprefix("R"), right, left
-                stack.append(_BINARY_STEPS[name](left, right))
+            if name != "CONJ":
+                arguments = [stack.pop()] if name in _UNARY_STEPS else [stack.pop(-2), stack.pop()]
+                if (result := results.get((name, *arguments))) is None:
+                    result = results[name, *arguments] = _step_result(name, arguments)
+                stack.append(result)
         return stack.pop() if stack else self._angle(gate_name, next(iter(expression.parameters)))
+
+
+def _step_result(name: str, arguments: list[Angle]) -> Angle:
+    if name in _UNARY_STEPS:
+        return apply_function(_UNARY_STEPS[name], *arguments)
+    if name in _BINARY_STEPS:
+        return _BINARY_STEPS[name](*arguments)
+    return _BINARY_STEPS[name.removeprefix("R")](*reversed(arguments))
 
 
 @cache
@@ -105,8 +115,20 @@ class AngleWriter:
     def __init__(self) -> None:
         self._named: dict[str, qk.Parameter] = {}
         self._vectors: dict[str, qk.ParameterVector] = {}
+        self._calls: dict[Call, qk.ParameterExpression] = {}
 
     def angle(self, angle: Angle) -> Any:
+        for call in calls_in_order(angle, self._calls):
+            if call.size > _MOST_EXPORTED_CALLS or call.depth > _MOST_EXPORTED_DEPTH:
+                raise InputError(
+                    f"Qiskit writes out every shared part of an angle, and {call} would have over "
+                    f"{_MOST_EXPORTED_CALLS:,} products and functions, or be over {_MOST_EXPORTED_DEPTH:,} deep; "
+                    "bind its parameters first, or use to_qasm3"
+                )
+            self._calls[call] = self._call(call)
+        return self._linear(angle)
+
+    def _linear(self, angle: Angle) -> Any:
         if not isinstance(angle, ParameterExpression):
             return angle
         parts = [self._term(term) if size == 1 else size * self._term(term) for term, size in angle.terms.items()]
@@ -118,8 +140,11 @@ class AngleWriter:
             if term not in self._named:
                 self._named[term] = self._parameter(term)
             return self._named[term]
-        arguments = [self.angle(argument) for argument in term.arguments]
-        match term.function:
+        return self._calls[term]
+
+    def _call(self, call: Call) -> Any:
+        arguments = [self._linear(argument) for argument in call.arguments]
+        match call.function:
             case "mul":
                 return arguments[0] * arguments[1]
             case "div":
@@ -128,7 +153,7 @@ class AngleWriter:
                 return arguments[0] ** arguments[1]
             case "sqrt":
                 return arguments[0] ** 0.5
-        return getattr(arguments[0], term.function)()
+        return getattr(arguments[0], call.function)()
 
     def _parameter(self, name: str) -> qk.Parameter:
         """Qiskit sorts θ[10] after θ[9] only if they are the elements of a vector."""
