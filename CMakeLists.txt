@@ -26,34 +26,51 @@ if(DISTSIM_SANITISE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
-set(cpu distsim/kernels/cpu/src)
-nanobind_add_module(_core NOMINSIZE
-  ${cpu}/module.cpp ${cpu}/module_paulis.cpp ${cpu}/module_recipes.cpp ${cpu}/checks.cpp ${cpu}/compiler.cpp
-  ${cpu}/sweep.cpp ${cpu}/pauli_sweep.cpp ${cpu}/angles.cpp ${cpu}/recipes.cpp ${cpu}/small_plan.cpp)
-target_include_directories(_core PRIVATE distsim/kernels)
-if(OpenMP_CXX_FOUND)
-  target_link_libraries(_core PRIVATE OpenMP::OpenMP_CXX)
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-fopenmp-simd HAS_OPENMP_SIMD)
+add_compile_options($<IF:$<BOOL:${HAS_OPENMP_SIMD}>,-fopenmp-simd,-Wno-unknown-pragmas>)
+include_directories(distsim/kernels)
+
+# Each has the bytes in a vector, then its flags. distsim/kernels/common/dispatch.hpp chooses among them at run time,
+# since login and compute nodes differ.
+set(instruction_sets Baseline)
+set(Baseline 16)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  add_compile_definitions(DISTSIM_X86)
+  list(APPEND instruction_sets Avx2 Avx512)
+  set(Avx2 32 -mavx2 -mfma -mbmi)
+  set(Avx512 64 -mavx512f -mavx512dq -mfma -mbmi -mprefer-vector-width=512)
 endif()
 
-# One source, built for each instruction set and chosen at run time: login and compute nodes differ.
-function(add_instruction_set name symbol vector_bytes)
-  add_library(tiles_${name} OBJECT ${cpu}/instruction_set.cpp)
-  target_include_directories(tiles_${name} PRIVATE distsim/kernels)
-  target_compile_definitions(tiles_${name} PRIVATE
-    DISTSIM_SET=${symbol} DISTSIM_SET_NAME="${name}" DISTSIM_VECTOR_BYTES=${vector_bytes})
-  target_compile_options(tiles_${name} PRIVATE $<$<NOT:$<BOOL:${DISTSIM_SANITISE}>>:-O2> -ffp-contract=fast ${ARGN})
-  target_link_libraries(_core PRIVATE tiles_${name})
+# Builds the Python module `name` from the SOURCES in `folder`/src.
+# A kernel gives LOOP_OPTIONS. It gets threads, and its loops.cpp is compiled with them for each instruction set.
+function(add_native_module name folder)
+  cmake_parse_arguments(module "" "" "SOURCES;LOOP_OPTIONS" ${ARGN})
+  list(TRANSFORM module_SOURCES PREPEND ${folder}/src/)
+  nanobind_add_module(${name} NOMINSIZE NB_SUPPRESS_WARNINGS ${module_SOURCES})
+  install(TARGETS ${name} LIBRARY DESTINATION ${folder})
+  if(NOT module_LOOP_OPTIONS)
+    return()
+  endif()
+
+  target_sources(${name} PRIVATE distsim/kernels/common/parallel.cpp)
+  target_link_libraries(${name} PRIVATE $<TARGET_NAME_IF_EXISTS:OpenMP::OpenMP_CXX> ${CMAKE_DL_LIBS})
+  foreach(instruction_set IN LISTS instruction_sets)
+    set(loops ${name}_${instruction_set})
+    set(flags ${${instruction_set}})
+    list(POP_FRONT flags vector_bytes)
+    add_library(${loops} OBJECT ${folder}/src/loops.cpp)
+    target_compile_definitions(${loops} PRIVATE DISTSIM_SET=k${instruction_set} DISTSIM_VECTOR_BYTES=${vector_bytes})
+    target_compile_options(${loops} PRIVATE
+      $<$<NOT:$<BOOL:${DISTSIM_SANITISE}>>:${module_LOOP_OPTIONS}> -ffp-contract=fast ${flags})
+    target_link_libraries(${name} PRIVATE ${loops})
+  endforeach()
 endfunction()
 
-add_instruction_set(baseline kBaseline 16)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-  target_compile_definitions(_core PRIVATE DISTSIM_X86)
-  add_instruction_set(avx2 kAvx2 32 -mavx2 -mfma -mbmi)
-  add_instruction_set(avx512 kAvx512 64 -mavx512f -mavx512dq -mfma -mbmi)
-endif()
-
-install(TARGETS _core LIBRARY DESTINATION distsim/kernels/cpu)
-
-add_subdirectory(distsim/kernels/paths)
-add_subdirectory(distsim/planner)
-add_subdirectory(distsim/kernels/shots)
+# Loops that spell out their vectors take -O2. Those over paths leave the vectors to the compiler.
+add_native_module(_core distsim/kernels/cpu LOOP_OPTIONS -O2
+  SOURCES module.cpp module_paulis.cpp module_compiled.cpp checks.cpp compiler.cpp sweep.cpp pauli_sweep.cpp angles.cpp
+          parameter_tables.cpp small_plan.cpp)
+add_native_module(_shots distsim/kernels/shots LOOP_OPTIONS -O2 SOURCES module.cpp)
+add_native_module(_paths distsim/kernels/paths LOOP_OPTIONS -O3 -fno-trapping-math SOURCES module.cpp)
+add_native_module(_merge distsim/planner/lowering SOURCES module.cpp)

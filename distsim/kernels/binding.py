@@ -89,10 +89,10 @@ class Binder:
     def _new_recipe(self, step: Bindable) -> Any:
         if isinstance(step, Stage):
             formulas, formula_of = self._formulas(step, len(step.term_factors) + len(step.numbers))
-            return _core.StageRecipe(self._single, formulas, formula_of, step.bits, *stage_arguments(step))
+            return _core.StageParameterTable(self._single, formulas, formula_of, step.bits, *stage_arguments(step))
         if isinstance(step, PauliRotations):
-            return _core.RotationRecipe(step.angles.tolist(), *self._formulas(step, len(step.angles)))
-        return _core.RotationRecipe([0.0 if _variables(step) else step.angle], *self._formulas(step, 1))
+            return _core.RotationParameterTable(step.angles.tolist(), *self._formulas(step, len(step.angles)))
+        return _core.RotationParameterTable([0.0 if _variables(step) else step.angle], *self._formulas(step, 1))
 
     def _formulas(self, step: Bindable, numbers: int) -> tuple[Any, list[int]]:
         formulas, formula_of = _Formulas(self._numbers), [_CONSTANT] * numbers

@@ -1,4 +1,4 @@
-"""Makes `stage.h` from `planner/ir/stage_format.py`. Run it with `python -m distsim.kernels.stage_header`."""
+"""Makes `common/stage.h` from `planner/ir/stage_format.py`. Run it with `python -m distsim.kernels.stage_header`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from distsim.planner.ir.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
 
-HEADER = Path(__file__).with_name("stage.h")
+HEADER = Path(__file__).parent / "common" / "stage.h"
 
 _STRUCTS = {"Condition": CONDITION, "EncodedPass": ENCODED_PASS}
 _TYPE_NAMES: dict[np.dtype[Any], str] = {np.dtype(np.uint64): "u64"} | {dtype: name for name, dtype in _STRUCTS.items()}

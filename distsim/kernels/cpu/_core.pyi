@@ -12,8 +12,8 @@ checks: Any
 # module_paulis.cpp and module_recipes.cpp describe these.
 PauliSweep: Any
 Angles: Any
-StageRecipe: Any
-RotationRecipe: Any
+StageParameterTable: Any
+RotationParameterTable: Any
 SmallStep: Any
 SmallTerms: Any
 SmallPlan: Any

@@ -15,7 +15,7 @@ SUM_BATCH = 4
 OPTIONS = ("--std=c++17",)
 
 _KERNEL_FILES = ("common", "tiles", "sweep", "adjoint", "whole_state", "sums", "paulis")
-_FILES = ("stage.h", "arithmetic.h", *(f"gpu/src/{name}.cu" for name in _KERNEL_FILES))
+_FILES = ("common/stage.h", "common/arithmetic.h", *(f"gpu/src/{name}.cu" for name in _KERNEL_FILES))
 
 
 def most_tile_bits(single: bool) -> int:

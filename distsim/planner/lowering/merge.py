@@ -24,7 +24,7 @@ import numpy as np
 
 from distsim.circuit.gates import GATES, Entries, Matrix
 from distsim.circuit.operations import Gate
-from distsim.planner import _merge
+from distsim.planner.lowering import _merge
 
 UNKNOWN = -1
 

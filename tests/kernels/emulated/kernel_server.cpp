@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "checks.hpp"
+#include "common/dispatch.hpp"
 #include "pauli_sweep.hpp"
 #include "sweep.hpp"
 
@@ -41,7 +42,7 @@ void rotate_paulis(void* state, int bits, bool single, int threads) {
   const auto basis = receive<u64>(), xs = receive<u64>(), zs = receive<u64>();
   const auto imaginary = receive<char>();
   const auto angles = receive<double>();
-  const PauliSweep strings({bits, single, kBaseline.vector_bytes}, basis, xs.data(), zs.data(),
+  const PauliSweep strings({bits, single, kBaselineVectorBytes}, basis, xs.data(), zs.data(),
                            reinterpret_cast<const bool*>(imaginary.data()), xs.size());
   strings.rotate(state, angles.data(), 0, threads);
 }

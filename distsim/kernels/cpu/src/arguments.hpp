@@ -10,8 +10,8 @@
 
 #include <complex>
 
-#include "arrays.hpp"
 #include "checks.hpp"
+#include "common/bindings.hpp"
 
 namespace distsim {
 
@@ -20,7 +20,6 @@ using Masks = In<std::uint64_t>;
 using Pair = std::pair<u64, u64>;
 using Bits = std::vector<int>;
 using Weights = std::vector<u64>;
-using Unlocked = nanobind::call_guard<nanobind::gil_scoped_release>;
 
 inline Condition condition(Pair masks) { return {masks.first, masks.second}; }
 
@@ -60,6 +59,6 @@ inline EncodedStage checked_stage(int bits, int valid_bits, int lane_bits, Bits 
 
 // The other parts of the module.
 void bind_paulis(nanobind::module_ m);
-void bind_recipes(nanobind::module_ m);
+void bind_compiled(nanobind::module_ m);
 
 }  // namespace distsim

@@ -3,9 +3,9 @@
 
 #include <vector>
 
-#include "arithmetic.h"
-#include "bits.hpp"
-#include "parallel.hpp"
+#include "common/arithmetic.h"
+#include "common/bits.hpp"
+#include "common/parallel.hpp"
 
 namespace distsim {
 

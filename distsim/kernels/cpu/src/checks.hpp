@@ -4,17 +4,13 @@
 // `bits` is always that of the array, which has 2^bits amplitudes. No check looks at an amplitude.
 #pragma once
 
-#include <stdexcept>
 #include <vector>
 
 #include "blocks.hpp"
+#include "common/require.hpp"
 #include "compiler.hpp"
 
 namespace distsim {
-
-inline void require(bool holds, const char* otherwise) {
-  if (!holds) throw std::invalid_argument(otherwise);
-}
 
 // The bits of an array of this size, which must be a power of two.
 int bits_of_size(u64 size);

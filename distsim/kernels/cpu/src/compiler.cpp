@@ -6,7 +6,7 @@
 #include <numeric>
 #include <utility>
 
-#include "bits.hpp"
+#include "common/bits.hpp"
 
 namespace distsim {
 namespace {

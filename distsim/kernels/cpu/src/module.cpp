@@ -1,5 +1,6 @@
 // Python's view of the core. Each function checks its arguments (checks.hpp) and calls one kernel.
 #include "arguments.hpp"
+#include "common/dispatch.hpp"
 #include "multiply.hpp"
 #include "sums.hpp"
 #include "sweep.hpp"
@@ -168,7 +169,7 @@ NB_MODULE(_core, m) {
   bind<double>(m.def_submodule("double"));
   bind_checks(m.def_submodule("checks"));
   bind_paulis(m);
-  bind_recipes(m);
+  bind_compiled(m);
 
   nb::class_<Sources>(m, "Sources")
       .def("__init__",
@@ -189,14 +190,7 @@ NB_MODULE(_core, m) {
           },
           Unlocked());
 
-  m.def("instruction_sets", [] {
-    std::vector<std::pair<std::string, int>> sets;
-    for (const InstructionSet* set : instruction_sets()) sets.emplace_back(set->name, set->vector_bytes);
-    return sets;
-  });
-#ifdef _OPENMP
-  m.attr("has_openmp") = true;
-#else
-  m.attr("has_openmp") = false;
-#endif
+  m.def("instruction_sets", instruction_sets);
+  m.attr("has_openmp") = has_openmp();
+  bind_thread_pool(m);
 }

@@ -1,8 +1,8 @@
 // The loops over one block of a tile's buffer.
 #pragma once
 
-#include "bits.hpp"
-#include "lanes.hpp"
+#include "common/bits.hpp"
+#include "common/lanes.hpp"
 #include "program.hpp"
 #include "registers.hpp"
 

@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "stage.h"
+#include "common/stage.h"
 
 namespace distsim {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "bits.hpp"
+#include "common/bits.hpp"
 #include "checks.hpp"
 #include "sweep.hpp"
 #include "workspace.hpp"

@@ -1,8 +1,8 @@
 // The loops of a sweep of Pauli strings. Compiled once for each instruction set.
 #pragma once
 
-#include "bits.hpp"
-#include "lanes.hpp"
+#include "common/bits.hpp"
+#include "common/lanes.hpp"
 #include "pauli_program.hpp"
 
 namespace distsim {

@@ -5,9 +5,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "arithmetic.h"
+#include "common/arithmetic.h"
 #include "pauli_program.hpp"
-#include "stage.h"
+#include "common/stage.h"
 
 namespace distsim {
 
@@ -118,12 +118,10 @@ struct Loops {
   Complex<double> (*subtract_from)(void* run, u64 count, Complex<double> value);
 };
 
-struct InstructionSet {
-  const char* name;
-  int vector_bytes;
+struct LoopsByPrecision {
   Loops doubles, singles;
-};
 
-extern const InstructionSet kBaseline, kAvx2, kAvx512;
+  static const LoopsByPrecision kBaseline, kAvx2, kAvx512;
+};
 
 }  // namespace distsim

@@ -1,7 +1,7 @@
 // The arithmetic of arithmetic.h, in the order that suits a processor with 16 vector registers.
 #pragma once
 
-#include "lanes.hpp"
+#include "common/lanes.hpp"
 #include "program.hpp"
 
 namespace distsim {

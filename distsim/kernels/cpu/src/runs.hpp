@@ -1,7 +1,7 @@
 // The two loops of a reflection, over one contiguous run. They are compiled for each instruction set.
 #pragma once
 
-#include "lanes.hpp"
+#include "common/lanes.hpp"
 
 namespace distsim {
 namespace {

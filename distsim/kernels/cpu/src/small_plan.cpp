@@ -1,13 +1,12 @@
 #include "small_plan.hpp"
 
 #include <cmath>
-#include <cstdlib>
 #include <cstring>
-#include <exception>
 #include <numeric>
 
 #include "checks.hpp"
-#include "parallel.hpp"
+#include "common/parallel.hpp"
+#include "common/thread_buffer.hpp"
 #include "sums.hpp"
 #include "sweep.hpp"
 
@@ -18,14 +17,8 @@ constexpr int kMostBits = 24;
 
 // The calling thread's two states. They are kept, since fresh pages would cost more than the circuit.
 char* thread_states(std::size_t bytes) {
-  thread_local std::unique_ptr<void, decltype(&std::free)> memory(nullptr, std::free);
-  thread_local std::size_t size = 0;
-  if (size < bytes) {
-    memory.reset(std::aligned_alloc(64, bytes));
-    size = memory ? bytes : 0;
-  }
-  if (!memory) throw std::bad_alloc();
-  return static_cast<char*>(memory.get());
+  thread_local ThreadBuffer buffer;
+  return static_cast<char*>(buffer.with_room(bytes, ThreadBuffer::kCacheLine));
 }
 
 template <class Real>
@@ -68,28 +61,20 @@ void SmallPlan::evaluate(const double* points, u64 count, int threads, double* m
   // Threads do better on separate points than on one state.
   const int across = count >= static_cast<u64>(threads) ? threads : 1, within = threads / across;
   const std::size_t stride = std::max<std::size_t>(bytes(), 64);
-  std::vector<std::exception_ptr> failures(across);
-  for_batches(count, std::clamp<u64>(count / (16 * across), 1, 64), across, [&](u64 first, u64 end, int thread) {
-    try {
-      char *const ket = thread_states(2 * stride), *const bra = ket + stride;
-      for (u64 row = first; row < end; ++row) {
-        const double* const point = points + row * parameters_;
-        for (std::size_t number = 0; number < observables(); ++number) {
-          const std::size_t entry = row * observables() + number;
-          // Going backwards uses the state up.
-          if (number == 0 || gradients) run(point, ket, within);
-          means[entry] =
-              gradients ? differentiate(observables_[number], point, bra, ket, within, gradients + entry * parameters_)
-                        : mean(observables_[number], ket, within);
-        }
+  for_batches(count, std::clamp<u64>(count / (16 * across), 1, 64), across, [&](u64 first, u64 end, int) {
+    char *const ket = thread_states(2 * stride), *const bra = ket + stride;
+    for (u64 row = first; row < end; ++row) {
+      const double* const point = points + row * parameters_;
+      for (std::size_t number = 0; number < observables(); ++number) {
+        const std::size_t entry = row * observables() + number;
+        // Going backwards uses the state up.
+        if (number == 0 || gradients) run(point, ket, within);
+        means[entry] =
+            gradients ? differentiate(observables_[number], point, bra, ket, within, gradients + entry * parameters_)
+                      : mean(observables_[number], ket, within);
       }
-    } catch (...) {
-      failures[thread] = std::current_exception();
     }
   });
-  for (const std::exception_ptr& failure : failures) {
-    if (failure) std::rethrow_exception(failure);
-  }
 }
 
 // The whole state is cleared first, so the array may grow between steps with no more ado.
@@ -133,7 +118,7 @@ double SmallPlan::differentiate(const Observable& observable, const double* poin
       adjoint_sweep(stage.view(), bra, ket, single_, 0, threads, wanted.get(), derivatives.data());
       stage.add_gradient(step.stage->formulas(), point, derivatives.data(), gradient);
     } else {
-      const RotationRecipe::Bound angles = step.angles->bind(point);
+      const RotationParameterTable::Bound angles = step.angles->bind(point);
       std::vector<double> derivatives(angles.numbers.size());
       step.strings->rotate_adjoint(bra, ket, angles.numbers.data(), derivatives.data(), 0, threads);
       angles.add_gradient(step.angles->formulas(), point, derivatives.data(), gradient);

@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include "recipes.hpp"
+#include "parameter_tables.hpp"
 
 namespace distsim {
 
@@ -14,9 +14,9 @@ class SmallPlan {
  public:
   // A stage, or else a sweep of Pauli rotations with its angles.
   struct Step {
-    std::shared_ptr<const StageRecipe> stage;
+    std::shared_ptr<const StageParameterTable> stage;
     std::shared_ptr<const PauliSweep> strings;
-    std::shared_ptr<const RotationRecipe> angles;
+    std::shared_ptr<const RotationParameterTable> angles;
   };
   // A part of an observable: Σ weight · string.
   struct Terms {

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <cstring>
 #include <optional>
-#include <stdexcept>
 
-#include "bits.hpp"
+#include "common/bits.hpp"
+#include "common/dispatch.hpp"
 #include "workspace.hpp"
 
 namespace distsim {
@@ -71,26 +71,13 @@ std::vector<double> product_weights(const Program& program, const EncodedStage& 
 
 }  // namespace
 
-std::vector<const InstructionSet*> instruction_sets() {
-  std::vector<const InstructionSet*> sets;
-#ifdef DISTSIM_X86
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) sets.push_back(&kAvx512);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) sets.push_back(&kAvx2);
-#endif
-  sets.push_back(&kBaseline);
-  return sets;
-}
-
 const Loops& loops_for(int vector_bytes, bool single) {
-  static const std::vector<const InstructionSet*> sets = instruction_sets();
-  for (const InstructionSet* set : sets) {
-    if (set->vector_bytes == vector_bytes) return single ? set->singles : set->doubles;
-  }
-  throw std::invalid_argument("this processor has no vectors of that width");
+  const LoopsByPrecision& loops = dispatch<LoopsByPrecision>(vector_bytes);
+  return single ? loops.singles : loops.doubles;
 }
 
 const TileRunners& runners_for(int lane_bits, bool single) {
-  if (!lane_bits) return loops_for(kBaseline.vector_bytes, single).scalar;
+  if (!lane_bits) return loops_for(kBaselineVectorBytes, single).scalar;
   return loops_for(static_cast<int>(real_bytes(single) << lane_bits), single).vector;
 }
 

@@ -9,9 +9,6 @@
 
 namespace distsim {
 
-// Those that this processor can run, widest first.
-std::vector<const InstructionSet*> instruction_sets();
-
 const Loops& loops_for(int vector_bytes, bool single);
 const TileRunners& runners_for(int lane_bits, bool single);
 

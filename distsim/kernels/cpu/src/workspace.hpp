@@ -1,14 +1,8 @@
 // Shares tiles among threads, each of which has a buffer of its own to work in.
 #pragma once
 
-#include <sys/mman.h>
-
-#include <atomic>
-#include <cstdlib>
-#include <memory>
-#include <new>
-
-#include "parallel.hpp"
+#include "common/parallel.hpp"
+#include "common/thread_buffer.hpp"
 #include "sums.hpp"
 
 #ifdef DISTSIM_X86
@@ -30,18 +24,8 @@ class FlushSubnormals {
 
 // One huge page for each thread: contiguous in physical memory, a tile spreads evenly over the L2 cache.
 inline void* workspace(std::size_t bytes) {
-  constexpr std::size_t kPage = std::size_t{1} << 21;
-  thread_local std::unique_ptr<void, decltype(&std::free)> memory(nullptr, std::free);
-  thread_local std::size_t size = 0;
-  if (size < bytes) {
-    const std::size_t wanted = (bytes + kPage - 1) / kPage * kPage;
-    memory.reset(std::aligned_alloc(kPage, wanted));
-    size = memory ? wanted : 0;
-#ifdef MADV_HUGEPAGE
-    if (memory) madvise(memory.get(), size, MADV_HUGEPAGE);
-#endif
-  }
-  return memory.get();
+  thread_local ThreadBuffer buffer;
+  return buffer.with_room(bytes, ThreadBuffer::kHugePage);
 }
 
 // Calls body(first, end, workspace, thread) for batches that cover all tiles.
@@ -49,16 +33,10 @@ template <class Body>
 void for_tiles(u64 tiles, int threads, std::size_t workspace_bytes, Body body) {
   // Controls outside the tile make some tiles dearer than others, so threads take them in many small batches.
   const u64 batch = std::clamp<u64>(tiles / (8 * threads), 1, 16);
-  std::atomic<bool> out_of_memory{false};
   for_batches(tiles, batch, threads, [&](u64 first, u64 end, int thread) {
     [[maybe_unused]] const FlushSubnormals flush;
-    if (void* memory = workspace(workspace_bytes)) {
-      body(first, end, memory, thread);
-    } else {
-      out_of_memory = true;
-    }
+    body(first, end, workspace(workspace_bytes), thread);
   });
-  if (out_of_memory) throw std::bad_alloc();
 }
 
 // Like `for_tiles`, where body(first, end, workspace, sums) adds to `count` sums.

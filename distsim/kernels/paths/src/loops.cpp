@@ -131,9 +131,11 @@ void pair_to_bit(size_t count, PairColumns pair, BitColumn bit, Column amplitude
   });
 }
 
+constexpr Loops kLoops = {count_on, mark_off,    multiply,  multiply_by_bits, flip,
+                          exchange, bit_to_pair, transform, count_superposed, pair_to_bit};
+
 }  // namespace
 
-const Loops DISTSIM_LOOPS = {count_on, mark_off,    multiply,  multiply_by_bits, flip,
-                             exchange, bit_to_pair, transform, count_superposed, pair_to_bit};
+const Loops Loops::DISTSIM_SET = kLoops;
 
 }  // namespace distsim::paths

@@ -1,9 +1,19 @@
 // The vectorised loops, each of which takes the `count` paths of a bundle through one operation.
 #pragma once
 
-#include "number.hpp"
+#include <cstddef>
+
+#include "common/number.hpp"
+#include "common/stage.h"
 
 namespace distsim::paths {
+
+using std::size_t;
+
+// A sum is zero if it is this much smaller than its terms, since that is what rounding leaves of zero.
+constexpr double kCancelled = 0x1p-46;
+// The amplitudes of a pair gather more rounding with each gate that they take, up to a cap.
+constexpr double kCancelledPerGate = 0x1p-51, kCancelledAtMost = 0x1p-36;
 
 // A complex number for each path.
 struct Column {
@@ -53,8 +63,8 @@ struct Loops {
   size_t (*count_superposed)(size_t count, PairColumns pair);
   // For a pair that is superposed on no path. Its amplitude moves to the path's.
   void (*pair_to_bit)(size_t count, PairColumns pair, BitColumn bit, Column amplitudes);
-};
 
-extern const Loops kBaselineLoops, kAvx2Loops, kAvx512Loops;
+  static const Loops kBaseline, kAvx2, kAvx512;
+};
 
 }  // namespace distsim::paths

@@ -1,6 +1,4 @@
 // Python's view of the sum over paths. Sizes and qubits are checked here and in the constructors, before any loop runs.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/map.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
@@ -10,29 +8,21 @@
 #include <complex>
 #include <string>
 
+#include "common/bindings.hpp"
+#include "common/dispatch.hpp"
 #include "segment.hpp"
 
 namespace nb = nanobind;
+using namespace distsim;
 using namespace distsim::paths;
 
 namespace {
 
 using Rows = nb::ndarray<const u64, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 using NewRows = nb::ndarray<u64, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
-using Complexes = nb::ndarray<const std::complex<double>, nb::c_contig, nb::device::cpu>;
+using Complexes = In<std::complex<double>>;
 using Shares = nb::ndarray<std::int64_t, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 using SharedAction = std::shared_ptr<const Action>;
-using Unlocked = nb::call_guard<nb::gil_scoped_release>;
-
-const Loops& loops_named(const std::string& name) {
-#ifdef DISTSIM_X86
-  const bool fma = __builtin_cpu_supports("fma");
-  if (name == "avx2" && fma && __builtin_cpu_supports("avx2")) return kAvx2Loops;
-  if (name == "avx512" && fma && __builtin_cpu_supports("avx512dq")) return kAvx512Loops;
-#endif
-  require(name == "baseline", "this processor has no such instruction set");
-  return kBaselineLoops;
-}
 
 RowLayout checked_layout(size_t qubits, const Qubits& pairs, size_t width) {
   const bool ascending = std::adjacent_find(pairs.begin(), pairs.end(), std::greater_equal<>()) == pairs.end();
@@ -74,7 +64,7 @@ void make_segment(Segment* place, Rows rows, const Qubits& pairs, std::vector<si
     family_bits = QubitSet(steps.qubits(), *changed).words;
     for (u64& word : *family_bits) word = ~word;
   }
-  const Loops& loops = loops_named(instruction_set);
+  const Loops& loops = dispatch<Loops>(instruction_set);
   new (place) Segment({layout, rows.data(), rows.shape(0), std::move(ages), overlapping},
                       {steps, start, forks, family_bits, merging_bytes_per_path, most_bytes}, loops, threads);
 }
@@ -105,6 +95,7 @@ void read_bits(Rows rows, const Qubits& positions, NewRows values) {
 }  // namespace
 
 NB_MODULE(_paths, m) {
+  bind_thread_pool(m);
   nb::enum_<Action::Kind>(m, "Kind")
       .value("PHASE", Action::kPhase)
       .value("FLIP", Action::kFlip)

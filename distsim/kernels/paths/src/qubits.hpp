@@ -1,10 +1,10 @@
 // Sets and lists of qubits. Qubit q is bit q % 64 of word q / 64.
 #pragma once
 
-#include <stdexcept>
 #include <vector>
 
-#include "number.hpp"
+#include "common/require.hpp"
+#include "loops.hpp"
 
 namespace distsim::paths {
 
@@ -13,11 +13,6 @@ using Qubits = std::vector<int>;
 inline size_t words_for(size_t qubits) { return qubits ? (qubits + 63) / 64 : 1; }
 inline size_t word_of(int qubit) { return static_cast<size_t>(qubit) / 64; }
 inline u64 mask_of(int qubit) { return u64{1} << (qubit & 63); }
-
-// Python sees a failed check as a ValueError.
-inline void require(bool holds, const char* rule) {
-  if (!holds) throw std::invalid_argument(rule);
-}
 
 struct QubitSet {
   std::vector<u64> words;

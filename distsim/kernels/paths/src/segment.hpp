@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "arrival.hpp"
+#include "common/parallel.hpp"
 #include "walker.hpp"
 
 namespace distsim::paths {
@@ -104,13 +105,12 @@ class Segment {
       starts.push_back(rows);
       rows += arrival.count() * layout.width();
     }
-#ifdef _OPENMP
-#pragma omp parallel for num_threads(threads_) if (arrivals_.size() > 16)
-#endif
-    for (size_t bundle = 0; bundle < arrivals_.size(); ++bundle) {
-      widen(arrivals_[bundle].layout, arrivals_[bundle].rows, layout, starts[bundle]);
-      arrivals_[bundle].rows = Array<u64>();
-    }
+    for_shares(arrivals_.size(), arrivals_.size() > 16 ? threads_ : 1, [&](u64 first, u64 end, int) {
+      for (size_t bundle = first; bundle < end; ++bundle) {
+        widen(arrivals_[bundle].layout, arrivals_[bundle].rows, layout, starts[bundle]);
+        arrivals_[bundle].rows = Array<u64>();
+      }
+    });
   }
 
  private:
@@ -127,15 +127,14 @@ class Segment {
   void for_each_bundle(Body body) {
     const size_t bundles = arrivals_.size();
     std::atomic<size_t> next{0};
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads_) if (bundles > 1)
-#endif
-    try {
-      Worker worker(route_.steps, loops_);
-      for (size_t bundle; (bundle = next++) < bundles;) body(worker, bundle);
-    } catch (const std::bad_alloc&) {
-      out_of_room_ = true;
-    }
+    on_threads(bundles > 1 ? threads_ : 1, [&](int) {
+      try {
+        Worker worker(route_.steps, loops_);
+        for (size_t bundle; (bundle = next++) < bundles;) body(worker, bundle);
+      } catch (const std::bad_alloc&) {
+        out_of_room_ = true;
+      }
+    });
   }
 
   // A counting sort of the rows by bundle.

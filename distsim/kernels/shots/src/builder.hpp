@@ -3,16 +3,12 @@
 
 #include <complex>
 #include <optional>
-#include <stdexcept>
 #include <tuple>
 
+#include "common/require.hpp"
 #include "program.hpp"
 
 namespace distsim::shots {
-
-inline void require(bool holds, const char* complaint) {
-  if (!holds) throw std::invalid_argument(complaint);
-}
 
 class Builder {
  public:

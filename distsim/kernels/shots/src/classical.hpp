@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "stage.h"
+#include "common/stage.h"
 
 namespace distsim::shots {
 

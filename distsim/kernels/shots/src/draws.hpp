@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "stage.h"
+#include "common/stage.h"
 
 namespace distsim::shots {
 

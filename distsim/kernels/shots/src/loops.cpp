@@ -1,7 +1,8 @@
-// Compiled once for each instruction set. It calls no shared inline function, which the linker could mix up.
+// Compiled once for each instruction set; see common/dispatch.hpp.
 #include "loops.hpp"
 
-#include "cpu/src/lanes.hpp"
+#include "common/bits.hpp"
+#include "common/lanes.hpp"
 
 namespace distsim::shots {
 namespace {
@@ -18,8 +19,6 @@ struct VectorLoops {
 
   // The bits of a vector's number.
   DISTSIM_INLINE u64 vector_mask(int bits) { return ((u64{1} << bits) - 1) >> kLaneBits; }
-  // The next number that has only bits of `free`, and 0 after the last.
-  DISTSIM_INLINE u64 next(u64 number, u64 free) { return (number - free) & free; }
   DISTSIM_INLINE bool holds(Where where, int lane) {
     return ((lane ^ where.ones) & (where.ones | where.zeros) & (kLanes - 1)) == 0;
   }
@@ -103,7 +102,7 @@ struct VectorLoops {
           }
           write(first[number + offsets[row]], y);
         }
-      } while ((number = next(number, free)));
+      } while ((number = next_within(number, free)));
     }
   };
 
@@ -141,7 +140,7 @@ struct VectorLoops {
       int run = kRun;
       do {
         sum += first[number].re * first[number].re + first[number].im * first[number].im;
-      } while ((number = next(number, free)) && --run);
+      } while ((number = next_within(number, free)) && --run);
       total += S::total(sum * counted);
     } while (number);
     return total;
@@ -202,6 +201,6 @@ struct VectorLoops {
 
 }  // namespace
 
-const LoopsByPrecision DISTSIM_LOOPS = {VectorLoops<double>::table(), VectorLoops<float>::table()};
+const LoopsByPrecision LoopsByPrecision::DISTSIM_SET = {VectorLoops<double>::table(), VectorLoops<float>::table()};
 
 }  // namespace distsim::shots

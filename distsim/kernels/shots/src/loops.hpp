@@ -6,12 +6,10 @@
 
 #include <cstddef>
 
-#include "arithmetic.h"
-#include "stage.h"
+#include "common/number.hpp"
+#include "common/stage.h"
 
 namespace distsim::shots {
-
-using Number = Complex<double>;
 
 constexpr int kMostTargets = 3;
 
@@ -38,9 +36,9 @@ struct Loops {
 };
 
 struct LoopsByPrecision {
-  Loops of_doubles, of_floats;
-};
+  Loops doubles, singles;
 
-extern const LoopsByPrecision kBaselineLoops, kAvx2Loops, kAvx512Loops;
+  static const LoopsByPrecision kBaseline, kAvx2, kAvx512;
+};
 
 }  // namespace distsim::shots

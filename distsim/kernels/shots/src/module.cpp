@@ -1,6 +1,4 @@
 // The Python module `_shots`.
-#include <nanobind/nanobind.h>
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/complex.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
@@ -10,7 +8,8 @@
 
 #include "bins.hpp"
 #include "builder.hpp"
-#include "cpu/src/arrays.hpp"
+#include "common/bindings.hpp"
+#include "common/dispatch.hpp"
 #include "team.hpp"
 
 namespace nb = nanobind;
@@ -39,20 +38,11 @@ auto joined(const Team& team, std::vector<T> Results::* part) {
   return to_numpy(std::move(all));
 }
 
-const LoopsByPrecision& loops_for(const std::string& instruction_set) {
-#ifdef DISTSIM_X86
-  if (instruction_set == "avx512" && __builtin_cpu_supports("avx512dq")) return kAvx512Loops;
-  if (instruction_set == "avx2" && __builtin_cpu_supports("avx2")) return kAvx2Loops;
-#endif
-  require(instruction_set == "baseline", "this processor has no such instruction set");
-  return kBaselineLoops;
-}
-
 void make_team(Team* team, const Builder& builder, Row<Shot> shots, const std::string& instruction_set, bool single,
                int threads, std::size_t copies) {
   require(threads > 0, "it takes at least one thread");
-  const LoopsByPrecision& loops = loops_for(instruction_set);
-  new (team) Team(builder.program(), single ? loops.of_floats : loops.of_doubles,
+  const LoopsByPrecision& loops = dispatch<LoopsByPrecision>(instruction_set);
+  new (team) Team(builder.program(), single ? loops.singles : loops.doubles,
                   {shots.data(), shots.data() + shots.size()}, threads, copies);
 }
 
@@ -110,6 +100,7 @@ auto checked_regroup(Row<Index> starts, Row<Shot> shots, Row<Bin> bins, std::siz
 }  // namespace
 
 NB_MODULE(_shots, m) {
+  bind_thread_pool(m);
   m.attr("MOST_QUBITS") = kMostQubits;
   m.attr("MOST_TARGETS") = kMostTargets;
   nb::exception<EndlessLoop>(m, "EndlessLoop");
@@ -143,7 +134,7 @@ NB_MODULE(_shots, m) {
 
   nb::class_<Team>(m, "Team")
       .def("__init__", make_team)
-      .def("run", &Team::run, nb::call_guard<nb::gil_scoped_release>())
+      .def("run", &Team::run, Unlocked())
       .def("tally", tally)
       .def("unfinished", unfinished)
       .def("records", [](const Team& team) { return joined(team, &Results::records); })

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <atomic>
-#include <exception>
 #include <thread>
 
+#include "common/parallel.hpp"
 #include "worker.hpp"
 
 namespace distsim::shots {
@@ -29,23 +29,16 @@ class Team {
     const auto after = [start = Clock::now()](double span) {
       return start + std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(span));
     };
-    const int threads = workers_.size();
-    std::vector<std::exception_ptr> failures(threads);
     is_stopping_ = false;
-#ifdef _OPENMP
-#pragma omp parallel for num_threads(threads) schedule(static, 1) if (threads > 1)
-#endif
-    for (int thread = 0; thread < threads; ++thread) {
+    on_threads(workers_.size(), [&](int thread) {
       try {
         work(thread, branches, after(seconds), after(seconds + kSecondsForLoops));
       } catch (...) {
-        failures[thread] = std::current_exception();
+        is_stopping_ = true;
+        throw;
       }
       is_stopping_ = true;
-    }
-    for (const std::exception_ptr& failure : failures) {
-      if (failure) std::rethrow_exception(failure);
-    }
+    });
     return left_;
   }
 

@@ -4,8 +4,8 @@
 #include <type_traits>
 #include <utility>
 
-#include "arithmetic.h"
-#include "stage.h"
+#include "common/arithmetic.h"
+#include "common/stage.h"
 
 namespace distsim {
 namespace {

@@ -1,4 +1,4 @@
-// All the loops that use vectors. This file is compiled once for each instruction set.
+// All the loops that use vectors. This file is compiled once for each instruction set; see common/dispatch.hpp.
 #include "adjoint_tiles.hpp"
 #include "pauli_tiles.hpp"
 #include "runs.hpp"
@@ -23,6 +23,6 @@ constexpr Loops loops() {
 
 }  // namespace
 
-const InstructionSet DISTSIM_SET = {DISTSIM_SET_NAME, DISTSIM_VECTOR_BYTES, loops<double>(), loops<float>()};
+const LoopsByPrecision LoopsByPrecision::DISTSIM_SET = {loops<double>(), loops<float>()};
 
 }  // namespace distsim

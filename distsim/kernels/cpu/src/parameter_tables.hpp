@@ -32,10 +32,10 @@ struct OwnedStage : Origins {
   EncodedStage view() const;
 };
 
-class StageRecipe {
+class StageParameterTable {
  public:
   // A formula gives the angle of a term, of a parity, or of a rotation in a butterfly that has no inner factors.
-  StageRecipe(const EncodedStage& stage, bool single, Angles formulas, std::vector<int> formula_of);
+  StageParameterTable(const EncodedStage& stage, bool single, Angles formulas, std::vector<int> formula_of);
 
   const Angles& formulas() const { return formulas_; }
   int bits() const { return planned_.shape.bits; }
@@ -51,9 +51,9 @@ class StageRecipe {
 };
 
 // The angles of a sweep of Pauli rotations.
-class RotationRecipe {
+class RotationParameterTable {
  public:
-  RotationRecipe(std::vector<double> constants, Angles formulas, std::vector<int> formula_of);
+  RotationParameterTable(std::vector<double> constants, Angles formulas, std::vector<int> formula_of);
 
   struct Bound : Origins {
     std::vector<double> numbers;

@@ -53,27 +53,27 @@ void bind_steps(nb::module_ m) {
       .def_prop_ro("passes", viewing<std::uint64_t>(&OwnedStage::passes))
       .def_prop_ro("term_factors", viewing<std::complex<double>>(&OwnedStage::term_factors))
       .def_prop_ro("numbers", viewing<double>(&OwnedStage::numbers));
-  nb::class_<StageRecipe>(m, "StageRecipe")
+  nb::class_<StageParameterTable>(m, "StageParameterTable")
       .def("__init__",
-           [](StageRecipe* self, bool single, const Angles& formulas, std::vector<int> formula_of, int bits,
+           [](StageParameterTable* self, bool single, const Angles& formulas, std::vector<int> formula_of, int bits,
               int valid_bits, int lane_bits, Bits positions, Bits order, double scale, const Masks& passes,
               const Masks& conditions, const Numbers& factors, const In<double>& numbers) {
-             new (self) StageRecipe(checked_stage(bits, valid_bits, lane_bits, positions, order, scale, passes,
+             new (self) StageParameterTable(checked_stage(bits, valid_bits, lane_bits, positions, order, scale, passes,
                                                   conditions, factors, numbers),
                                     single, formulas, std::move(formula_of));
            })
-      .def_prop_ro("formulas", &StageRecipe::formulas)
-      .def("bind", [](const StageRecipe& recipe, const In<double>& point) {
-        return recipe.bind(checked_point(recipe.formulas(), point));
+      .def_prop_ro("formulas", &StageParameterTable::formulas)
+      .def("bind", [](const StageParameterTable& table, const In<double>& point) {
+        return table.bind(checked_point(table.formulas(), point));
       });
 
-  nb::class_<RotationRecipe::Bound, Origins>(m, "BoundRotations")
-      .def_prop_ro("numbers", viewing<double>(&RotationRecipe::Bound::numbers));
-  nb::class_<RotationRecipe>(m, "RotationRecipe")
+  nb::class_<RotationParameterTable::Bound, Origins>(m, "BoundRotations")
+      .def_prop_ro("numbers", viewing<double>(&RotationParameterTable::Bound::numbers));
+  nb::class_<RotationParameterTable>(m, "RotationParameterTable")
       .def(nb::init<std::vector<double>, Angles, std::vector<int>>())
-      .def_prop_ro("formulas", &RotationRecipe::formulas)
-      .def("bind", [](const RotationRecipe& recipe, const In<double>& point) {
-        return recipe.bind(checked_point(recipe.formulas(), point));
+      .def_prop_ro("formulas", &RotationParameterTable::formulas)
+      .def("bind", [](const RotationParameterTable& table, const In<double>& point) {
+        return table.bind(checked_point(table.formulas(), point));
       });
 }
 
@@ -81,8 +81,8 @@ void bind_small_plan(nb::module_ m) {
   using Step = SmallPlan::Step;
   using Strings = std::shared_ptr<const PauliSweep>;
   nb::class_<Step>(m, "SmallStep")
-      .def("__init__", [](Step* self, std::shared_ptr<const StageRecipe> stage) { new (self) Step{stage, {}, {}}; })
-      .def("__init__", [](Step* self, Strings strings, std::shared_ptr<const RotationRecipe> angles) {
+      .def("__init__", [](Step* self, std::shared_ptr<const StageParameterTable> stage) { new (self) Step{stage, {}, {}}; })
+      .def("__init__", [](Step* self, Strings strings, std::shared_ptr<const RotationParameterTable> angles) {
         new (self) Step{{}, strings, angles};
       });
   nb::class_<SmallPlan::Terms>(m, "SmallTerms")
@@ -110,7 +110,7 @@ void bind_small_plan(nb::module_ m) {
 
 }  // namespace
 
-void bind_recipes(nb::module_ m) {
+void bind_compiled(nb::module_ m) {
   bind_formulas(m);
   bind_steps(m);
   bind_small_plan(m);

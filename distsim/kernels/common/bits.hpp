@@ -1,7 +1,7 @@
 // Bit arithmetic on 64-bit indices. Static, because it is compiled for several instruction sets.
 #pragma once
 
-#include "stage.h"
+#include "common/stage.h"
 
 namespace distsim {
 

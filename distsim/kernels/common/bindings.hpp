@@ -1,10 +1,14 @@
-// NumPy's arrays as arguments of the module's functions.
+// What the kernels' Python modules share: NumPy's arrays as arguments, and the care of the threads.
 #pragma once
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include "common/parallel.hpp"
+
 namespace distsim {
+
+using Unlocked = nanobind::call_guard<nanobind::gil_scoped_release>;
 
 template <class T>
 using Contiguous = nanobind::ndarray<T, nanobind::c_contig, nanobind::device::cpu>;
@@ -20,6 +24,11 @@ struct Out : Contiguous<T> {};
 template <class T, class Source>
 T* as(const Source& array) {
   return reinterpret_cast<T*>(array.data());
+}
+
+inline void bind_thread_pool(nanobind::module_ m) {
+  m.def("release_thread_pool", release_thread_pool);
+  m.def("bypass_thread_pool", bypass_thread_pool);
 }
 
 }  // namespace distsim

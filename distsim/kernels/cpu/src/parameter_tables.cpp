@@ -1,4 +1,4 @@
-#include "recipes.hpp"
+#include "parameter_tables.hpp"
 
 #include <cmath>
 
@@ -13,7 +13,7 @@ constexpr double kLeastCosine = 1e-3;
 constexpr double kLeastSingleScale = 1e-15, kLeastDoubleScale = 1e-100;
 
 void check_formulas(const std::vector<int>& formula_of, std::size_t numbers, const Angles& formulas) {
-  require(formula_of.size() == numbers, "a recipe needs an entry for each number");
+  require(formula_of.size() == numbers, "a parameter table needs an entry for each number");
   for (int formula : formula_of) require(kConstant <= formula && formula < formulas.size(), "there is no such formula");
 }
 
@@ -36,7 +36,7 @@ EncodedStage OwnedStage::view() const {
   return stage;
 }
 
-StageRecipe::StageRecipe(const EncodedStage& stage, bool single, Angles formulas, std::vector<int> formula_of)
+StageParameterTable::StageParameterTable(const EncodedStage& stage, bool single, Angles formulas, std::vector<int> formula_of)
     : single_(single), formulas_(std::move(formulas)) {
   const std::size_t terms = stage.term_count();
   check_formulas(formula_of, terms + stage.number_count, formulas_);
@@ -49,11 +49,11 @@ StageRecipe::StageRecipe(const EncodedStage& stage, bool single, Angles formulas
 }
 
 // Writes the passes anew, since the angles decide where the amplitudes must be rescaled.
-class StageRecipe::Binding {
+class StageParameterTable::Binding {
  public:
-  Binding(const StageRecipe& recipe, const double* point)
-      : planned_(recipe.planned_), least_scale_(recipe.single_ ? kLeastSingleScale : kLeastDoubleScale) {
-    bound.angles = recipe.formulas_.evaluate(point);
+  Binding(const StageParameterTable& table, const double* point)
+      : planned_(table.planned_), least_scale_(table.single_ ? kLeastSingleScale : kLeastDoubleScale) {
+    bound.angles = table.formulas_.evaluate(point);
     bound.shape = planned_.shape;
     bound.shape.scale = 1;
     bind_terms();
@@ -162,14 +162,14 @@ class StageRecipe::Binding {
   const double least_scale_;
 };
 
-OwnedStage StageRecipe::bind(const double* point) const { return std::move(Binding(*this, point).bound); }
+OwnedStage StageParameterTable::bind(const double* point) const { return std::move(Binding(*this, point).bound); }
 
-RotationRecipe::RotationRecipe(std::vector<double> constants, Angles formulas, std::vector<int> formula_of)
+RotationParameterTable::RotationParameterTable(std::vector<double> constants, Angles formulas, std::vector<int> formula_of)
     : constants_(std::move(constants)), formulas_(std::move(formulas)), formula_of_(std::move(formula_of)) {
   check_formulas(formula_of_, constants_.size(), formulas_);
 }
 
-RotationRecipe::Bound RotationRecipe::bind(const double* point) const {
+RotationParameterTable::Bound RotationParameterTable::bind(const double* point) const {
   Bound bound{{formulas_.evaluate(point), formula_of_}, constants_};
   for (std::size_t i = 0; i < size(); ++i) {
     if (formula_of_[i] != kConstant) bound.numbers[i] = bound.angles[formula_of_[i]];

@@ -1,2 +1,0 @@
-nanobind_add_module(_merge NOMINSIZE src/module.cpp)
-install(TARGETS _merge LIBRARY DESTINATION distsim/planner)
