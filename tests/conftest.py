@@ -1,6 +1,7 @@
 """Fixtures for all tests."""
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,15 @@ def corpus():
     if not os.environ.get("DISTSIM_CORPUS"):
         pytest.skip("DISTSIM_CORPUS does not name a folder of outside files")
     return Path(os.environ["DISTSIM_CORPUS"]).resolve()
+
+
+@pytest.fixture
+def set_thresholds():
+    """A function that changes fields of `Thresholds` until the test ends."""
+    from distsim.thresholds import changed_thresholds
+
+    with ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(changed_thresholds(**changes))
 
 
 @pytest.fixture

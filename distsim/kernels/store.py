@@ -17,6 +17,9 @@ Indices = NDArray[np.int64]
 Reals = NDArray[np.float64]
 # Sends its first buffer to a partner and fills the second from it. Either may be empty.
 Sendrecv = Callable[[Any, Any], None]
+StageArguments = tuple[
+    int, int, Sequence[int], Sequence[int], float, NDArray[np.uint64], NDArray[np.uint64], NDArray[np.complex128], Reals
+]
 
 
 class Condition(NamedTuple):
@@ -57,7 +60,7 @@ def as_masks(indices: Indices) -> NDArray[np.uint64]:
     return indices.astype(np.int64, copy=False).view(np.uint64)
 
 
-def stage_arguments(stage: Stage) -> tuple[Any, ...]:
+def stage_arguments(stage: Stage) -> StageArguments:
     """A stage, but for its `bits`, as the native module takes it. Records cross as the words that they are made of."""
     shape = stage.valid_bits, stage.lane_bits, stage.positions, stage.order, stage.scale
     records = stage.passes.view(np.uint64), stage.term_conditions.view(np.uint64)

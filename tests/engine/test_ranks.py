@@ -10,9 +10,7 @@ import distsim
 from distsim import Circuit, InputError
 from distsim.algorithms import qft
 from distsim.jobs.forecast import forecast
-from distsim.kernels.cpu import store as cpu_store
 from distsim.methods.statevector.addressing import Addressing
-from distsim.planner import plan
 from distsim.planner.ir.layout import Layout
 from tests import reference
 from tests.random_circuits import random_circuit, random_unitary
@@ -58,10 +56,9 @@ def test_gates_wider_than_a_ranks_part():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("seed", range(3))
-def test_the_planning_of_large_states_on_small_ones(seed, monkeypatch):
+def test_the_planning_of_large_states_on_small_ones(seed, monkeypatch, set_thresholds):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
-    monkeypatch.setattr(plan, "_SEARCH_BITS", 0)
-    monkeypatch.setattr(plan, "_SPREAD_EARLY_BITS", 8)
+    set_thresholds(search_bits=0, spread_early_bits=8)
     assert_matches_reference(random_circuit(11, 60, seed, wide=seed == 0))
 
 
@@ -105,8 +102,8 @@ def test_indices_are_64_bits_wide():
 
 @pytest.mark.mpi(min_size=2)
 @pytest.mark.parametrize("seed", range(2))
-def test_remaps_in_many_chunks(seed, monkeypatch):
-    monkeypatch.setattr(cpu_store, "CHUNK_BYTES", 16 * 32)
+def test_remaps_in_many_chunks(seed, set_thresholds):
+    set_thresholds(cpu_chunk_bytes=16 * 32)
     assert_matches_reference(dense(12).append(random_circuit(12, 30, seed, wide=False)))
 
 

@@ -10,19 +10,16 @@ ON_GPU = [pytest.param(name, marks=pytest.mark.gpu) for name in ("resident", "st
 
 
 @pytest.fixture(params=["cpu", *ON_GPU])
-def filled(request, monkeypatch):
+def filled(request, monkeypatch, set_thresholds):
     """A store and its amplitudes. A GPU's grid is small, so that blocks and threads loop as on a large array."""
     monkeypatch.setenv("DISTSIM_TILE_BITS", "6")
     if request.param == "cpu":
         device = CpuDevice(False, 2)
     else:
         request.getfixturevalue("gpu")
-        monkeypatch.setattr("distsim.kernels.gpu.driver.GRID_BITS", 1)
-        monkeypatch.setattr("distsim.kernels.gpu.store.GRID_BITS", 1)
-        monkeypatch.setattr("distsim.kernels.gpu.paulis.GRID_BITS", 1)
-        monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 1024)
+        set_thresholds(gpu_grid_bits=1, gpu_scratch_blocks=3, gpu_chunk_bytes=1024)
         if request.param == "tables in host memory":
-            monkeypatch.setattr("distsim.kernels.gpu.driver.MOST_TABLE_BYTES", 4096)
+            set_thresholds(gpu_table_bytes=4096)
         device = GpuDevice(False, 1, 0, 1024 if request.param == "streaming" else None, False)
     store = device.allocate(BITS, device.profile(BITS, 2))
     values = np.random.default_rng(0).normal(size=(2**BITS, 2)) @ [1, 1j]

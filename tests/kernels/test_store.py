@@ -185,7 +185,6 @@ def test_diagonals_and_reflections(filled):
 def test_matrices(filled, positions, in_shared_memory, monkeypatch):
     if not in_shared_memory:
         monkeypatch.setattr("distsim.kernels.gpu.store.most_tile_bits", lambda single: 3)
-        monkeypatch.setattr("distsim.kernels.gpu.store._SCRATCH_BLOCKS", 3)
     (store, values), matrix = filled, random_unitary(np.random.default_rng(1), len(positions))
     offsets = np.array(masks_by_value(positions))
     vectors = INDEX[(INDEX & (offsets[-1] | 2 | 128)) == 2][:, None] | offsets

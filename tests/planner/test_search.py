@@ -6,17 +6,17 @@ import pytest
 import distsim
 from distsim import Circuit
 from distsim.bits import mask_of
-from distsim.planner import plan as planning
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.nodes import Flip, Phase, Rotation
 from distsim.planner.ir.selection import EVERY_QUBIT, Limit, first_come, split
 from distsim.planner.ir.steps import HardwareProfile, Stage
 from distsim.planner.placement.search import Choices
+from distsim.planner.plan import plan
+from distsim.thresholds import Thresholds
 from tests import reference
 from tests.random_circuits import pauli_rotations, random_circuit, random_unitary
 
 PROFILE = HardwareProfile(tile_bits=12, run_bits=4, lane_bits=2, radix_bits=3, single=False)
-NEVER = 99
 
 
 def rotation(qubit):
@@ -32,8 +32,8 @@ def random_pairs(qubits, layers, seed):
     return circuit
 
 
-def stages(circuit, layout):
-    steps = [point.step for point in planning.plan(circuit.operations, layout, PROFILE)[1]]
+def stages(circuit, layout, profile=PROFILE):
+    steps = [point.step for point in plan(circuit.operations, layout, profile)[1]]
     return [step for step in steps if isinstance(step, Stage)]
 
 
@@ -73,19 +73,19 @@ def test_the_work_that_a_choice_promises_can_run(seed):
     assert 0 < work == sum(type(node) is not Phase for node in split(nodes, qubits).now)
 
 
-def test_the_search_saves_sweeps_on_a_large_array(monkeypatch):
+def test_the_search_saves_sweeps_on_a_large_array():
     circuits, full = [random_pairs(28, 12, seed) for seed in range(4)], Layout.empty(28, 1).holding(range(28))
     searched = sum(len(stages(circuit, full)) for circuit in circuits)
-    monkeypatch.setattr(planning, "_SEARCH_BITS", NEVER)
-    by_first_come = sum(len(stages(circuit, full)) for circuit in circuits)
+    never = PROFILE._replace(thresholds=Thresholds(search_bits=99))
+    by_first_come = sum(len(stages(circuit, full, never)) for circuit in circuits)
     assert searched <= 0.85 * by_first_come
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_searched_tiles_give_the_right_amplitudes(monkeypatch):
+def test_searched_tiles_give_the_right_amplitudes(monkeypatch, set_thresholds):
     searches, best = [], Choices.best
     monkeypatch.setattr(Choices, "best", lambda *arguments: searches.append(1) or best(*arguments))
-    monkeypatch.setattr(planning, "_SEARCH_BITS", 0)
+    set_thresholds(search_bits=0)
     for seed in range(6):
         monkeypatch.setenv("DISTSIM_TILE_BITS", str(4 + seed))
         circuit = random_circuit(12, 30, seed, wide=False).append(random_pairs(12, 4, seed))

@@ -25,19 +25,23 @@ from distsim.planner.ir.nodes import Dense, Flip, Parity, Phase, Rotation, Swap
 from distsim.planner.ir.steps import HardwareProfile
 from distsim.planner.lowering.lower import lower
 from distsim.planner.plan import plan
-from distsim.planner.rewrites import recover as recovering
 from distsim.planner.rewrites.fuse import fuse
-from distsim.planner.rewrites.recover import _is_worth_trying, recover
+from distsim.planner.rewrites.recover import recover
+from distsim.planner.rewrites.rules import Window, has_enough_signs
+from distsim.thresholds import Thresholds
 from tests import reference
 from tests.random_circuits import crowded_circuit, pauli_rotations, random_circuit
 
-PROFILE = HardwareProfile(tile_bits=6, run_bits=2, lane_bits=0, radix_bits=3, single=False)
+AT_ANY_SIZE = {"recover_bits": 0, "recover_share": 0}
+PROFILE = HardwareProfile(
+    tile_bits=6, run_bits=2, lane_bits=0, radix_bits=3, single=False, thresholds=Thresholds(**AT_ANY_SIZE)
+)
 DEVICES = [(gate, level) for gate in ("cz", "ecr", "cx") for level in (1, 2)]
 
 
 @pytest.fixture(autouse=True)
-def _recover_at_any_size(monkeypatch):
-    monkeypatch.setattr(recovering, "_is_worth_trying", lambda nodes, layout: True)
+def _recover_at_any_size(set_thresholds):
+    set_thresholds(**AT_ANY_SIZE)
 
 
 def for_device(circuit, gate, level, line=False):
@@ -227,7 +231,7 @@ def test_no_flip_is_recovered_where_its_phases_would_need_a_pass():
 
 def test_recovery_is_only_tried_where_it_could_pay():
     def is_tried(circuit, qubits):
-        return _is_worth_trying(lower(circuit.operations, full(qubits))[0], full(qubits))
+        return has_enough_signs(Window(*lower(circuit.operations, full(qubits)), Thresholds()))
 
     adder, fourier = for_device(adder_ripple_c04(4, kind="full"), "cz", 1), Circuit(24)
     multiply_add(fourier, 1234, 2045, range(12, 15), range(12), 15, 16)

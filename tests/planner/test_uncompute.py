@@ -8,7 +8,6 @@ import distsim
 from distsim import Circuit, Parameter
 from distsim.engine import points as small
 from distsim.kernels.cpu.device import instruction_sets
-from distsim.planner import plan
 from distsim.planner.emit.restate import restate
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.nodes import Flip, Rotation
@@ -20,16 +19,12 @@ from tests.compiled import parametric_circuits
 from tests.random_circuits import random_circuit, random_unitary
 
 QUBITS = 12
-
-
-def apply_at_every_size(monkeypatch):
-    monkeypatch.setattr(plan, "_UNCOMPUTE_BITS", 0)
-    monkeypatch.setattr(uncompute, "_LEAST_PAIRS", 1)
+AT_EVERY_SIZE = {"uncompute_bits": 0, "uncompute_pairs": 1}
 
 
 @pytest.fixture(autouse=True)
-def at_every_size(monkeypatch):
-    apply_at_every_size(monkeypatch)
+def at_every_size(set_thresholds):
+    set_thresholds(**AT_EVERY_SIZE)
 
 
 def chain(random, qubits, length):
@@ -67,7 +62,7 @@ def comparisons(seed):
 
 def rewritten(circuit):
     nodes, layout = lower(circuit.operations, Layout.empty(QUBITS, 1).holding(range(QUBITS)))
-    return uncompute.skip_what_cancels(fuse(nodes)), layout
+    return uncompute.skip_what_cancels(fuse(nodes), least_pairs=1), layout
 
 
 def conditional_rotations(nodes):

@@ -11,6 +11,7 @@ from distsim.kernels.cpu import _core
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.store import Device, Store, amplitude_type
 from distsim.planner.ir.steps import HardwareProfile
+from distsim.thresholds import current_thresholds
 
 _RUN_BYTES = 512
 # A tile takes half of the L2 cache. It may take all to have this many qubits, since fewer cost whole sweeps.
@@ -67,6 +68,7 @@ class CpuDevice(Device):
             # A butterfly on four qubits fills 32 registers, which only AVX-512 has.
             radix_bits=4 if vector_bytes == 64 else 3,
             single=self._single,
+            thresholds=current_thresholds(),
         )
 
     def allocate(self, capacity: int, profile: HardwareProfile) -> Store:

@@ -25,8 +25,6 @@ from distsim.kernels.store import (
 )
 from distsim.planner.ir.steps import HardwareProfile, PauliStrings, Stage
 
-# Small enough that packing, sending and unpacking stay in the cache.
-CHUNK_BYTES = 2**18
 _HUGE_PAGE = 2**21
 
 
@@ -52,7 +50,7 @@ def multiplication_sources(multiplication: Multiplication, bits: int, start: int
     return sources
 
 
-def pauli_sweep(strings: PauliStrings, profile: HardwareProfile) -> Any:
+def pauli_sweep(strings: PauliStrings, profile: HardwareProfile) -> _core.PauliSweep:
     """The strings as the kernels take them, checked and sorted into passes."""
     shape = strings.bits, profile.single, _vector_bytes(profile)
     return _core.PauliSweep(*shape, strings.basis, strings.xs, strings.zs, strings.imaginary)
@@ -164,7 +162,7 @@ class CpuStore(Store):
     def trade(self, fixed: int, value: int, sendrecv: Sendrecv, sending: bool, receiving: bool) -> None:
         _core.checks.part(self.bits, fixed, value)
         total = 1 << (self.bits - fixed.bit_count())
-        chunk = min(total, CHUNK_BYTES // self.dtype.itemsize)
+        chunk = min(total, self.profile.thresholds.cpu_chunk_bytes // self.dtype.itemsize)
         outgoing, incoming = np.zeros((2, chunk), dtype=self.dtype)
         send, receive = outgoing[: chunk * sending], incoming[: chunk * receiving]
         array = self.array

@@ -9,13 +9,14 @@ from weakref import WeakValueDictionary
 
 from distsim.errors import InputError
 from distsim.kernels.cpu.device import chosen_tile_bits
-from distsim.kernels.gpu.driver import MOST_TABLE_BYTES, Buffer, Gpu, list_gpus
-from distsim.kernels.gpu.resident import CHUNK_BYTES, ResidentStore
+from distsim.kernels.gpu.driver import Buffer, Gpu, list_gpus
+from distsim.kernels.gpu.resident import ResidentStore
 from distsim.kernels.gpu.source import RADIX_BITS, most_tile_bits
 from distsim.kernels.gpu.streaming import StreamingStore
 from distsim.kernels.store import Device, Store, amplitude_type
 from distsim.planner.ir.nodes import MAX_DENSE_QUBITS
 from distsim.planner.ir.steps import HardwareProfile
+from distsim.thresholds import current_thresholds
 
 # Two cache lines.
 _RUN_BYTES = 256
@@ -24,8 +25,6 @@ _COPIES_BITS, _LEAST_COPY_BITS = 8, 12
 _STAGE_WORK = 2**39
 # By the forecast's rates, about this many rotations take as long as the copies of a batch, so fewer would waste them.
 _BATCH_ROTATIONS = 512
-# Left free for tables, the exchange, kernels that load on first use and MPI's own buffers.
-RESERVE_BYTES = 4 * MOST_TABLE_BYTES
 
 
 def describe() -> dict[str, Any]:
@@ -58,6 +57,7 @@ def gpu_profile(capacity: int, buffers: int, single: bool, memory: int | None) -
         # Set even where the array fits, since ranks take the least and another may have to stream.
         device_run_bits=max((device_bits or capacity) - _COPIES_BITS, _LEAST_COPY_BITS),
         stage_work=_STAGE_WORK if device_bits is None else max(_STAGE_WORK, _BATCH_ROTATIONS << capacity),
+        thresholds=current_thresholds(),
     )
 
 
@@ -78,11 +78,11 @@ class GpuDevice(Device):
         self._users = node_allgather(self._gpu.bus).count(self._gpu.bus)
 
     def profile(self, capacity: int, buffers: int) -> HardwareProfile:
-        free = self._free_bytes()
-        if free < RESERVE_BYTES // 4:
+        free, reserve = self._free_bytes(), self._gpu.thresholds.gpu_reserve_bytes
+        if free < reserve // 4:
             raise InputError(
                 f"GPU {self._gpu.number} has {self._gpu.free_bytes() >> 20:,} MiB free, and its {self._users} "
-                f"rank(s) need {(RESERVE_BYTES + RESERVE_BYTES // 4) >> 20} MiB each.\n"
+                f"rank(s) need {(reserve + reserve // 4) >> 20} MiB each.\n"
                 "Wait for the jobs that hold it, or choose another with CUDA_VISIBLE_DEVICES."
             )
         return gpu_profile(capacity, buffers, self._single, min(free, self._limit or free))
@@ -116,8 +116,9 @@ class GpuDevice(Device):
         )
 
     def _free_bytes(self) -> int:
-        return self._gpu.free_bytes() // self._users - RESERVE_BYTES
+        return self._gpu.free_bytes() // self._users - self._gpu.thresholds.gpu_reserve_bytes
 
     def _mailbox(self) -> Buffer:
-        self._mail = self._mail or self._gpu.allocate(4 * CHUNK_BYTES, pinned=not self._cuda_aware)
+        size = 4 * self._gpu.thresholds.gpu_chunk_bytes
+        self._mail = self._mail or self._gpu.allocate(size, pinned=not self._cuda_aware)
         return self._mail

@@ -13,11 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from distsim.errors import InputError
 from distsim.kernels.gpu.source import OPTIONS, THREADS, kernel_source
+from distsim.thresholds import current_thresholds
 
-# Tables up to this size are copied to the device. Kernels read larger ones from pinned memory.
-MOST_TABLE_BYTES = 2**26
-# Enough to fill any GPU. Threads loop over the rest.
-GRID_BITS = 12
 _ALIGNMENT = 256
 _INSTALL = (
     "pip install 'distsim[cuda13]' if nvidia-smi shows CUDA 13 and the GPU is newer than a V100, "
@@ -81,6 +78,7 @@ class Gpu:
     """Work is queued on stream 0 unless it says otherwise. The host waits only in `finish`, `upload` and `download`."""
 
     def __init__(self, node_rank: int, single: bool) -> None:
+        self.thresholds = current_thresholds()
         self._cupy = load_cupy()
         self._cuda, self._runtime = self._cupy.cuda, self._cupy.cuda.runtime
         self.number = node_rank % self._runtime.getDeviceCount()
@@ -160,11 +158,12 @@ class Gpu:
         for table in tables:
             starts.append(starts[-1] + table.nbytes + -table.nbytes % _ALIGNMENT)
         size = starts.pop()
+        is_copied = size < self.thresholds.gpu_table_bytes
         # Strictly more, so that even an empty last table lies inside.
-        if size >= len(self._staged.array) or (self._tables is self._staged and size < MOST_TABLE_BYTES):
-            room = 1 << size.bit_length() if size < MOST_TABLE_BYTES else size + _ALIGNMENT
+        if size >= len(self._staged.array) or (self._tables is self._staged and is_copied):
+            room = 1 << size.bit_length() if is_copied else size + _ALIGNMENT
             self._staged = self._tables = self.allocate(room, pinned=True)
-            if size < MOST_TABLE_BYTES:
+            if is_copied:
                 self._tables = self.allocate(room)
         for start, table in zip(starts, tables, strict=True):
             self._staged.array[start : start + table.nbytes].view(table.dtype).reshape(table.shape)[...] = table
@@ -204,4 +203,4 @@ class Gpu:
     def launch_over(self, name: str, count: int, *arguments: int | float) -> None:
         """Launches a kernel that shares out `count` items with FOR_EACH."""
         if count:
-            self.launch(name, min(-(-count // THREADS), 1 << GRID_BITS), THREADS, *arguments)
+            self.launch(name, min(-(-count // THREADS), 1 << self.thresholds.gpu_grid_bits), THREADS, *arguments)

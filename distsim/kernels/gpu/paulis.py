@@ -13,7 +13,7 @@ from distsim.bits import bits_outside, mask_of
 from distsim.circuit.gates import Matrix
 from distsim.kernels.cpu.store import pauli_sweep
 from distsim.kernels.gpu.bits import scatter_map, weights_map
-from distsim.kernels.gpu.driver import GRID_BITS, Gpu
+from distsim.kernels.gpu.driver import Gpu
 from distsim.kernels.gpu.source import PAULI_BATCH, SUM_BATCH, THREADS, check_tile
 from distsim.kernels.gpu.sweeps import tile_grid
 from distsim.kernels.store import Reals, amplitude_type
@@ -41,8 +41,8 @@ class PauliSweep:
             for x, first, end in _runs(self._strings.xs, PAULI_BATCH)
         ]
         table, sums = self._gpu.upload(np.array(batches, dtype=np.uint64), np.zeros(len(zs), dtype=np.complex128))
-        threads = min(self._count, THREADS)
-        blocks = len(batches) * min(self._count // threads, max((1 << GRID_BITS) // len(batches), 1))
+        threads, grid = min(self._count, THREADS), 1 << self._gpu.thresholds.gpu_grid_bits
+        blocks = len(batches) * min(self._count // threads, max(grid // len(batches), 1))
         self._gpu.launch("sum_paulis", blocks, threads, ket, bra, self._count, len(batches), table, sums)
         return np.array((self._gpu.download(sums, len(zs), np.complex128) * self._factors).real)
 

@@ -15,9 +15,6 @@ from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
 from distsim.planner.ir.steps import HardwareProfile
 
-# Large enough to hide a launch and a wait behind each message.
-CHUNK_BYTES = 2**22
-
 
 class ResidentStore(GpuStore):
     """`mailbox` gives room for four chunks, in memory that both kernels and MPI can reach."""
@@ -38,7 +35,7 @@ class ResidentStore(GpuStore):
         """While one chunk is in the network, the next is packed and the one before is unpacked."""
         _core.checks.part(self.bits, fixed, value)
         gpu, mailbox, free = self.gpu, self._mailbox(), bits_outside(fixed, self.bits)
-        count = min(1 << len(free), CHUNK_BYTES // self.dtype.itemsize)
+        count = min(1 << len(free), gpu.thresholds.gpu_chunk_bytes // self.dtype.itemsize)
         size, chunks = count * self.dtype.itemsize, (1 << len(free)) // count
         (places,) = gpu.upload(scatter_map(free))
 
@@ -62,7 +59,7 @@ class ResidentStore(GpuStore):
         """Through the mailbox, so that a CUDA-aware MPI takes the amplitudes from one GPU to the other."""
         self._check_range(start, 1 << into.bits)
         gpu, mailbox, total = self.gpu, self._mailbox(), self.dtype.itemsize << into.bits
-        size = min(total, CHUNK_BYTES)
+        size = min(total, gpu.thresholds.gpu_chunk_bytes)
         gpu.finish()
         for offset in range(0, total, size):
             gpu.copy(mailbox.pointer, self._address(start) + offset, size)

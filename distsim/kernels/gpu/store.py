@@ -14,15 +14,12 @@ from distsim.circuit.gates import Matrix
 from distsim.kernels.cpu import _core
 from distsim.kernels.gpu.adjoint import run_adjoint_stage
 from distsim.kernels.gpu.bits import gather_map, scatter_map, weights_map
-from distsim.kernels.gpu.driver import GRID_BITS, Buffer, Gpu
+from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.paulis import PauliSweep
 from distsim.kernels.gpu.source import THREAD_BITS, THREADS, most_tile_bits
 from distsim.kernels.gpu.sweeps import Sweeps
 from distsim.kernels.store import Condition, Digits, Indices, Multiplication, Reals, Store, as_masks
 from distsim.planner.ir.steps import HardwareProfile, PauliStrings, Stage
-
-# Blocks for a matrix too wide for shared memory, each of which needs scratch for a vector.
-_SCRATCH_BLOCKS = 128
 
 
 class GpuStore(Store):
@@ -82,7 +79,8 @@ class GpuStore(Store):
         order, out_of_tile = [*positions, *free[:room]], free[room:]
         tile, size, tiles = sorted(order), 1 << len(order), 1 << len(out_of_tile)
         fits = len(tile) <= most_tile_bits(self.profile.single)
-        blocks = min(tiles, (1 << GRID_BITS) if fits else _SCRATCH_BLOCKS)
+        thresholds = self.gpu.thresholds
+        blocks = min(tiles, (1 << thresholds.gpu_grid_bits) if fits else thresholds.gpu_scratch_blocks)
         *tables, scratch = self.gpu.upload(
             scatter_map(tile),
             scatter_map(out_of_tile),
@@ -129,7 +127,7 @@ class GpuStore(Store):
         rows, bins = zeros.shape
         free, weighted = bits_outside(fixed, self.bits), mask_of(b for b, weight in enumerate(digits.weights) if weight)
         low, high = free[:THREAD_BITS], free[THREAD_BITS:]
-        surplus = max(len(high) + rows.bit_length() - 1 - GRID_BITS, 0)
+        surplus = max(len(high) + rows.bit_length() - 1 - self.gpu.thresholds.gpu_grid_bits, 0)
         walked = mask_of([bit for bit in high if not has_bit(weighted, bit)][:surplus])
         high = [bit for bit in high if not has_bit(walked, bit)]
         pooled = mask_of(place for place, bit in enumerate(low) if not has_bit(weighted, bit))

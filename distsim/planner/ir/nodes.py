@@ -14,7 +14,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Final, final
+from itertools import groupby
+from typing import Final, TypeVar, final
 
 from distsim.circuit.gates import Entries, Matrix
 from distsim.circuit.parameters import Angle as Angle
@@ -153,3 +154,13 @@ def cost_in_rotations(node: Node) -> int:
     if type(node) is Dense:
         return len(node.matrix)
     return 0 if type(node) is Phase else 1
+
+
+_Kind = TypeVar("_Kind", bound=Lowered)
+
+
+def runs_by_kind(nodes: list[_Kind]) -> list[list[_Kind]]:
+    """The nodes in runs that are by turns Pauli rotations and gates. The two share no sweeps."""
+    if Pauli not in map(type, nodes):
+        return [nodes] if nodes else []
+    return [list(run) for _, run in groupby(nodes, lambda node: type(node) is Pauli)]

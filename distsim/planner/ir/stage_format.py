@@ -1,7 +1,7 @@
 """The one definition of how a stage reaches a kernel: flat arrays of records, with no pointers.
 
-The C++ and CUDA kernels read the same records through `kernels/common/stage.h`, which is made from this file. After a change
-here, run `python -m distsim.kernels.stage_header` and rebuild.
+The C++ and CUDA kernels read the same records through `kernels/common/stage.h`, which is made from this file. After
+a change here, run `python -m distsim.kernels.stage_header` and rebuild.
 
 Bits are numbered as the stage sees an amplitude's index: first the tile's bits, in the order gathered; then the tile's
 number; then whatever lies above the array (the rank).

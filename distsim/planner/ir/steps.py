@@ -13,6 +13,7 @@ from distsim.circuit.parameters import Angle, ParameterExpression
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.nodes import MAX_DENSE_QUBITS, Node
 from distsim.planner.ir.stage_format import PassKind
+from distsim.thresholds import Thresholds
 
 
 class HardwareProfile(NamedTuple):
@@ -33,6 +34,7 @@ class HardwareProfile(NamedTuple):
     device_run_bits: int = 0
     # The most amplitudes times nodes in one stage, so that safe points stay close.
     stage_work: int = 2**34
+    thresholds: Thresholds = Thresholds()
 
     def lanes_for(self, tile_bits: int) -> int:
         """The lane bits for a tile. One too small to trade its lanes and still hold a gate runs without vectors."""

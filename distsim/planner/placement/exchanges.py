@@ -8,23 +8,23 @@ from distsim.bits import bits_in, has_bit, mask_of
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.selection import EVERY_QUBIT, Limit, first_come, needed_latest
 from distsim.planner.ir.steps import Grow, Remap, SafePoint
-from distsim.planner.placement.progress import Progress
+from distsim.planner.placement.planning import Planning
 
 
-def plan_exchange(progress: Progress) -> Iterator[SafePoint]:
+def plan_exchange(planning: Planning) -> Iterator[SafePoint]:
     """Makes local the qubits that are needed soonest, in place of those that are needed latest."""
-    layout = progress.layout._replace(capacity=progress.most_local())
+    layout = planning.layout._replace(capacity=planning.most_local())
     local = mask_of(layout.local)
     limits = [
         Limit(EVERY_QUBIT, layout.capacity),
         Limit(layout.unallocated_mask, layout.room + layout.slots.count(None)),
     ]
-    wanted = first_come(progress.nodes, 0, limits)
+    wanted = first_come(planning.nodes, 0, limits)
     arriving = wanted & ~local
-    leaving = needed_latest(progress.nodes, local & ~wanted, arriving.bit_count() - layout.room)
-    yield from progress.follow(make_local(wanted | (local & ~leaving), layout))
+    leaving = needed_latest(planning.nodes, local & ~wanted, arriving.bit_count() - layout.room)
+    yield from planning.follow(make_local(wanted | (local & ~leaving), layout))
     # A gate on several unallocated qubits may need more room than the empty slots give.
-    progress.spread_margin = max(progress.spread_margin - 1, 0)
+    planning.spread_margin = max(planning.spread_margin - 1, 0)
 
 
 def make_allocated(qubits: int, layout: Layout) -> Iterator[SafePoint]:

@@ -13,30 +13,30 @@ from distsim.planner.ir.nodes import Pauli
 from distsim.planner.ir.steps import CrossingRotation, PauliRotations, SafePoint
 from distsim.planner.placement.exchanges import make_allocated, plan_exchange
 from distsim.planner.placement.pauli_tiles import TileBasis
-from distsim.planner.placement.progress import Progress
+from distsim.planner.placement.planning import Planning
 
 
-def plan_pauli_sweeps(progress: Progress) -> Iterator[SafePoint]:
+def plan_pauli_sweeps(planning: Planning) -> Iterator[SafePoint]:
     """For nodes that are all of the kind `Pauli`."""
-    while progress.nodes:
-        flipped = progress.nodes[0].writes
-        if flipped.bit_count() > progress.layout.capacity:
-            yield from progress.follow(make_allocated(flipped, progress.layout))
-            yield _crossing_rotation(progress)
-        elif flipped & ~mask_of(progress.layout.local):
-            yield from plan_exchange(progress)
+    while planning.nodes:
+        flipped = planning.nodes[0].writes
+        if flipped.bit_count() > planning.layout.capacity:
+            yield from planning.follow(make_allocated(flipped, planning.layout))
+            yield _crossing_rotation(planning)
+        elif flipped & ~mask_of(planning.layout.local):
+            yield from plan_exchange(planning)
         else:
-            yield _sweep(progress)
+            yield _sweep(planning)
 
 
-def _sweep(progress: Progress) -> SafePoint:
+def _sweep(planning: Planning) -> SafePoint:
     """Takes rotations until one needs a qubit that is not local, or a larger tile."""
-    layout, positions = progress.layout, progress.layout.positions()
-    not_local, basis = ~mask_of(layout.local), TileBasis(len(layout.local), progress.profile)
+    layout, positions = planning.layout, planning.layout.positions()
+    not_local, basis = ~mask_of(layout.local), TileBasis(len(layout.local), planning.profile)
     x_of: dict[int, int] = {}
     taken: list[Pauli] = []
-    for node in cast(list[Pauli], progress.nodes):
-        if node.writes & not_local or len(taken) == progress.most_stage_nodes:
+    for node in cast(list[Pauli], planning.nodes):
+        if node.writes & not_local or len(taken) == planning.most_stage_nodes:
             break
         if node.writes not in x_of:
             x = mask_of([positions[qubit] for qubit in bits_in(node.writes)])
@@ -52,14 +52,14 @@ def _sweep(progress: Progress) -> SafePoint:
     strings = basis.strings(xs, move_bits([node.z for node in taken], positions), np.array(imaginary))
     variables = {place: angle for place, angle in enumerate(angles) if isinstance(angle, ParameterExpression)}
     constants = np.array([0.0 if place in variables else angle for place, angle in enumerate(angles)])
-    progress.nodes = progress.nodes[len(taken) :]
-    return progress.safe_point(PauliRotations(strings, constants, variables))
+    planning.nodes = planning.nodes[len(taken) :]
+    return planning.safe_point(PauliRotations(strings, constants, variables))
 
 
-def _crossing_rotation(progress: Progress) -> SafePoint:
-    node, progress.nodes = cast(Pauli, progress.nodes[0]), progress.nodes[1:]
-    x, z = move_bits([node.writes, node.z], progress.layout.positions()).tolist()
-    return progress.safe_point(CrossingRotation(x, z, *_as_exponential(node)))
+def _crossing_rotation(planning: Planning) -> SafePoint:
+    node, planning.nodes = cast(Pauli, planning.nodes[0]), planning.nodes[1:]
+    x, z = move_bits([node.writes, node.z], planning.layout.positions()).tolist()
+    return planning.safe_point(CrossingRotation(x, z, *_as_exponential(node)))
 
 
 def _as_exponential(node: Pauli) -> tuple[bool, Angle]:

@@ -1,6 +1,6 @@
 """Recovers the ladders, Toffoli gates and flips that a transpiler took apart. `merge` has seen to the pairs.
 
-This takes a few microseconds for each node, so it is only done where it could save much more.
+This takes a few microseconds for each node, so `rules` tries it only where it could save much more.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from math import pi
 
 from distsim.bits import bits_in
 from distsim.planner.ir.layout import Layout
-from distsim.planner.ir.nodes import NOISE, Flip, Lowered, OneQubit, Parity, Pauli, Phase
+from distsim.planner.ir.nodes import Flip, Lowered, OneQubit, Parity, Pauli, Phase
 from distsim.planner.ir.one_qubit import X, product
 from distsim.planner.ir.phases import add_phase, is_plain_phase, tidy, without_narrow_parities
 from distsim.planner.ir.selection import EVERY_QUBIT
@@ -18,16 +18,9 @@ from distsim.planner.rewrites.ladders import recover_ladders
 from distsim.planner.rewrites.multiplexors import diagonalise_multiplexors
 from distsim.planner.rewrites.timelines import Timelines
 
-# One rotation of 2^this amplitudes takes a few times as long as the work here on one node.
-_BREAK_EVEN_BITS = 17
-# A smaller share of the rotations is not worth saving.
-_LEAST_SHARE = 1 / 6
-
 
 def recover(nodes: list[Lowered], layout: Layout) -> tuple[list[Lowered], Layout]:
     """Nodes with fewer rotations, and the layout with the flips that they leave owing."""
-    if not _is_worth_trying(nodes, layout):
-        return nodes, layout
     timelines = Timelines(nodes)
     recover_ladders(timelines, nodes)
     qubits = sorted(timelines.on)
@@ -42,16 +35,6 @@ def recover(nodes: list[Lowered], layout: Layout) -> tuple[list[Lowered], Layout
         return nodes, layout
     leftovers = _Leftovers(without_narrow_parities(timelines.nodes()))
     return leftovers.out, layout._replace(flips=layout.flips ^ leftovers.inverted)
-
-
-def _is_worth_trying(nodes: list[Lowered], layout: Layout) -> bool:
-    """All the rules need a CZ or a CCZ, and save about one rotation for each."""
-    if layout.capacity <= _BREAK_EVEN_BITS:
-        return False
-    angles = [node.angle for node in nodes if type(node) is Phase and node.reads.bit_count() > 1]
-    signs = sum(isinstance(angle, float) and abs(abs(angle) - pi) < NOISE for angle in angles)
-    rotations = sum(type(node) is OneQubit for node in nodes)
-    return signs > _LEAST_SHARE * rotations and (signs << layout.capacity) > (len(nodes) << _BREAK_EVEN_BITS)
 
 
 class _Leftovers:

@@ -16,8 +16,6 @@ from distsim.planner.ir.nodes import NOISE, Flip, Lowered, Node, Parity, Phase, 
 from distsim.planner.ir.phases import add_phase, is_plain_phase, tidy
 from distsim.planner.lowering.parametric import is_variable
 
-# Each pair saves one rotation, and the change of basis costs two that share no pass with others.
-_LEAST_PAIRS = 6
 _HALF = sqrt(0.5)
 
 
@@ -28,12 +26,12 @@ class _Mirror(NamedTuple):
     last: int
 
 
-def skip_what_cancels(nodes: list[Node]) -> list[Node]:
+def skip_what_cancels(nodes: list[Node], least_pairs: int) -> list[Node]:
     """Nodes with the same product, whose rotations around a flip act only where they do not cancel."""
     out: list[Node] = []
     done = 0
     for index, flip in enumerate(nodes):
-        if type(flip) is not Flip or not (mirror := _mirror_around(nodes, index, done)):
+        if type(flip) is not Flip or not (mirror := _mirror_around(nodes, index, done, least_pairs)):
             continue
         # A derivative needs every amplitude at the same scale, and a conditional rotation changes only some.
         if not done and any(map(_has_variable, nodes)):
@@ -51,7 +49,7 @@ def skip_what_cancels(nodes: list[Node]) -> list[Node]:
     return out + nodes[done:]
 
 
-def _mirror_around(nodes: list[Node], index: int, earliest: int) -> _Mirror | None:
+def _mirror_around(nodes: list[Node], index: int, earliest: int, least_pairs: int) -> _Mirror | None:
     """Pairs off rotations from the flip at `index` outwards, for as long as all between them would cancel."""
     target = nodes[index].writes
     # Without the flip, the nodes passed so far come to these phases: an angle for each product of qubits.
@@ -78,7 +76,7 @@ def _mirror_around(nodes: list[Node], index: int, earliest: int) -> _Mirror | No
         if computes.writes & (pinned | target) or not _cancel(computes, uncomputes, phases):
             break
         first, last, pairs = left, right, pairs + 1
-    return _Mirror(first, last) if pairs >= _LEAST_PAIRS else None
+    return _Mirror(first, last) if pairs >= least_pairs else None
 
 
 def _cancel(first: Rotation, second: Rotation, phases: dict[int, float]) -> bool:

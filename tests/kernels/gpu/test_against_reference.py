@@ -33,9 +33,9 @@ def test_random_circuits(qubits, tile_bits, device_bits, precision, gpu, monkeyp
 
 
 @pytest.mark.parametrize(("tile_bits", "device_bits"), [(6, None), (12, None), (6, 9)])
-def test_rotations_with_a_control(tile_bits, device_bits, gpu, monkeypatch):
+def test_rotations_with_a_control(tile_bits, device_bits, gpu, monkeypatch, set_thresholds):
     monkeypatch.setenv("DISTSIM_TILE_BITS", str(tile_bits))
-    test_uncompute.apply_at_every_size(monkeypatch)
+    set_thresholds(**test_uncompute.AT_EVERY_SIZE)
     assert_state_matches(*test_uncompute.case(tile_bits % 5), **on_gpu(device_bits))
 
 
@@ -46,13 +46,13 @@ def test_parts_of_several_full_tiles(gpu):
 @pytest.mark.gpu
 @pytest.mark.mpi
 @pytest.mark.parametrize("cuda_aware", [False, True])
-def test_any_ranks(cuda_aware, gpu, world, monkeypatch):
+def test_any_ranks(cuda_aware, gpu, world, monkeypatch, set_thresholds):
     if cuda_aware and gpu() is None:
         pytest.skip("a real MPI is CUDA-aware only if it says so")
     if cuda_aware:
         monkeypatch.setenv("DISTSIM_CUDA_AWARE_MPI", "1")
     monkeypatch.setenv("DISTSIM_TILE_BITS", "4")
-    monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 128)
+    set_thresholds(gpu_chunk_bytes=128)
     for seed, (qubits, device_bits) in enumerate([(2, None), (5, None), (9, None), (8, 4)][2 * cuda_aware :]):
         gpu(thread_order=THREAD_ORDERS[seed % 3], others_first=cuda_aware)
         assert_state_matches(*case(qubits, 25, seed), **on_gpu(device_bits))

@@ -11,6 +11,7 @@ from distsim.jobs.forecast import forecast
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.cpu.store import CpuStore
 from distsim.planner.ir.steps import HardwareProfile
+from distsim.thresholds import current_thresholds
 from tests.engine.test_against_reference import assert_state_matches, case
 
 
@@ -45,20 +46,20 @@ class BatchedDevice(CpuDevice):
         tile_bits, run_bits, radix_bits, device_run_bits, work = self.rng.integers([3, 0, 1, 0, 0], [8, 5, 4, 7, 20])
         device_bits = self.rng.integers(max(capacity - 4, 3), capacity)
         shape = tile_bits, run_bits, 0, radix_bits, 0, device_bits, device_run_bits, 2**work
-        return HardwareProfile(*map(int, shape))._replace(single=False)
+        return HardwareProfile(*map(int, shape))._replace(single=False, thresholds=current_thresholds())
 
     def allocate(self, capacity, profile):
         return BatchedStore(capacity, profile, 1)
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_random_circuits_under_random_profiles(world, monkeypatch):
-    monkeypatch.setattr("distsim.planner.plan._LEAST_STAGE_NODES", 2)
+def test_random_circuits_under_random_profiles(world, monkeypatch, set_thresholds):
+    set_thresholds(least_stage_nodes=2)
     for seed in range(12):
         # Each rank asks for a profile of its own.
         device = BatchedDevice(np.random.default_rng([seed, world.rank]))
         monkeypatch.setattr(Settings, "open_device", lambda *_, device=device: device)
-        monkeypatch.setattr("distsim.planner.plan._SEARCH_BITS", 21 * (seed % 2))
+        set_thresholds(search_bits=21 * (seed % 2))
         assert_state_matches(*case(7 + seed % 4, [1, 4, 30][seed % 3], seed, wide=seed % 5 == 0))
 
 

@@ -16,10 +16,10 @@ pytestmark = pytest.mark.gpu
 
 
 @pytest.fixture
-def small_pieces(monkeypatch):
+def small_pieces(monkeypatch, set_thresholds):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 4)
-    monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 64)
+    set_thresholds(gpu_chunk_bytes=64)
 
 
 def add_run_of_rotations(circuit, rng):

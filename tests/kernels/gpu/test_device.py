@@ -12,7 +12,7 @@ from distsim.cluster.cuda_aware import mpi_is_cuda_aware
 from distsim.cluster.library import Library
 from distsim.jobs.forecast import forecast
 from distsim.kernels.gpu.device import GpuDevice, describe
-from distsim.kernels.gpu.resident import CHUNK_BYTES
+from distsim.thresholds import Thresholds
 from tests.engine.test_against_reference import assert_state_matches, case
 from tests.launch import distsim_json, launch_distsim
 from tests.random_circuits import all_active
@@ -106,11 +106,11 @@ def test_jobs_side_by_side_take_different_gpus(size, shim, world):
 
 
 @pytest.mark.mpi(ranks=(2, 4))
-def test_all_ranks_stream_if_one_must(shim, world, monkeypatch):
+def test_all_ranks_stream_if_one_must(shim, world, monkeypatch, set_thresholds):
     machine = shim(gpus=world.size)
     if world.rank == 1:
         monkeypatch.setattr(GpuDevice, "_free_bytes", lambda self: 1024)
-        monkeypatch.setattr("distsim.kernels.gpu.device.RESERVE_BYTES", 0)
+        set_thresholds(gpu_reserve_bytes=0)
     assert_state_matches(*case(9, 25, 2), device="gpu")
     assert {stream for stream, *_ in machine.copies} == {0, 1}
 
@@ -129,7 +129,7 @@ def test_mpi_gets_device_buffers_only_if_it_is_cuda_aware(aware, shim, world, mo
 
     monkeypatch.setattr(world, "sendrecv", watched)
     assert_state_matches(*case(7, 60, 2), device="gpu")
-    assert pinned == {(not aware, 4 * CHUNK_BYTES)}
+    assert pinned == {(not aware, 4 * Thresholds().gpu_chunk_bytes)}
 
 
 @pytest.mark.parametrize(
@@ -179,9 +179,9 @@ def test_a_bad_word_on_cuda_awareness(monkeypatch):
 
 
 @pytest.mark.parametrize("limit", [2**15, 2**17, 2**19])
-def test_the_limit_holds_with_branches_and_second_buffers(limit, shim, monkeypatch):
+def test_the_limit_holds_with_branches_and_second_buffers(limit, shim, set_thresholds):
     """Tables are kept off the device, so that all that is there is amplitudes."""
-    monkeypatch.setattr("distsim.kernels.gpu.driver.MOST_TABLE_BYTES", 0)
+    set_thresholds(gpu_table_bytes=0)
     machine, circuit = shim(), Circuit(12, 3).append(all_active(12))
     for clbit in range(3):
         circuit.h(clbit).h(11).multiply(3, 7, [4, 5, 6], [11]).measure(clbit, clbit).h(clbit)

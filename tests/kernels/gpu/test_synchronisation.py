@@ -21,10 +21,9 @@ RESIDENT_WAITS = "write", "trade", "trade_copy"
 
 
 @pytest.fixture(autouse=True)
-def small_pieces(monkeypatch):
+def small_pieces(monkeypatch, set_thresholds):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
-    monkeypatch.setattr("distsim.kernels.gpu.resident.CHUNK_BYTES", 128)
-    monkeypatch.setattr("distsim.kernels.gpu.store.GRID_BITS", 0)
+    set_thresholds(gpu_chunk_bytes=128, gpu_grid_bits=0)
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.nodes import Node, targets_of
@@ -17,28 +16,17 @@ _SPREAD_MARGIN = 5
 FREE_BITS = 5
 
 
-class Thresholds(NamedTuple):
-    """The sizes at which the planner changes its ways."""
-
-    # From this many local qubits up, a sweep costs more than a search for a better tile.
-    search_bits: int
-    # From this many local qubits up, the state is spread over the ranks before it fills rank 0.
-    spread_early_bits: int
-    # However large the array, a stage may take this many nodes.
-    least_stage_nodes: int
-
-
-class Progress:
+class Planning:
     """The `nodes` that are not planned yet, and the `layout` that the steps so far leave the array in."""
 
-    def __init__(self, nodes: list[Node], layout: Layout, profile: HardwareProfile, thresholds: Thresholds) -> None:
-        self.nodes, self.layout, self.profile, self.thresholds = nodes, layout, profile, thresholds
+    def __init__(self, nodes: list[Node], layout: Layout, profile: HardwareProfile) -> None:
+        self.nodes, self.layout, self.profile = nodes, layout, profile
         # At least the targets of the nodes left. Other qubits are only read, so no search goes on for their sake.
         self.targets = targets_of(nodes)
         self.spread_margin = _SPREAD_MARGIN
         self._allocated_last: list[int] | None = None
         self._total_nodes = len(nodes)
-        self.most_stage_nodes = max(profile.stage_work >> layout.capacity, thresholds.least_stage_nodes)
+        self.most_stage_nodes = max(profile.stage_work >> layout.capacity, profile.thresholds.least_stage_nodes)
 
     def safe_point(self, step: Step) -> SafePoint:
         """The safe point after a step, once `nodes` and `layout` have been brought up to date."""
@@ -56,7 +44,8 @@ class Progress:
         While rank 0 holds every amplitude it works alone, so a large state is spread well before it fills that rank.
         """
         layout = self.layout
-        if layout.slots and not layout.global_mask and layout.capacity >= self.thresholds.spread_early_bits:
+        is_large = layout.capacity >= self.profile.thresholds.spread_early_bits
+        if layout.slots and not layout.global_mask and is_large:
             return max(layout.capacity - self.spread_margin, len(layout.local))
         return layout.capacity
 

@@ -1,0 +1,66 @@
+"""The sizes at which the planner and the kernels change their ways. They decide speed and memory, never a result.
+
+A device puts the current ones in its `HardwareProfile`. Tests lower them with `changed_thresholds`, so that a small
+circuit takes the ways of a large one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+
+class Thresholds(NamedTuple):
+    """Sizes of an array are in bits: the number of local qubits."""
+
+    # Rewrites.
+    # One rotation of an array this large takes a few times as long as the work of `recover` on one node.
+    recover_bits: int = 17
+    # It is not tried where it could save less than this share of the rotations.
+    recover_share: float = 1 / 6
+    # From this size up, the rotations that `uncompute` saves cost more than its search.
+    uncompute_bits: int = 18
+    # Each pair that it finds saves one rotation, and its change of basis costs two that share no pass with others.
+    uncompute_pairs: int = 6
+
+    # Placement.
+    # From this size up, a sweep costs more than a search for a better tile.
+    search_bits: int = 21
+    # From this size up, the state is spread over the ranks before it fills rank 0.
+    spread_early_bits: int = 18
+    # However large the array, a stage may take this many nodes.
+    least_stage_nodes: int = 64
+
+    # Kernels.
+    # The piece of an exchange on a CPU: small enough that packing, sending and unpacking stay in the cache.
+    cpu_chunk_bytes: int = 2**18
+    # On a GPU: large enough to hide a launch and a wait behind each message.
+    gpu_chunk_bytes: int = 2**22
+    # 2^this blocks fill any GPU. Threads loop over the rest.
+    gpu_grid_bits: int = 12
+    # Tables up to this size are copied to the GPU. Kernels read larger ones from pinned memory.
+    gpu_table_bytes: int = 2**26
+    # Blocks for a matrix too wide for shared memory, each of which needs scratch for a vector.
+    gpu_scratch_blocks: int = 128
+    # Left free for tables, the exchange, kernels that load on first use and MPI's own buffers.
+    gpu_reserve_bytes: int = 2**28
+
+
+_current = Thresholds()
+
+
+def current_thresholds() -> Thresholds:
+    """The defaults, but inside `changed_thresholds`."""
+    return _current
+
+
+@contextmanager
+def changed_thresholds(**changes: float) -> Iterator[None]:
+    """Jobs that start inside the block have these values. All ranks must make the same changes."""
+    global _current
+    before, _current = _current, _current._replace(**changes)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        _current = before
