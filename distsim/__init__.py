@@ -6,6 +6,7 @@ Names load on first use, so that the command line can set its signal handlers be
 from __future__ import annotations
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from distsim.cluster.departure import end_ranks_together
@@ -73,11 +74,11 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "qiskit":
-        return import_module("distsim.qiskit")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'distsim' has no attribute {name!r}")
-    return getattr(import_module(f"distsim.{_HOMES[name]}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"distsim.{_HOMES[name]}"), name)
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"distsim.{name}"):
+        return import_module(f"distsim.{name}")
+    raise AttributeError(f"module 'distsim' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

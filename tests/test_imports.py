@@ -1,6 +1,10 @@
-"""No modules import each other in a cycle. The order of the packages is a contract in pyproject.toml."""
+"""What importing gives, and that no modules form a cycle. The order of the packages is a contract in pyproject.toml."""
 
+import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
+from pathlib import Path
 
 import grimp
 
@@ -11,3 +15,12 @@ def test_there_is_no_import_cycle():
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     order = list(TopologicalSorter(imports).static_order())
     assert order.index("distsim.planner.plan") < order.index("distsim.api")
+
+
+def test_every_name_of_the_reference_is_there_after_a_bare_import():
+    page = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
+    names = re.findall(r"^::: (distsim[\w.]+)$", page, re.MULTILINE)
+    assert "distsim.noise.bitflip" in names
+    # The deepest first, before the others have imported their modules.
+    lines = ["import distsim", *sorted(names, key=lambda name: -name.count(".")), "assert not hasattr(distsim, 'nois')"]
+    subprocess.run([sys.executable, "-c", "\n".join(lines)], check=True, timeout=120)

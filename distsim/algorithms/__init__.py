@@ -1,5 +1,9 @@
 """Circuit builders for Shor's and Grover's algorithms. The functions that run them are exported from `distsim`."""
 
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
 from distsim.algorithms.amplification import diffuser, grover_circuit, optimal_iterations
 from distsim.algorithms.arithmetic import add, add_mod, inverse_qft, multiply_add, multiply_mod, qft
 from distsim.algorithms.oracles import below_oracle, cnf_oracle, marked_oracle, predicate_oracle
@@ -21,3 +25,10 @@ __all__ = [
     "predicate_oracle",
     "qft",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """The modules of the algorithms themselves, such as `shor`, load on first use."""
+    if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
