@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from distsim.checkpoint.files import quoted
 from distsim.checkpoint.schema import document
 from distsim.circuit import Circuit
-from distsim.circuit.transforms import flattened
+from distsim.circuit.operations import Block, Composite, Gate, Operation
+from distsim.circuit.transforms import flattened, rewritten
 from distsim.engine.results import ShotResults
 from distsim.engine.runner import RunStatus
 from distsim.engine.settings import Settings
 from distsim.errors import InputError
 from distsim.methods.interface import InitialState, Paused
+from distsim.noise.stored import in_version_1
 from distsim.report import Stats
 
 
@@ -39,9 +41,10 @@ class Job:
 
     def require_same_options(self, given: Job, folder: Path) -> None:
         for name, value in given.options.items():
-            if isinstance(value, dict) and isinstance(self.options[name], dict) and value != self.options[name]:
-                raise another_job(folder, "they differ in their noise models")
-            if value is not None and value != self.options[name]:
+            if isinstance(value, dict) and isinstance(self.options[name], dict):
+                if self.options[name] not in (value, in_version_1(value)):
+                    raise another_job(folder, "they differ in their noise models")
+            elif value is not None and value != self.options[name]:
                 raise another_job(folder, f"its {name} is {_said(self.options[name])}, not {_said(value)}")
 
     def require_same_task(self, given: Job, folder: Path) -> None:
@@ -50,10 +53,22 @@ class Job:
         for name, value in given.arguments.items():
             if isinstance(value, Circuit) and not self.instructions:
                 value = value.with_operations(flattened(value.operations))
-            if document.digest(value) != document.digest(self.arguments.get(name)):
+            stored = document.digest(self.arguments.get(name))
+            if document.digest(value) != stored and document.digest(_without_older_names(value)) != stored:
                 raise another_job(folder, f"they differ in {name!r}")
         if (given.initial_qubits is None) != (self.initial_qubits is None):
             raise another_job(folder, "only one of them has an initial state")
+
+
+def _without_older_names(value: Any) -> Any:
+    """A checkpoint need not say which of its gates were written as u1, u3 or cu1."""
+
+    def renamed(operation: Operation) -> Block:
+        if isinstance(operation, Composite):
+            return (replace(operation, body=rewritten(operation.body, renamed)),)
+        return (replace(operation, older_name=False) if isinstance(operation, Gate) else operation,)
+
+    return value.with_operations(rewritten(value.operations, renamed)) if isinstance(value, Circuit) else value
 
 
 def another_job(folder: Path, difference: str) -> InputError:

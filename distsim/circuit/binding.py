@@ -48,8 +48,8 @@ def bound(operations: Iterable[Operation], values: Mapping[str, Angle]) -> Block
 
     def bind(operation: Operation) -> Operation:
         match operation:
-            case Gate(name, targets, params, controls, negated) if has_parameters(operation):
-                return Gate(name, targets, tuple(map(value, params)), controls, negated)
+            case Gate(name, targets, params, controls, negated, older_name) if has_parameters(operation):
+                return Gate(name, targets, tuple(map(value, params)), controls, negated, older_name)
             case PauliRotation(ParameterExpression() as angle):
                 return replace(operation, angle=value(angle))
             case If(condition, body, otherwise):

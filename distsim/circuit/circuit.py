@@ -14,7 +14,7 @@ from distsim.circuit.checks import checked_angles, checked_diagonal, checked_ind
 from distsim.circuit.classical import equals
 from distsim.circuit.evolution import product_formula, rotation_about
 from distsim.circuit.gate_methods import GateMethods
-from distsim.circuit.gates import ALIASES, GATES
+from distsim.circuit.gates import ALIASES, GATES, NEWER_NAMES
 from distsim.circuit.operations import (
     Diagonal,
     Gate,
@@ -111,7 +111,8 @@ class Circuit(GateMethods):
         if len(qubits) != own_controls + kind.qubits:
             raise InputError(f"{name} acts on {own_controls + kind.qubits} qubit(s), not {len(qubits)}")
         angles = checked_angles(name, params, kind.params) if kind.params or type(params) is not tuple or params else ()
-        return self._add(Gate(base, qubits[own_controls:], angles, controls + qubits[:own_controls], negated))
+        controls += qubits[:own_controls]
+        return self._add(Gate(base, qubits[own_controls:], angles, controls, negated, name in NEWER_NAMES))
 
     def pauli_rotation(self, theta: Angle, paulis: ObservableLike) -> Self:
         """exp(−iθP/2) for one Pauli string P of any weight, such as "X0 Y2 X5"."""

@@ -137,3 +137,5 @@ ALIASES: dict[str, tuple[str, int]] = {
     "ccz": ("z", 2),
     "c3sx": ("sx", 3),
 }
+# Qiskit has two names for each of these gates, and a noise model of Aer's tells them apart.
+NEWER_NAMES = {"u1": "p", "u3": "u", "cu1": "cp"}

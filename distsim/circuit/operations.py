@@ -21,13 +21,14 @@ Qubits = tuple[int, ...]
 
 @dataclass(slots=True, eq=False)
 class Gate:
-    """An entry of the gate table."""
+    """An entry of the gate table. With `older_name` it was written as u1, u3 or cu1, which only noise can tell."""
 
     name: str
     targets: Qubits
     params: tuple[Any, ...] = ()  # Angles. Past `Circuit.bind`, and so in most code, all are floats.
     controls: Qubits = ()
     negated: int = 0
+    older_name: bool = False
 
 
 @dataclass(slots=True, eq=False)

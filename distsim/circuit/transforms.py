@@ -43,7 +43,7 @@ def _inverse(operation: Operation) -> Operation:
             if gate.inverse is None:
                 return Unitary(gate.matrix(params).conj().T, targets, controls, negated)
             name, params = gate.inverse(*params)
-            return Gate(name, targets, params, controls, negated)
+            return Gate(name, targets, params, controls, negated, operation.older_name)
         case PauliRotation(angle):
             return replace(operation, angle=-angle)
         case Unitary():
@@ -96,7 +96,7 @@ def moved(operations: Iterable[Operation], qubits: Sequence[int], clbits: Sequen
     def move(operation: Operation) -> Operation:
         match operation:
             case Gate(name, targets, params, controls, negated):
-                return Gate(name, place(targets), params, place(controls), negated)
+                return Gate(name, place(targets), params, place(controls), negated, operation.older_name)
             case Measure(qubit, clbit):
                 return Measure(qubits[qubit], clbits[clbit])
             case Reset(qubit):

@@ -35,15 +35,21 @@ def rules_of(model: Any) -> tuple[list[Rule], float | None]:
     """The rules of an Aer model, and the length of its time step `dt` if it has one."""
     passes = model._custom_noise_passes
     rules: list[Rule] = []
-    for gate, error in model._default_quantum_errors.items():
-        rules.append(ChannelRule(channel_of(error), (gate,), fallback=True))
-    for gate, by_qubits in model._local_quantum_errors.items():
-        rules += [ChannelRule(channel_of(error), (gate,), _numbers(qubits)) for qubits, error in by_qubits.items()]
+    for gate, error in _by_name(model._default_quantum_errors):
+        rules.append(ChannelRule(channel_of(error), (gate,), fallback=True, as_in_aer=True))
+    for gate, by_qubits in _by_name(model._local_quantum_errors):
+        for qubits, error in by_qubits.items():
+            rules.append(ChannelRule(channel_of(error), (gate,), _numbers(qubits), as_in_aer=True))
     rules += [rule for each in passes for rule in _relaxation_rules(each)]
     if model._default_readout_error is not None:
         rules.append(_readout_rule(model._default_readout_error, None))
     rules += [_readout_rule(error, _numbers(qubits)) for qubits, error in model._local_readout_errors.items()]
     return rules, next((float(each._dt) for each in passes if each._dt), None)
+
+
+def _by_name(errors: dict[str | None, Any]) -> list[tuple[str, Any]]:
+    """Aer files an error under None if it is given a gate that has no label, and never applies it."""
+    return [(name, error) for name, error in errors.items() if name is not None]
 
 
 def channel_of(error: Any) -> Channel:

@@ -17,7 +17,7 @@ from distsim.noise.channels import Channel, checked_lifetimes, checked_probabili
 from distsim.noise.files import read_json, write_text
 from distsim.noise.rules import ChannelRule, ReadoutRule, RelaxationRule, Rule, wrong_size
 from distsim.noise.specs import FORMS_TEXT, parse_spec
-from distsim.noise.stored import FORMAT, VERSION, read_channel, require_arguments, store_rule
+from distsim.noise.stored import FORMAT, VERSIONS, read_channel, require_arguments, store_rule
 
 _LONGEST_TIME = 1e300
 
@@ -121,7 +121,9 @@ class NoiseModel:
 
     def to_dict(self) -> dict[str, Any]:
         """What `save` writes as JSON."""
-        return {"format": FORMAT, "version": VERSION, "dt": self.dt, "rules": list(map(store_rule, self.rules))}
+        rules = list(map(store_rule, self.rules))
+        version = 2 if any("as_in_aer" in rule for rule in rules) else 1
+        return {"format": FORMAT, "version": version, "dt": self.dt, "rules": rules}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -131,10 +133,10 @@ class NoiseModel:
                 'a noise model is an object with a list "rules", as NoiseModel.save writes it. '
                 "Convert a model of Aer's with distsim.NoiseModel.from_aer(model).save(path)."
             )
-        if (stored.get("format", FORMAT), stored.get("version", VERSION)) != (FORMAT, VERSION):
+        if stored.get("format", FORMAT) != FORMAT or stored.get("version", 1) not in VERSIONS:
             raise InputError(
                 f"the noise model has the format {stored.get('format', FORMAT)!r}, version {stored.get('version')!r}, "
-                f"and this release of distsim reads {FORMAT!r}, version {VERSION}"
+                f"and this release of distsim reads {FORMAT!r}, versions 1 to {VERSIONS[-1]}"
             )
         if unknown := stored.keys() - {"format", "version", "dt", "rules"}:
             raise InputError(f"a noise model has format, version, dt and rules, not {min(map(str, unknown))!r}")
@@ -171,8 +173,18 @@ class NoiseModel:
             if not isinstance(numbers := arguments.pop(kind), Mapping):
                 raise InputError(f"{kind!r} must be an object, not {numbers!r}")
             arguments |= numbers
+        elif _checked_flag(arguments.pop("as_in_aer", False), "as_in_aer"):
+            adders[kind] = self._add_as_in_aer
         require_arguments(f"a {kind} rule", adders[kind], arguments)
         adders[kind](**arguments)
+
+    def _add_as_in_aer(
+        self, channel: Any, gates: str | Iterable[str], qubits: Iterable[int] | None = None, fallback: bool = False
+    ) -> None:
+        if (names := _names(gates)) is None:
+            raise InputError("a rule that acts as in Aer must name its gates")
+        rule = ChannelRule(_as_channel(channel), names, _qubits(qubits), _checked_flag(fallback), as_in_aer=True)
+        self.rules.append(rule)
 
 
 def combined_noise(given: Any) -> tuple[NoiseModel, list[str] | None]:
@@ -233,10 +245,10 @@ def _qubits(qubits: int | Iterable[int] | None) -> Qubits | None:
     return None if qubits is None else checked_indices(qubits if isinstance(qubits, Iterable) else [qubits], 2**31)
 
 
-def _checked_flag(fallback: object) -> bool:
-    if not isinstance(fallback, bool):
-        raise InputError(f"fallback must be true or false, not {fallback!r}")
-    return fallback
+def _checked_flag(flag: object, name: str = "fallback") -> bool:
+    if not isinstance(flag, bool):
+        raise InputError(f"{name} must be true or false, not {flag!r}")
+    return flag
 
 
 def _standard_width(name: str) -> int | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from distsim.circuit.gates import ALIASES
 from distsim.circuit.operations import (
     Assign,
     Block,
@@ -15,7 +14,6 @@ from distsim.circuit.operations import (
     Measure,
     Noise,
     Operation,
-    PauliRotation,
     Qubits,
     Reset,
     Reversible,
@@ -24,12 +22,8 @@ from distsim.circuit.transforms import rewritten
 from distsim.errors import InputError
 from distsim.noise.channels import Channel, kraus, thermal_relaxation
 from distsim.noise.model import NoiseModel
+from distsim.noise.names import OLDER_NAMES, aer_instruction, instruction_name, is_expanded_by_aer
 from distsim.noise.rules import ChannelRule, RelaxationRule, Site
-
-# A circuit holds these gates under their newer names, so a model that knows only the older ones means them.
-_OLDER_NAMES = {"p": "u1", "u": "u3", "cp": "cu1"}
-_CONTROLLED_NAMES = {gate: name for name, gate in ALIASES.items() if gate[1] and name != "cu1"}
-_MULTI_CONTROLLED_NAMES = {"x": "mcx", "p": "mcphase"}
 
 
 class Placement:
@@ -42,8 +36,9 @@ class Placement:
         self._model, self._has_marks = model, has_marks
         self._channel_rules = [rule for rule in model.rules if isinstance(rule, ChannelRule)]
         self._relaxation_rules = [rule for rule in model.rules if isinstance(rule, RelaxationRule)]
-        self._known_names = {name for rule in self._channel_rules for name in rule.gates or ()}
-        self._known_names.update(name for rule in self._relaxation_rules for name in rule.durations)
+        self._aer_names = {name for rule in self._channel_rules if rule.as_in_aer for name in rule.gates or ()}
+        self._own_names = {name for rule in self._channel_rules if not rule.as_in_aer for name in rule.gates or ()}
+        self._own_names.update(name for rule in self._relaxation_rules for name in rule.durations)
         self._at_site: dict[Site, Block] = {}
         self._indices: dict[Any, int] = {}
         self.channels: list[Channel] = []
@@ -59,9 +54,10 @@ class Placement:
 
     def why_untouched(self) -> str:
         """A warning for a circuit on which the model has not acted."""
-        used = sorted({site.name for site in self._at_site if site.name})
+        known = sorted(self._own_names | self._aer_names)
+        used = sorted({name for site in self._at_site if (name := site.aer_name or site.name)})
         return (
-            f"the noise model touches no gate of the circuit. It has errors for {_listed(sorted(self._known_names))}, "
+            f"the noise model touches no gate of the circuit. It has errors for {_listed(known)}, "
             f"and the circuit has {_listed(used)}. Check the names and the qubits, or transpile for the device first."
         )
 
@@ -70,7 +66,7 @@ class Placement:
         return rewritten(operations, self._with_noise if self.has_rules else self._own_noise)
 
     def before_measuring(self, qubit: int) -> Block:
-        return self._noise_at(Site("measure", (qubit,), False))
+        return self._noise_at(Site("measure", (qubit,), False, aer_name="measure"))
 
     def _with_noise(self, operation: Operation) -> Block:
         match operation:
@@ -81,16 +77,45 @@ class Placement:
             case Measure(qubit):
                 return (*self.before_measuring(qubit), operation)
             case Reset(qubit):
-                return (operation, *self._noise_at(Site("reset", (qubit,), False)))
+                return (operation, *self._noise_at(Site("reset", (qubit,), False, aer_name="reset")))
             case Composite(name="delay"):
                 name = operation.label or operation.name
-                return self._noise_at(Site(name, operation.qubits, False, operation.duration, operation.unit))
+                return self._noise_at(Site(name, operation.qubits, False, operation.duration, operation.unit, name))
             case Composite():
                 site = Site(operation.label or operation.name, operation.qubits, not self._has_marks)
-                return (*rewritten(operation.body, self._own_noise), *self._noise_at(site))
+                if self._aer_names and is_expanded_by_aer(operation):
+                    return (*rewritten(operation.body, self._with_aer_noise), *self._noise_at(site))
+                return self._around(operation, rewritten(operation.body, self._own_noise), site)
         assert isinstance(operation, Reversible)
         site = Site(instruction_name(operation), operation.controls + operation.targets, not self._has_marks)
-        return (operation, *self._noise_at(site))
+        return self._around(operation, (operation,), site)
+
+    def _with_aer_noise(self, part: Operation) -> Block:
+        """A part of an instruction, which Aer alone takes for an instruction of its own."""
+        if isinstance(part, Reset):
+            return (part, *self._noise_at(Site(None, (part.qubit,), False, aer_name="reset")))
+        assert isinstance(part, Gate)
+        return self._around(part, (part,), Site(None, part.targets, False))
+
+    def _around(self, instruction: Reversible | Composite, body: Block, site: Site) -> Block:
+        """The `body` that carries an instruction out, with the noise of its site."""
+        if not (self._aer_names and site.qubits):
+            return (*body, *self._noise_at(site))
+        name, open_controls, flip_name = aer_instruction(instruction)
+        if not open_controls:
+            return (*body, *self._noise_at(site._replace(aer_name=name)))
+        # Aer runs the closed gate between X gates, and each of these has its errors. The body has open controls, so it
+        # stands outside the flips.
+        flips = [Gate("x", (qubit,)) for qubit in open_controls]
+        of_flips = [
+            noise
+            for qubit in open_controls
+            for noise in self._noise_at(Site(None, (qubit,), False, aer_name=flip_name))
+        ]
+        of_gate = self._noise_at(Site(None, site.qubits, False, aer_name=name))
+        before = (*flips, *of_flips, *flips) if of_flips else ()
+        after = (*flips, *of_gate, *flips) if of_gate else ()
+        return (*before, *body, *after, *of_flips, *self._noise_at(site))
 
     def _own_noise(self, operation: Operation) -> Block:
         """Only what the circuit asks for by itself, which holds inside an instruction too."""
@@ -108,8 +133,9 @@ class Placement:
     def _noise_at(self, site: Site) -> Block:
         if site not in self._at_site:
             named = site
-            if site.name in _OLDER_NAMES and site.name not in self._known_names:
-                named = site._replace(name=_OLDER_NAMES[site.name])
+            # To our own rules a gate has its newer name, so a model that knows only the older one means it.
+            if site.name in OLDER_NAMES and site.name not in self._own_names:
+                named = site._replace(name=OLDER_NAMES[site.name])
             self._at_site[site] = (*self._channels_at(named), *self._relaxation_at(named))
         return self._at_site[site]
 
@@ -149,16 +175,3 @@ class Placement:
 
 def _listed(names: Sequence[str]) -> str:
     return (", ".join(names[:12]) + ", …" * (len(names) > 12)) or "no named gate"
-
-
-def instruction_name(operation: Reversible) -> str:
-    """Qiskit's name for a gate with its controls, such as "cx", "mcx", or "cz_o0" for an open control."""
-    if isinstance(operation, Gate):
-        name = operation.name
-    else:
-        name = "pauli_rotation" if isinstance(operation, PauliRotation) else type(operation).__name__.lower()
-    controls = len(operation.controls)
-    if controls:
-        general = _MULTI_CONTROLLED_NAMES.get(name) or (f"c{controls}" if controls > 2 else "c" * controls) + name
-        name = _CONTROLLED_NAMES.get((name, controls), general)
-    return f"{name}_o{(2**controls - 1) ^ operation.negated}" if operation.negated else name

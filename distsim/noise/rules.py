@@ -15,6 +15,7 @@ class Site(NamedTuple):
     """A place in a circuit where noise may act: an instruction, or with no `name` a mark from `Circuit.noise`.
 
     Rules that name no gate act on it only if it `takes_general_noise`. A delay has a `duration` in `unit`.
+    The errors of an Aer model act on it only if it has an `aer_name`, under which Aer would look them up.
     """
 
     name: str | None
@@ -22,20 +23,32 @@ class Site(NamedTuple):
     takes_general_noise: bool
     duration: float | None = None
     unit: str = "s"
+    aer_name: str | None = None
 
 
 @dataclass(frozen=True)
 class ChannelRule:
-    """A channel after the named `gates`, or after all. A `fallback` gives way to any rule that names the qubits."""
+    """A channel after the named `gates`, or after all. A `fallback` gives way to any rule that names the qubits.
+
+    A rule that acts `as_in_aer` knows gates by Aer's names, and its `qubits` must be all of the gate's, in order.
+    Its channel acts once, on the gate's first qubits.
+    """
 
     channel: Channel
     gates: tuple[str, ...] | None = None
     qubits: Qubits | None = None
     fallback: bool = False
+    as_in_aer: bool = False
 
     def targets(self, site: Site) -> list[Qubits]:
         """The qubits of each time that the channel acts at this site."""
         width = self.channel.num_qubits
+        if self.as_in_aer:
+            if site.aer_name not in (self.gates or ()) or self.qubits not in (None, site.qubits):
+                return []
+            if width > len(site.qubits):
+                raise wrong_size(self.channel, str(site.aer_name), len(site.qubits))
+            return [site.qubits[:width]]
         if not (site.takes_general_noise if self.gates is None else site.name in self.gates):
             return []
         if width == 1:

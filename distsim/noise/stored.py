@@ -13,7 +13,8 @@ from distsim.errors import InputError
 from distsim.noise.channels import KINDS, Channel
 from distsim.noise.rules import ChannelRule, RelaxationRule, Rule
 
-FORMAT, VERSION = "distsim-noise", 1
+# Version 2 adds the key "as_in_aer". A model that does not need it is written as version 1.
+FORMAT, VERSIONS = "distsim-noise", (1, 2)
 # The parameters that are complex arrays, and how many dimensions they have.
 _ARRAYS = {"operators": 3, "unitary": 2}
 
@@ -47,7 +48,15 @@ def store_rule(rule: Rule) -> dict[str, Any]:
         stored["qubits"] = [*rule.qubits]
     if not isinstance(rule, RelaxationRule) and rule.fallback:
         stored["fallback"] = True
+    if isinstance(rule, ChannelRule) and rule.as_in_aer:
+        stored["as_in_aer"] = True
     return stored
+
+
+def in_version_1(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored model as version 1 holds it, where Aer's errors are rules like any other."""
+    rules = [{key: value for key, value in rule.items() if key != "as_in_aer"} for rule in stored["rules"]]
+    return {**stored, "version": 1, "rules": rules}
 
 
 def require_arguments(what: str, function: Any, arguments: Mapping[str, Any]) -> None:

@@ -22,6 +22,7 @@ def fingerprint(circuit: Circuit) -> str:
                     operation.params,
                     operation.controls,
                     operation.negated,
+                    operation.older_name,
                 )
             case Unitary(array) | Diagonal(array) | Kraus(array):
                 digest.update(array.tobytes())

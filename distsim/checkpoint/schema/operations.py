@@ -49,13 +49,14 @@ def encode_operations(operations: Iterable[Operation]) -> dict[str, Any]:
         "integers": np.array(table.integers, dtype=np.int64),
         "reals": np.frombuffer(table.reals, dtype=np.float64),
         "body": np.array(body, dtype=np.int64),
-    }
+    } | ({"older_names": np.array(table.older_names, dtype=np.int64)} if table.older_names else {})
 
 
 class _Table:
     def __init__(self) -> None:
         self.kinds: dict[Kind, int] = {}
         self.rows, self.integers, self.reals = array("q"), array("q"), array("d")
+        self.older_names: list[int] = []
         self._by_object: dict[Operation, int] = {}
         self._by_value: dict[tuple[Any, ...], int] = {}
 
@@ -67,12 +68,15 @@ class _Table:
         kind, integers, reals = self._fields(operation)
         if kind[0] in _PLACED and integers[0] >> _MASK_BITS:
             kind, integers = ("negated", integers[0], *kind), (0, *integers[1:])
-        key = kind, integers, reals if type(reals) is tuple else checksum(reals)
+        older_name = type(operation) is Gate and operation.older_name
+        key = kind, integers, reals if type(reals) is tuple else checksum(reals), older_name
         row = self._by_value.get(key)
         if row is None:
             row = self._by_value[key] = len(self._by_value)
             self.rows.extend((self.kinds.setdefault(kind, len(self.kinds)), len(integers), len(reals)))
             self.integers.extend(integers)
+            if older_name:
+                self.older_names.append(row)
             if type(reals) is tuple:
                 self.reals.extend(reals)
             else:
@@ -185,9 +189,13 @@ def decode_operations(encoded: dict[str, Any]) -> Block:
     integers, reals = tuple(encoded["integers"].tolist()), encoded["reals"]
     table: list[Operation] = []
     next_integer = next_real = 0
-    for kind, integer_count, real_count in encoded["rows"].tolist():
+    older_names = set(encoded["older_names"].tolist()) if "older_names" in encoded else set()
+    for row, (kind, integer_count, real_count) in enumerate(encoded["rows"].tolist()):
         own = integers[next_integer : (next_integer := next_integer + integer_count)]
-        table.append(_operation(kinds[kind], own, reals[next_real : (next_real := next_real + real_count)], table))
+        operation = _operation(kinds[kind], own, reals[next_real : (next_real := next_real + real_count)], table)
+        if row in older_names and type(operation) is Gate:
+            operation.older_name = True
+        table.append(operation)
     return _block(encoded["body"].tolist(), table)
 
 

@@ -11,7 +11,7 @@ from math import remainder, tau
 from openqasm3 import ast
 
 from distsim.circuit.checks import checked_angles
-from distsim.circuit.gates import ALIASES, GATES
+from distsim.circuit.gates import ALIASES, GATES, NEWER_NAMES
 from distsim.circuit.operations import Block, Composite, Gate, Qubits, Repeat, Reset
 from distsim.circuit.parameters import Angle, ParameterExpression
 from distsim.circuit.transforms import inverted, with_controls
@@ -142,7 +142,7 @@ class GateCalls(Output):
             return self._expand(gate, params, qubits)
         if isinstance(gate, DialectGate):
             return tuple(gate.build(*params, *qubits))
-        operation = Gate(gate.name, qubits[gate.controls :], params, qubits[: gate.controls])
+        operation = Gate(gate.name, qubits[gate.controls :], params, qubits[: gate.controls], 0, name in NEWER_NAMES)
         if self.specified_phases and name in _SPECIFIED_PHASES:
             phase = _SPECIFIED_PHASES[name](*params)
             if isinstance(phase, ParameterExpression) or remainder(phase, tau):

@@ -14,7 +14,7 @@ from qiskit.circuit import QuantumCircuit, library
 
 from distsim.circuit.binding import names_in
 from distsim.circuit.checks import checked_diagonal, checked_kraus, checked_unitary
-from distsim.circuit.gates import ALIASES, GATES
+from distsim.circuit.gates import ALIASES, GATES, NEWER_NAMES
 from distsim.circuit.operations import Block, Diagonal, Gate, Kraus, Operation, Qubits, Unitary
 from distsim.circuit.parameters import ParameterExpression
 from distsim.circuit.transforms import inverted, with_controls
@@ -24,6 +24,7 @@ from distsim.formats.qiskit.angles import AngleReader, NeedsValuesError
 from distsim.formats.qiskit.classical_import import Places
 from distsim.formats.qiskit.evolution import evolution, term_rotation
 from distsim.formats.qiskit.library import initialization, multiplexer, permutation, weighted_sum
+from distsim.formats.source import LineError
 
 # For each of Qiskit's standard gates: the gate of our table, and the number of controls before its targets.
 STANDARD_GATES = {**{name: (name, 0) for name in GATES if name != "phased_u"}, **ALIASES}
@@ -41,7 +42,7 @@ def standard_gate(name: str, qubits: Qubits, angles: tuple[Any, ...]) -> Gate:
             f"{name} takes {controls + kind.qubits} qubit(s) and {kind.params} angle(s), "
             f"but has {len(qubits)} and {len(angles)} here"
         )
-    return Gate(base, qubits[controls:], angles, qubits[:controls])
+    return Gate(base, qubits[controls:], angles, qubits[:controls], 0, name in NEWER_NAMES)
 
 
 class GateImporter(ABC):
@@ -108,11 +109,13 @@ class GateImporter(ABC):
             definition = self.definition(gate)
             if definition is None and hasattr(gate, "__array__"):
                 definition = np.asarray(gate)
-        except (TypeError, ValueError, qk.CircuitError) as error:
-            if isinstance(error, InputError):
-                raise
-            kind = NeedsValuesError if gate.is_parameterized() else InputError
-            raise kind(f"Qiskit cannot work out the gate {gate.name!r} with {gate.params}: {error}") from None
+        except (InputError, LineError, MemoryError):
+            raise
+        except Exception as error:
+            # A user's own gate may raise anything.
+            if gate.is_parameterized():
+                raise _needs_values(gate, f" ({error})") from error
+            raise InputError(f"Qiskit cannot work out the gate {gate.name!r} with {gate.params}: {error}") from error
         if isinstance(definition, QuantumCircuit):
             return self.block(definition, qubits, clbits, {})
         if definition is not None:
@@ -133,6 +136,8 @@ class GateImporter(ABC):
             case "superop":
                 operators = quantum_info.Kraus(quantum_info.SuperOp(gate.params[0])).data
                 return [Kraus(checked_kraus(operators, len(qubits)), qubits)]
+        if isinstance(gate, qk.Instruction) and gate.is_parameterized():
+            raise _needs_values(gate)
         raise InputError(f"{gate.name!r} has neither a definition nor a matrix, so it cannot be simulated")
 
     def _controlled(self, gate: qk.ControlledGate, qubits: Qubits) -> Block | None:
@@ -189,6 +194,13 @@ class GateImporter(ABC):
             else:
                 block = inverted(block)
         return with_controls(block, controls, negated)
+
+
+def _needs_values(gate: Any, cause: str = "") -> NeedsValuesError:
+    return NeedsValuesError(
+        f"the gate {gate.name!r} has neither a definition nor a matrix while its parameters are unbound{cause}. "
+        "Bind them with assign_parameters, or give their values to a primitive or the backend of distsim.qiskit"
+    )
 
 
 def _is_standard(gate: Any) -> bool:

@@ -86,7 +86,7 @@ class Importer(GateImporter):
                 if gate is None or len(params) != len(gate.params):
                     gate = placed[key] = standard_gate(name, tuple(map(number, key[1])), angles(name, params))
                 elif params:
-                    gate = Gate(gate.name, gate.targets, angles(name, params), gate.controls)
+                    gate = Gate(gate.name, gate.targets, angles(name, params), gate.controls, 0, gate.older_name)
                 out.append(gate)
                 continue
             qubits = tuple(map(number, instruction.qubits))
