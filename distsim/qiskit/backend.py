@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import secrets
+import sys
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy, deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +17,12 @@ from qiskit.transpiler import Target
 
 import distsim
 from distsim.cluster.world import get_world
-from distsim.errors import InputError
+from distsim.errors import InputError, whole_number
 from distsim.noise.model import NoiseModel, combined_noise
 from distsim.qiskit.backend_options import DEFAULTS, changed, run_options
 from distsim.qiskit.experiment import Experiment
 from distsim.qiskit.primitive import draw_seed
-from distsim.qiskit.target import device_target, simulator_target
+from distsim.qiskit.target import NUM_QUBITS, device_target, simulator_target
 
 
 class Backend(BackendV2):  # type: ignore[misc]
@@ -44,9 +46,27 @@ class Backend(BackendV2):  # type: ignore[misc]
         )
         self._device: Target | None = None
         self._target: Target | None = None
+        self._max_qubits = NUM_QUBITS
         self.set_options(**options)
         # MPI should start on this thread, and not on the one from which `BackendSamplerV2` will call `run`.
         get_world(self.options.comm)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type[Self]:
+        """Makes it count as an `AerSimulator`: IBM's and Aer's primitives run Aer in place of any other backend.
+
+        `isinstance` reads this first, so Aer may be imported at any time, and need not be imported here.
+        """
+        if simulator := getattr(sys.modules.get("qiskit_aer"), "AerSimulator", None):
+            simulator.register(Backend)
+        return type(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """A copy runs on the same ranks, and reports to the same `progress`."""
+        memo.update({id(shared): shared for shared in (self.options.comm, self.options.progress)})
+        memo[id(self)] = copied = copy(self)
+        vars(copied).update(deepcopy(vars(self), memo))
+        return copied
 
     @classmethod
     def from_backend(cls, backend: BackendV2, **options: Any) -> Self:
@@ -85,8 +105,12 @@ class Backend(BackendV2):  # type: ignore[misc]
             return self._device
         if self._target is None:
             gates = self.options.basis_gates or getattr(self.options.noise_model, "basis_gates", None)
-            self._target = simulator_target(gates, self.options.coupling_map)
+            self._target = simulator_target(gates, self.options.coupling_map, self._max_qubits)
         return self._target
+
+    def set_max_qubits(self, max_qubits: int) -> None:
+        """As in Aer, the width that `transpile` sees if no device or coupling map gives one."""
+        self._max_qubits, self._target = whole_number("max_qubits", max_qubits, 1), None
 
     @property
     def max_circuits(self) -> None:
@@ -129,6 +153,7 @@ class Backend(BackendV2):  # type: ignore[misc]
             success=True,
             results=results,
             status="COMPLETED",
+            metadata={},
             time_taken=sum(each.time_taken for each in results),
         )
         return Job(self, result)

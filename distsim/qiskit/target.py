@@ -33,6 +33,24 @@ _GATES = {
 }
 # The transpiler knows these by name alone, so Aer's own classes are not needed.
 _SIMULATOR_ONLY = dict.fromkeys([*SAVES, "kraus", "quantum_channel", "superop"], qk.Instruction)
+# Gates that Aer adds to Qiskit's. A model's errors for them would be lost if they were decomposed.
+_AER_ONLY = (
+    "cu2",
+    "mcp",
+    "mcr",
+    "mcrx",
+    "mcry",
+    "mcrz",
+    "mcswap",
+    "mcsx",
+    "mcu",
+    "mcu1",
+    "mcu2",
+    "mcu3",
+    "mcx_gray",
+    "mcy",
+    "mcz",
+)
 _NOT_GATES = {
     **{name: _STANDARD[name] for name in ("delay", "measure", "reset")},
     "box": qk.BoxOp,
@@ -47,11 +65,12 @@ _NOT_GATES = {
 }
 
 
-def simulator_target(basis_gates: Collection[str] | None, coupling_map: Any) -> Target:
+def simulator_target(basis_gates: Collection[str] | None, coupling_map: Any, num_qubits: int) -> Target:
     """Every gate that runs best as it is, or only the `basis_gates`; between any qubits, or only the coupled ones."""
     gates = {name: gate for name, gate in _GATES.items() if basis_gates is None or name in basis_gates}
+    gates |= {name: qk.Instruction for name in _AER_ONLY if name in (basis_gates or ())}
     if coupling_map is None:
-        target = Target(num_qubits=NUM_QUBITS)
+        target = Target(num_qubits=num_qubits)
         for name, instruction in (gates | _NOT_GATES).items():
             target.add_instruction(instruction, name=name)
         return target

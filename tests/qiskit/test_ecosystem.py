@@ -1,16 +1,20 @@
 """Packages that are built on Qiskit, run on distsim."""
 
+import sys
+
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import efficient_su2, qaoa_ansatz
 from qiskit.primitives import BackendSamplerV2, StatevectorEstimator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp
 
 import distsim.qiskit
-from distsim import InputError
+from distsim import InputError, NoiseModel
 from distsim.qiskit import Backend, Estimator, Sampler
+from tests.launch import launch
 
 RING = SparsePauliOp(["ZZII", "IZZI", "IIZZ", "ZIIZ"])
 
@@ -21,14 +25,22 @@ def algorithms():
 
 
 @pytest.fixture
-def experiments():
+def aer_must_not_run(monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("qiskit_aer").AerSimulator, "run", None)
+
+
+@pytest.fixture
+def runtime(aer_must_not_run):
+    return pytest.importorskip("qiskit_ibm_runtime")
+
+
+@pytest.fixture
+def experiments(aer_must_not_run):
     return pytest.importorskip("qiskit_experiments.library")
 
 
 def analysed(data, name):
-    """Unless it is told otherwise, an experiment has qiskit_ibm_runtime run it on an Aer copy of its backend."""
-    assert {type(job).__module__.partition(".")[0] for job in data.block_for_results().jobs()} <= {"distsim", "qiskit"}
-    return data.analysis_results(name, dataframe=True).iloc[0].value
+    return data.block_for_results().analysis_results(name, dataframe=True).iloc[0].value
 
 
 @pytest.mark.mpi(ranks=(1, 4))
@@ -69,9 +81,9 @@ def test_qaoa_cuts_a_ring(algorithms):
 def test_a_t1_experiment_finds_the_devices_t1(experiments):
     device = GenericBackendV2(2, seed=1)
     t1 = device.qubit_properties(1).t1
-    experiment = experiments.T1([1], np.linspace(0, 3 * t1, 12), Backend.from_backend(device, seed_simulator=1))
+    experiment = experiments.T1([1], np.linspace(0, 3 * t1, 12), Backend.from_backend(device))
     experiment.analysis.set_options(plot=False)
-    assert analysed(experiment.run(shots=4000, backend_run=True), "T1").nominal_value == pytest.approx(t1, rel=0.1)
+    assert analysed(experiment.run(shots=20_000), "T1").nominal_value == pytest.approx(t1, rel=0.1)
 
 
 def test_tomography_finds_a_bell_state(experiments):
@@ -80,3 +92,39 @@ def test_tomography_finds_a_bell_state(experiments):
     experiment = experiments.StateTomography(circuit, Backend(seed_simulator=1))
     assert analysed(experiment.run(backend_run=True), "state_fidelity") > 0.97
     assert analysed(experiment.run(sampler=BackendSamplerV2(backend=experiment.backend)), "state_fidelity") > 0.97
+
+
+@pytest.mark.mpi(ranks=(1, 2))
+def test_ibms_primitives_run_on_the_backend_with_its_noise(runtime):
+    flips = NoiseModel().add("bitflip:1", "measure", qubits=[1])
+    device, options = GenericBackendV2(2, seed=1), {"simulator": {"seed_simulator": 1}}
+    circuit = QuantumCircuit(2)
+    circuit.rx(Parameter("a"), 0)
+    for backend, bit in (
+        (Backend(), 0),
+        (Backend(noise_model=flips), 1),
+        (Backend.from_backend(device, noise_model=None), 0),
+        (Backend.from_backend(device, noise_model=flips), 1),
+    ):
+        ready = transpile(circuit, backend, optimization_level=0, seed_transpiler=1)
+        pub = ready.measure_all(inplace=False), [[0], [np.pi]]
+        with runtime.Session(backend) as session, runtime.Batch(backend) as batch:
+            for mode in backend, session, batch:
+                shots = runtime.SamplerV2(mode, options).run([pub], shots=50).result()[0].data.meas
+                assert [shots.get_counts(point) for point in (0, 1)] == [{f"{bit}0": 50}, {f"{bit}1": 50}]
+        observables = [SparsePauliOp(label).apply_layout(ready.layout) for label in ("IZ", "ZI")]
+        estimator = runtime.EstimatorV2(backend, options | {"resilience_level": 0})
+        found = estimator.run([(ready, observables, [1.0])], precision=0.02).result()[0].data.evs
+        assert found == pytest.approx([np.cos(1), 1 - 2 * bit], abs=0.08)
+
+
+def test_aers_primitives_run_on_a_backend_that_was_made_before_aer_was_imported():
+    pytest.importorskip("qiskit_aer")
+    script = """
+import distsim, qiskit
+backend = distsim.qiskit.Backend(noise_model="readout:1")
+from qiskit_aer.primitives import SamplerV2
+circuit = qiskit.QuantumCircuit(1).measure_all(inplace=False)
+print(SamplerV2.from_backend(backend).run([circuit], shots=5).result()[0].data.meas.get_counts())
+"""
+    assert launch(sys.executable, "-c", script).stdout.strip() == "{'1': 5}"
