@@ -10,7 +10,12 @@ from distsim.engine.counts import in_key_order
 from distsim.engine.results import Request, ShotResults
 from distsim.jobs.session import Session
 from distsim.jobs.state import State
+from distsim.noise.rules import ChannelRule, RelaxationRule
+from distsim.operators.observable import Observable
 from distsim.report import Report, TrajectoryWarning
+
+# Shots agree if their standard error is below this share of a coefficient, as rounding in single precision leaves.
+_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,10 +68,22 @@ def run_and_report(
         counts=in_key_order(found.counts) if shots else None,
         amplitudes=dict(zip(indices, found.observed["amplitudes"], strict=True)) if indices else None,
         expectations=found.averages.means if observables else None,
-        standard_errors=found.averages.standard_errors() if is_mean else None,
+        standard_errors=_standard_errors(found, observables, session) if is_mean else None,
         one_trajectory=bool(of_one_shot),
         **session.report(),
     )
+
+
+def _standard_errors(found: ShotResults, observables: Sequence[Observable], session: Session) -> list[float]:
+    """Under weak noise all shots may agree by chance. The error is then as if one had flipped the largest term."""
+    errors = found.averages.standard_errors()
+    if not any(isinstance(rule, ChannelRule | RelaxationRule) for rule in session.settings.noise.rules):
+        return errors
+    largest = [max((abs(size) for size, x, z in each.terms if x | z), default=0.0) for each in observables]
+    return [
+        error if error > _ROUNDING * size else 2 * size / found.averages.shots
+        for error, size in zip(errors, largest, strict=True)
+    ]
 
 
 def state_found(session: Session, found: ShotResults) -> State:

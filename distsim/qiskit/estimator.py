@@ -3,36 +3,35 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
-from math import ceil, prod
+from math import prod
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
-from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, PubResult
+from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, ObservablesArray, PubResult
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
-from distsim import api
-from distsim.engine.results import DEFAULT_SHOTS
-from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
 from distsim.formats import from_qiskit
 from distsim.jobs.compiled import compile
 from distsim.operators.observable import Observable
 from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
-from distsim.qiskit.primitive import FinishedJob, Settings
+from distsim.qiskit.precision import estimate
+from distsim.qiskit.primitive import FinishedJob, Primitive, Settings
 from distsim.qiskit.recent import Recent
 from distsim.qiskit.sweep import Sweep
 
 _OBSERVABLES_KEPT = 8
 
 
-class Estimator(BaseEstimatorV2):  # type: ignore[misc]
+class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
     """Expectation values, in place of Qiskit's `StatevectorEstimator`.
 
     Values are exact, plus Gaussian noise if a precision is asked for. Where measurement, reset or noise make shots
@@ -51,26 +50,28 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
     [-1.0, 1.0]
     """
 
+    _CACHES = ("_plans", "_conversions", "_observables")
+
     def __init__(
-        self, *, default_precision: float = 0.0, seed: int | np.random.Generator | None = None, **options: Any
+        self, *, default_precision: float | None = 0.0, seed: int | np.random.Generator | None = None, **options: Any
     ) -> None:
         if isinstance(options.get("precision"), Real):
             raise InputError(
                 f"for a standard deviation, write Estimator(default_precision={options['precision']}); "
                 "the option precision is 'double' or 'single'"
             )
-        if not isinstance(default_precision, (int, float, np.number)) or not 0 <= default_precision < np.inf:
+        if default_precision is not None and not (
+            isinstance(default_precision, Real) and 0 <= float(default_precision) < np.inf
+        ):
             raise InputError(f"default_precision must be a number from 0 up, not {default_precision!r}")
         self.default_precision = default_precision
-        self._settings = Settings(seed, options, "Estimator", "default_precision")
+        self._settings = Settings(seed, options, "Estimator", "default_precision", ("initial_state",))
+        self._make_caches()
+
+    def _make_caches(self) -> None:
         self._plans = Plans(self._settings.options)
         self._conversions = Conversions(from_qiskit)
         self._observables: Recent[Observable] = Recent(_OBSERVABLES_KEPT)
-
-    @property
-    def seed(self) -> int | np.random.Generator | None:
-        """As it was given."""
-        return self._settings.seed
 
     def run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> FinishedJob:
         """Does the work for each `(circuit, observables, values)`, and returns a job that has finished."""
@@ -89,14 +90,14 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         _, derivatives = compiled.value_and_gradient(sweep.points[0])
         return dict(zip(sweep.conversion.names, derivatives[0].tolist(), strict=True))
 
-    def _checked(self, given: Any, precision: float) -> tuple[EstimatorPub, list[Observable]]:
+    def _checked(self, given: Any, precision: float | None) -> tuple[EstimatorPub, list[Observable]]:
         """The pub, and its observables as a flat list."""
         if isinstance(given, (tuple, list)) and len(given) > 1 and isinstance(given[1], SparsePauliOp):
             # Qiskit's checks of a large Hamiltonian take longer than its expectation, so they see only its width.
             circuit, operator, *rest = given
             paulis = operator.paulis
             key = paulis.x.shape, *(part.tobytes() for part in (paulis.x, paulis.z, paulis.phase, operator.coeffs))
-            observable = self._observables.get(key, lambda: Observable(operator))
+            observable = self._observables.get(key, lambda: _hermitian(operator))
             identity = SparseObservable.identity(operator.num_qubits)
             return EstimatorPub.coerce((circuit, identity, *rest), precision), [observable]
         pub = EstimatorPub.coerce(given, precision)
@@ -117,26 +118,23 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
                 continue
             for point, row, seed in zip(points, places, seeds, strict=True):
                 run = partial(self._plans.run, sweep, point, compiled, wanted)
-                result = _to_precision(run, pub.precision, seed)
-                evs[row] = result.expectations
-                if result.standard_errors is not None:
-                    stds[row], is_exact[row] = result.standard_errors, False
+                evs[row], errors = estimate(run, wanted, pub.precision, seed)
+                if errors is not None:
+                    stds[row], is_exact[row] = errors, False
         if pub.precision:
             evs += is_exact * generator.normal(0, pub.precision, pub.size)
         data = DataBin(evs=evs.reshape(pub.shape), stds=stds.reshape(pub.shape), shape=pub.shape)
         return PubResult(data, metadata={"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata})
 
 
-def _to_precision(run: Callable[[int | None, int], api.Result], precision: float, seed: int) -> api.Result:
-    """`run` takes the shots and a seed. Where shots differ, a first run tells how many the precision takes."""
-    result = run(None, seed)
-    error = max(result.standard_errors or [0.0])
-    if not precision or error <= precision:
-        return result
-    shots = DEFAULT_SHOTS * (error / precision) * (error / precision)
-    if shots > MAX_SHOTS:
-        raise InputError(f"the precision {precision} takes about {shots:.2g} shots, and the limit is {MAX_SHOTS:,}")
-    return run(ceil(shots), seed + 1)
+def _hermitian(operator: SparsePauliOp) -> Observable:
+    """Qiskit drops the terms below its tolerance before it looks for imaginary parts, so it takes more than we do."""
+    try:
+        return Observable(operator)
+    except InputError:
+        with suppress(ValueError, TypeError):
+            return Observable(ObservablesArray.coerce_observable(operator))
+        raise
 
 
 def _batches(pub: EstimatorPub) -> dict[tuple[int, ...], tuple[list[int], list[list[int]]]]:

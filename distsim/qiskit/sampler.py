@@ -13,16 +13,17 @@ from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubLike, 
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from distsim.circuit import Circuit
+from distsim.engine.results import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import whole_number
 from distsim.formats import from_qiskit
 from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
-from distsim.qiskit.primitive import FinishedJob, Settings, draw_seed
+from distsim.qiskit.primitive import FinishedJob, Primitive, Settings, draw_seed
 from distsim.qiskit.sweep import Sweep, writes_a_register
 
 
-class Sampler(BaseSamplerV2):  # type: ignore[misc]
+class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
     """Shots, in place of Qiskit's `StatevectorSampler`; it also takes mid-circuit measurements and control flow.
 
     Under MPI all ranks make the same calls, and all get the same results.
@@ -39,22 +40,33 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
     {'01': 10}
     """
 
+    _CACHES = ("_plans", "_conversions")
+
     def __init__(
-        self, *, default_shots: int = 1024, seed: int | np.random.Generator | None = None, **options: Any
+        self,
+        *,
+        default_shots: int | None = DEFAULT_SHOTS,
+        seed: int | np.random.Generator | None = None,
+        **options: Any,
     ) -> None:
-        self.default_shots = whole_number("default_shots", default_shots, 1, MAX_SHOTS)
-        self._settings = Settings(seed, options, "Sampler", "default_shots")
+        self.default_shots = (
+            None if default_shots is None else whole_number("default_shots", default_shots, 1, MAX_SHOTS)
+        )
+        for name in ("amplitudes", "expect"):
+            if options.pop(name, None) is not None:
+                warnings.warn(f"a Sampler returns only shots, so {name} has no effect; use distsim.run", stacklevel=2)
+        self._settings = Settings(seed, options, "Sampler", "default_shots", ("initial_state", "save_state"))
+        self._make_caches()
+
+    def _make_caches(self) -> None:
         self._plans = Plans(self._settings.options)
         self._conversions = Conversions(_with_own_registers)
 
-    @property
-    def seed(self) -> int | np.random.Generator | None:
-        """As it was given."""
-        return self._settings.seed
-
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> FinishedJob:
         """Does the work for each `(circuit, values, shots)`, and returns a job that has finished."""
-        checked = [SamplerPub.coerce(pub, self.default_shots if shots is None else shots) for pub in pubs]
+        if shots is None:
+            shots = DEFAULT_SHOTS if self.default_shots is None else self.default_shots
+        checked = [SamplerPub.coerce(pub, shots) for pub in pubs]
         for pub in checked:
             whole_number("shots", pub.shots, 1, MAX_SHOTS)
         if not all(pub.circuit.cregs for pub in checked):
@@ -68,7 +80,7 @@ class Sampler(BaseSamplerV2):  # type: ignore[misc]
         reported = [name for name, size in sizes.items() if size]
         sweep = Sweep(self._conversions.of(pub.circuit), pub.parameter_values)
         if sweep.points.shape[0] and writes_a_register(sweep.circuit or sweep.at(0)):
-            compiled = self._plans.compiled(sweep)
+            compiled = None if "save_state" in self._settings.options else self._plans.compiled(sweep)
             for point, index in enumerate(np.ndindex(pub.shape)):
                 counts = self._plans.run(sweep, point, compiled, (), pub.shots, draw_seed(generator)).counts or {}
                 for name, shots in zip(reported, _shuffled_shots(counts, generator), strict=True):
