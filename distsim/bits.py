@@ -36,6 +36,11 @@ def masks_by_value(bits: Iterable[int]) -> list[int]:
     return masks
 
 
+def power_of_two_within(number: int) -> int:
+    """The largest power of two that is no more than this positive number."""
+    return 1 << (number.bit_length() - 1)
+
+
 def has_bit(mask: int, bit: int) -> bool:
     """Whether the bit at this position is set."""
     return (mask >> bit) & 1 == 1

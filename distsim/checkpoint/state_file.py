@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from distsim.bits import power_of_two_within
 from distsim.checkpoint.amplitudes import BLOCK, CHECKSUM, LARGEST_PAGE, AmplitudeFile, Header, header
 from distsim.checkpoint.files import (
     FILE_VERSION,
@@ -75,7 +76,7 @@ def save_state(world: World, path: Path, qubits: int, dtype: np.dtype[Any], read
 def blocks_of(world: World, count: int) -> Iterator[tuple[int, int]]:
     """The start and size of each of this rank's blocks. All ranks get as many, which for some are empty."""
     block = min(BLOCK, count)
-    share = max(count // world.size, block)
+    share = max(count // power_of_two_within(world.size), block)
     for start in range(world.rank * share, (world.rank + 1) * share, block):
         yield (start, block) if start < count else (0, 0)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.cluster.cuda_aware import mpi_is_cuda_aware
+from distsim.cluster.probe import partners_by_bit
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.gpu.device import GpuDevice
@@ -79,8 +80,9 @@ def _exchange_problems(world: World, cuda_aware: bool) -> list[str]:
         for store in (own, arrived):
             store.resize(_BUFFER_BITS, keep=0)
         own.write(0, values + 1j * world.rank)
-    for bit in range(world.size.bit_length() - 1):
-        partner = world.rank ^ (1 << bit)
+    for partner in partners_by_bit(world):
+        if partner is None:
+            continue
         own.trade_copy(0, arrived, partial(world.sendrecv, partner=partner))
         if not np.array_equal(arrived.read(0, len(values)), values + 1j * partner):
             remedy = _HOST_BUFFERS if cuda_aware else "report it to your site"

@@ -16,6 +16,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from distsim.bits import power_of_two_within
 from distsim.cluster.collectives import Array, Transfer, World
 from distsim.cluster.failure import abort_on_exceptions
 from distsim.cluster.library import unlink_shared_memory
@@ -34,10 +35,16 @@ _LARGE_BYTES = 1 << 16
 # A rank whose program is over offers this, plus its number, to the next `minimum`.
 _ENDED = -(2**63)
 _SECONDS_BETWEEN_LOOKUPS = 1.0
+# The shortest sleep takes about as long as this, so a shorter wait is spent awake.
+_SECONDS_AWAKE = 1e-4
 
 
 class MpiWorld(World):
-    """Each public call of distsim meets the other ranks in `minimum` first, and learns there if one has ended."""
+    """Each public call of distsim meets the other ranks in `minimum` first, and learns there if one has ended.
+
+    MPI waits by spinning. The ranks past the largest power of two hold no part of a split state, and would spin for all
+    of a run. So where there are such ranks, every collective begins with a `minimum`, in which they wait asleep.
+    """
 
     def __init__(self, comm: MPI.Intracomm, node_rank: int | None = None) -> None:
         start_watching()
@@ -47,6 +54,7 @@ class MpiWorld(World):
         self._comm = _first_copy(comm)
         self._hosts: list[str] = []
         self._ended: int | None = None
+        self._first_spare = power_of_two_within(self.size)
         self._is_open_mpi = MPI.get_vendor()[0] == "Open MPI"
         with self._waiting(None, "to join"):
             self._roll_call, self._meeting = comm.Dup(), comm.Dup()
@@ -61,6 +69,7 @@ class MpiWorld(World):
             comm.free()
 
     def sum(self, values: Array) -> Array:
+        self._wake_spare_ranks()
         total = np.array(values, order="C")
         flat, step = total.reshape(-1), MESSAGE_BYTES // total.itemsize
         # Allreduce may add in another order on each rank, and ranks that round differently measure differently.
@@ -73,7 +82,8 @@ class MpiWorld(World):
 
     def minimum(self, value: int) -> int:
         if self._ended is None:
-            least = self._spread_minimum(value, self._trade_numbers)
+            trade = self._trade_numbers if self.rank < self._first_spare else self._trade_numbers_patiently
+            least = self._spread_minimum(value, trade)
             if least >= _ENDED + self.size:
                 return least
             self._ended = least - _ENDED
@@ -86,6 +96,7 @@ class MpiWorld(World):
 
     def broadcast(self, value: T, root: int = 0) -> T:
         parts: list[Array] = _pickled(value) if self.rank == root else []
+        self._wake_spare_ranks()
         with self._waiting(None if self.rank == root else root, "in a broadcast"):
             sizes = self._comm.bcast([part.size for part in parts], root)
             parts = parts or [np.empty(size, np.uint8) for size in sizes]
@@ -98,6 +109,7 @@ class MpiWorld(World):
         return cast(T, pickle.loads(parts[0].data, buffers=[part.data for part in parts[1:]]))
 
     def allgather(self, value: T) -> list[T]:
+        self._wake_spare_ranks()
         with self._waiting(None, "in a gathering"):
             pickles = self._comm.allgather(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
         # In a ring, a rank passes on every value but that of the rank that it sends to.
@@ -105,6 +117,7 @@ class MpiWorld(World):
         return [pickle.loads(each) for each in pickles]
 
     def gather(self, value: T) -> list[T]:
+        self._wake_spare_ranks()
         own = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         with self._waiting(None, "in a gathering"):
             pickles = self._comm.gather(own)
@@ -112,6 +125,7 @@ class MpiWorld(World):
         return [pickle.loads(each) for each in pickles or ()]
 
     def node_allgather(self, value: T) -> list[T]:
+        self._wake_spare_ranks()
         with self._waiting(None, "of its node"):
             return self._node.allgather(value)
 
@@ -144,14 +158,18 @@ class MpiWorld(World):
             self.bytes_sent += int(sent.sum() - sent[self.rank]) * row_bytes
             return received, counts
         outgoing, incoming = np.split(send, np.cumsum(sent[:-1])), np.split(received, np.cumsum(counts[:-1]))
-        # Pairwise rounds, since Alltoallv's offsets are 32-bit too.
-        for distance in range(self.size):
-            partner = self.rank ^ distance
+        # Pairwise rounds, since Alltoallv's offsets are 32-bit too. In each, the numbers of partners have the same sum.
+        for total in range(self.size):
+            partner = (total - self.rank) % self.size
             self.sendrecv(outgoing[partner], incoming[partner], partner)
         return received, counts
 
     def all_failed(self, seconds: float) -> bool:
         return _await(self._roll_call.Ibarrier(), seconds)
+
+    def _wake_spare_ranks(self) -> None:
+        if self._first_spare < self.size:
+            self.barrier()
 
     def _waiting(self, partner: int | None, purpose: str) -> Wait:
         return Wait(self.rank, partner, purpose, self._hosts)
@@ -198,6 +216,7 @@ class MpiWorld(World):
             self._meeting.Sendrecv(number, target, 0, heard, source, 0)
 
     def _trade_numbers_patiently(self, number: Array, target: int, heard: Array, source: int) -> None:
+        """The watchdog does not see this wait, which may rightly last for hours."""
         for request in (self._meeting.Isend(number, target, 0), self._meeting.Irecv(heard, source, 0)):
             _await(request)
 
@@ -267,7 +286,8 @@ def _await(request: MPI.Request, seconds: float = inf) -> bool:
         waited = time.monotonic() - began
         if waited > seconds:
             return False
-        time.sleep(min(waited / 10, 0.001))
+        if waited > _SECONDS_AWAKE:
+            time.sleep(min(waited / 10, 0.001))
     return True
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from distsim.cluster.collectives import Array as Array
 from distsim.cluster.collectives import World as World
 from distsim.cluster.collectives import brief
-from distsim.cluster.launcher import INDEPENDENT_VARIABLE, SRUN, find_launch, is_independent, launch_on_node
+from distsim.cluster.launcher import find_launch, is_independent, launch_on_node
 from distsim.cluster.library import has_several_ranks, start_library
 from distsim.errors import InputError
 
@@ -22,25 +22,8 @@ def _alone(node_rank: int) -> World:
 
 
 def get_world(comm: Any = None) -> World:
-    """The ranks of the mpi4py communicator `comm`, or else of the whole job; their number must be a power of two."""
-    world = whole_job() if comm is None else _joined(comm)
-    require_power_of_two(world.size)
-    return world
-
-
-def require_power_of_two(ranks: int) -> None:
-    """Refuses any other number of ranks, and says how to launch instead."""
-    if not ranks & (ranks - 1):
-        return
-    fewer = 1 << (ranks.bit_length() - 1)
-    message = f"the number of ranks must be a power of two, not {ranks:,}. Use {fewer:,} or {2 * fewer:,}."
-    if (launch := find_launch()) and launch.size in (ranks, None):
-        example = f"srun --ntasks={fewer} --cpus-per-task=CPUS" if launch.name == SRUN else f"mpiexec -n {fewer}"
-        message += (
-            f"\nLaunch with `{example}`: the ranks' threads use the other CPUs, and any number of nodes will do. "
-            f"For {ranks:,} separate jobs, set {INDEPENDENT_VARIABLE}=1."
-        )
-    raise InputError(message)
+    """The ranks of the mpi4py communicator `comm`, or else of the whole job."""
+    return whole_job() if comm is None else _joined(comm)
 
 
 def start_ranks(one_thread: bool) -> None:

@@ -9,7 +9,6 @@ from typing import Unpack
 import numpy as np
 
 from distsim.circuit import Circuit
-from distsim.cluster.world import require_power_of_two
 from distsim.draws import key_for
 from distsim.engine.results import Request
 from distsim.engine.runner import Runner
@@ -77,7 +76,7 @@ def forecast(
     """
     settings = checked_settings(options)
     method = settings.method_type
-    require_power_of_two(whole_number("the number of ranks", ranks, 1))
+    whole_number("the number of ranks", ranks, 1)
     program = prepare(
         circuit if gradient_at is None else circuit.bind(gradient_at), settings.noise, method, _use(shots)
     )

@@ -15,7 +15,7 @@ from distsim.cli.options import given_options, progress_display
 from distsim.cli.output import duration_text, table
 from distsim.cli.values import positive
 from distsim.cluster.sizes import size_text
-from distsim.cluster.world import require_power_of_two, whole_job
+from distsim.cluster.world import whole_job
 from distsim.errors import InputError
 from distsim.jobs.forecast import Forecast, forecast
 from distsim.methods.table import METHODS
@@ -29,7 +29,7 @@ distsim plan --ranks 8192 run circuit.qasm --precision single --json
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "distsim plan [--ranks R] [--exact] [--json] COMMAND ..."
-    parser.add_argument("--ranks", type=positive, metavar="R", help="a power of two (default: as started, or 1)")
+    parser.add_argument("--ranks", type=positive, metavar="R", help="any number (default: as started, or 1)")
     parser.add_argument("--exact", action="store_true", help="plan every gate of a very long circuit too")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -47,7 +47,6 @@ def parse_arguments(parser: ArgumentParser, words: Sequence[str], args: Namespac
 
 def execute(args: Namespace) -> Answer:
     ranks = args.ranks or whole_job().size
-    require_power_of_two(ranks)
     command, its_args = parse(args.words)
     if not isinstance(command, Plannable):
         raise InputError(f"{its_args.command} cannot be planned; run, shor, rsa and grover can")

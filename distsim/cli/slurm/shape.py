@@ -1,16 +1,16 @@
-"""Chooses a job's nodes, ranks and CPUs. The number of ranks is a power of two, but that of nodes need not be."""
+"""Chooses a job's nodes, ranks and CPUs. Left to choose, it takes a power of two of ranks, on any number of nodes."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from distsim.bits import power_of_two_within
 from distsim.cli.output import counted
 from distsim.cli.slurm.nodes import Node
 from distsim.cli.slurm.sbatch_options import Options, count, gpus_in_all, gpus_per_node, memory
 from distsim.cluster.resources import MOST_NODES, memory_of_threads
 from distsim.cluster.sizes import size_text
-from distsim.cluster.world import require_power_of_two
 from distsim.errors import InputError
 
 # Python, Qiskit, MPI's buffers, the circuit and its plan.
@@ -49,8 +49,9 @@ class Shape:
 
     @property
     def node_bytes(self) -> int:
-        """All the memory that the fullest node needs."""
-        return self.ranks_per_node * self.rank_bytes
+        """All the memory that the fullest node needs. Ranks past the largest power of two hold no part of the state."""
+        spare = max(self.ranks_per_node - power_of_two_within(self.ranks), 0)
+        return self.ranks_per_node * self.rank_bytes - spare * (self.state_bytes or 0)
 
 
 @dataclass(frozen=True)
@@ -77,14 +78,11 @@ def read_wishes(given: Options, threads: int | None, gpu: bool) -> Wishes:
     if gpu and not per_node and not (ranks and nodes):
         per_node = gpus_per_node(given) or (None if ranks else 1)
     if ranks:
-        require_power_of_two(ranks)
         if nodes and not nodes <= ranks <= nodes * (per_node or ranks):
             each = counted(per_node, "rank") if per_node else "at least one rank"
             raise InputError(f"{ranks:,} ranks are not {counted(nodes, 'node')} of {each} each")
     elif nodes and per_node:
-        ranks = 1 << ((nodes * per_node).bit_length() - 1)
-        if ranks < nodes:
-            require_power_of_two(nodes)
+        ranks = max(power_of_two_within(nodes * per_node), nodes)
     per_cpu, per_gpu = memory(given, "--mem-per-cpu"), memory(given, "--mem-per-gpu")
     return Wishes(nodes, ranks, per_node, cpus, threads, per_cpu, per_gpu, gpu)
 

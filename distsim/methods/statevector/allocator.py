@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 from distsim.cluster.resources import require_memory
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Needs, Resources
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice
+from distsim.methods.statevector.spare import SpareStore
 from distsim.methods.statevector.state import StateVector
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import HardwareProfile
+
+T = TypeVar("T")
 
 
 class Allocator:
@@ -18,12 +23,12 @@ class Allocator:
     def __init__(self, resources: Resources) -> None:
         self._resources = resources
         self.plans = Plans()
-        self._profiles: dict[tuple[int, int], HardwareProfile] = {}
+        self._profiles: dict[tuple[int, int, int], HardwareProfile] = {}
 
     def require_room(self, needs: Needs) -> tuple[Layout, HardwareProfile]:
         """The first layout of such a state and what to plan for, or an error if it would not fit."""
         layout = Layout.empty(needs.qubits, self._resources.world.size, needs.widest)
-        shape = layout.capacity, needs.buffers
+        shape = layout.capacity, layout.ranks, needs.buffers
         if shape not in self._profiles:
             self._profiles[shape] = self._checked_profile(layout, needs.buffers)
         return layout, self._profiles[shape]
@@ -32,16 +37,22 @@ class Allocator:
         """A state whose amplitudes the caller must set."""
         world = self._resources.world
         layout, profile = self.require_room(needs)
+        allocate = self._resources.device.allocate if world.rank < layout.ranks else SpareStore
         with world.together():
-            store = self._resources.device.allocate(layout.capacity, profile)
+            store = allocate(layout.capacity, profile)
         return StateVector(Slice(world, store, layout, self._resources.stats), self.plans)
 
     def _checked_profile(self, layout: Layout, buffers: int) -> HardwareProfile:
         world, device = self._resources.world, self._resources.device
-        device.share(world.node_allgather)
+
+        def without_other_spare_ranks(value: T) -> list[T]:
+            on_node = world.node_allgather((world.rank, value))
+            return [each for rank, each in on_node if rank < layout.ranks or rank == world.rank]
+
+        device.share(without_other_spare_ranks)
         with world.together():
-            own = device.profile(layout.capacity, buffers)
-        profile = _least(world.allgather(own))
+            own = [device.profile(layout.capacity, buffers)] if world.rank < layout.ranks else []
+        profile = _least([each for profiles in world.allgather(own) for each in profiles])
         on_host = device.host_amplitudes(layout.capacity, profile) * amplitude_type(profile.single).itemsize
         require_memory(world, layout.qubits, self._resources.precision, buffers * on_host, self._resources.threads)
         return profile

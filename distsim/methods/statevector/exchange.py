@@ -31,7 +31,7 @@ class Trade(NamedTuple):
 
 
 def trades_of(remap: Remap, rank: int, slots: int) -> list[Trade]:
-    """One for each other value of the exchanged bits, in an order in which partners meet. Idle ranks have none."""
+    """One for each other value of the exchanged bits, in an order in which partners meet. Spare ranks have none."""
     if rank >> slots:
         return []
     exchanged = list(zip(remap.positions, remap.slots, strict=True))

@@ -39,6 +39,10 @@ def chunk_bits(bits: int) -> int:
     return min(bits, _PAULI_CHUNK_BITS)
 
 
+def _no_sources(start: int, count: int) -> Indices:
+    return np.zeros(0, dtype=np.int64)
+
+
 class Slice:
     """The array in `store` holds the amplitudes that `layout` gives this rank."""
 
@@ -49,6 +53,11 @@ class Slice:
     @property
     def addressing(self) -> Addressing:
         return addressing(self.layout, self.world.rank)
+
+    @property
+    def is_spare(self) -> bool:
+        """Whether this rank is past those that the state is split over. Its store is then a `SpareStore`."""
+        return self.world.rank >= self.layout.ranks
 
     def do(self, action: Action) -> None:
         """Gates change the amplitudes only through here, so that a recording holds all of their work."""
@@ -77,7 +86,8 @@ class Slice:
     @property
     def _overlaps_exchanges(self) -> bool:
         """Within one node an exchange is the processor's own work, so there is no waiting to fill."""
-        return self.world.nodes > 1 and isinstance(self.store, CpuStore)
+        # Only a CPU's profile has lanes. A spare rank has the same profile as the others, and must pause where they do.
+        return self.world.nodes > 1 and self.store.profile.lane_bits > 0
 
     def run_plan(self, points: Iterable[SafePoint]) -> Iterator[SafePoint]:
         """Runs the steps, and pauses at their safe points, but for those among stages that overlap an exchange."""
@@ -126,13 +136,14 @@ class Slice:
             self.store.trade(fixed, value, partial(self.world.sendrecv, partner=partner), sending, receiving)
 
     def _exchange_during_stages(self, overlap: Overlap, layout: Layout) -> None:
-        assert isinstance(self.store, CpuStore)
         before, remap, after = overlap
         self.world.require_same("the plan", (before.cuts, remap, after.cuts, layout))
-        trades = trades_of(remap, self.world.rank, len(layout.slots))
-        with self._timing_exchange():
-            in_stages = run_overlap(overlap, trades, self.world, self.store)
-        self.stats.exchange_seconds -= in_stages
+        if not self.is_spare:
+            assert isinstance(self.store, CpuStore)
+            trades = trades_of(remap, self.world.rank, len(layout.slots))
+            with self._timing_exchange():
+                in_stages = run_overlap(overlap, trades, self.world, self.store)
+            self.stats.exchange_seconds -= in_stages
         self.stats.exchanges += 1
         self.stats.sweeps += len(before.stages) + len(after.stages)
 
@@ -180,23 +191,24 @@ class Slice:
         result = self.second_store()
         result.resize(store.bits, keep=1 << store.bits)
         chunk = min(1 << store.bits, CHUNK)
+        sources = _no_sources if self.is_spare else partial(multiplication_sources, multiplication, store.bits)
         for first in range(0, 1 << store.bits, chunk):
             if first:
                 yield
             with self._timing_exchange():
-                result.write(first, self.fetch(multiplication_sources(multiplication, store.bits, first, chunk)))
+                result.write(first, self.fetch(sources(first, chunk)))
         self.store = result
         self.stats.exchanges += 1
 
     def fetch(self, addresses: Indices) -> Amplitudes:
         """The amplitudes at this rank's own choice of addresses, from whichever ranks hold them."""
-        bits, world = self.store.bits, self.world
+        bits, world, ranks = self.store.bits, self.world, self.layout.ranks
         if world.size == 1 and bits == self.layout.qubits:
             return self.store.take(addresses)
         owners = addresses >> bits
-        # Addresses past the last rank belong to unallocated qubits, and sort to the end.
-        order = np.argsort(np.minimum(owners, world.size).astype(np.min_scalar_type(world.size)), kind="stable")
-        counts = np.bincount(owners[owners < world.size], minlength=world.size)
+        # Addresses past the last slot belong to unallocated qubits, and sort to the end.
+        order = np.argsort(np.minimum(owners, ranks).astype(np.min_scalar_type(ranks)), kind="stable")
+        counts = np.bincount(owners[owners < ranks], minlength=world.size)
         order = order[: counts.sum()]
         asked, asked_counts = world.alltoallv(addresses[order] & ((1 << bits) - 1), counts)
         amplitudes = np.zeros(len(addresses), dtype=self.store.dtype)

@@ -48,6 +48,11 @@ class Layout(NamedTuple):
         return len(self.physical)
 
     @property
+    def ranks(self) -> int:
+        """How many ranks the state is split over: a power of two. Any further ranks are spare."""
+        return 1 << len(self.slots)
+
+    @property
     def room(self) -> int:
         """How many more qubits can become local."""
         return self.capacity - len(self.local)
