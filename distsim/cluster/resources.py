@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from functools import cache
@@ -36,16 +37,24 @@ def threads_per_rank(world: World) -> int:
     return world.minimum(number_from("OMP_NUM_THREADS") or max(1, int(min(shares) + 1e-9)))
 
 
-def free_memory_per_rank(world: World) -> int:
-    """The bytes that every rank could allocate at once."""
-    share, ulimit = _share_of_node(world), tightest_ulimit()
+def free_memory_per_rank(world: World, ranks: int | None = None) -> int:
+    """The bytes that every rank could allocate at once, or else each of the first `ranks`."""
+    ranks = ranks or world.size
+    share, ulimit = _share_of_node(world, ranks), tightest_ulimit() if world.rank < ranks else None
     return world.minimum(min(share, ulimit.free) if ulimit else share)
 
 
-def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: int, threads: int = 1) -> None:
-    """Refuses a state that does not fit beside its threads, and says how many nodes would hold it."""
+def require_memory(
+    world: World, qubits: int, precision: str, bytes_per_rank: int, threads: int = 1, ranks: int | None = None
+) -> None:
+    """Refuses a state that does not fit beside its threads, and says how many nodes would hold it.
+
+    It lies on all ranks, or else on the first `ranks`.
+    """
+    ranks = ranks or world.size
     beside = memory_of_threads(threads, bytes_per_rank)
-    free, ulimit = world.minimum(_share_of_node(world)) - beside, tightest_ulimit()
+    own_free = _share_of_node(world, ranks) - beside
+    free, ulimit = world.minimum(own_free), tightest_ulimit() if world.rank < ranks else None
     if ulimit:
         # OpenMP ends the process if a thread gets no stack.
         new_threads = max(0, beside // BYTES_PER_THREAD - 1)
@@ -53,7 +62,7 @@ def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: in
     if not world.maximum(bytes_per_rank > (min(free, ulimit.free) if ulimit else free)):
         return
     needed = world.maximum(bytes_per_rank)
-    where = f" on each of {world.size:,} ranks" if world.size > 1 else ""
+    where = f" on each of {ranks:,} ranks" if ranks > 1 else ""
     need = f"{qubits:,} qubits in {precision} precision need {size_text(needed)}{where}"
     if not world.maximum(bytes_per_rank > free):
         left, name = min(filter(None, world.allgather(ulimit)))
@@ -61,9 +70,10 @@ def require_memory(world: World, qubits: int, precision: str, bytes_per_rank: in
             f"{need}; `{name}` leaves a process {size_text(left)} free.\n"
             f"Raise that limit, or use more ranks{'' if precision == 'single' else ' or --precision single'}."
         )
-    node_free = max(1, world.minimum(free * world.node_size))
+    on_node = _ranks_on_node(world, ranks)
+    node_free = max(1, world.minimum(own_free * on_node if world.rank < ranks else sys.maxsize))
     which = "this node has" if world.nodes == 1 else f"the fullest of the {world.nodes:,} nodes has"
-    remedy = _remedy(needed * world.size, node_free, world.nodes, precision)
+    remedy = _remedy(needed * ranks, node_free, world.nodes, precision)
     raise InputError(f"{need}; {which} {size_text(node_free)} free.\n{remedy}")
 
 
@@ -91,21 +101,29 @@ def _remedy(total_bytes: int, node_free: int, nodes: int, precision: str) -> str
     if enough > MOST_NODES:
         return "No cluster holds that; use fewer qubits."
     if enough <= nodes:
-        return "Spread the ranks evenly over the nodes."
+        return "Spread the ranks evenly over the nodes, and in turn, as `srun --distribution=cyclic` does."
     advice = f"Use at least {enough:,} nodes like it"
     if precision == "single":
         return f"{advice}."
     return f"{advice}, or {f'{enough // 2:,} with ' if enough // 2 > nodes else ''}--precision single."
 
 
-def _share_of_node(world: World) -> int:
-    shares = [limit.free() // users for limit, users in _shared_memory_limits(world)]
-    return min([available_memory() // world.node_size, *shares])
+def _share_of_node(world: World, ranks: int) -> int:
+    """When the first `ranks` share the memory. The others ask for none, so they set no limit."""
+    on_node, limits = _ranks_on_node(world, ranks), _shared_memory_limits(world, ranks)
+    if world.rank >= ranks:
+        return sys.maxsize
+    return min([available_memory() // on_node, *(limit.free() // users for limit, users in limits)])
 
 
 @cache
-def _shared_memory_limits(world: World) -> list[tuple[MemoryLimit, int]]:
-    limits = memory_limits()
+def _ranks_on_node(world: World, ranks: int) -> int:
+    return sum(world.node_allgather(world.rank < ranks))
+
+
+@cache
+def _shared_memory_limits(world: World, ranks: int) -> list[tuple[MemoryLimit, int]]:
+    limits = memory_limits() if world.rank < ranks else []
     users = _users_on_node(world, limits)
     return [(limit, users[limit]) for limit in limits]
 

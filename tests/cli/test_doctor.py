@@ -11,8 +11,8 @@ from tests.launch import distsim_json, launch_distsim
 
 
 def test_under_a_launcher_it_times_an_exchange():
-    facts = distsim_json("doctor", ranks=2, env={"OMP_NUM_THREADS": "3"})
-    assert (facts["ranks"], facts["nodes"], facts["threads"]) == (2, 1, 3)
+    facts = distsim_json("doctor", ranks=3, env={"OMP_NUM_THREADS": "5"})
+    assert (facts["ranks"], facts["nodes"], facts["threads"]) == (3, 1, 5)
     assert facts["exchange_bytes_per_second"] > 0 and facts["free_bytes_per_rank"] > 0
     assert facts["srun_mpi"] == {"MPICH": "pmi2", "Open MPI": "pmix"}[facts["mpi"].rpartition(" ")[0]]
     assert facts["packages"]["numpy"] == np.__version__ and facts["vector_bits"] in (128, 256, 512)

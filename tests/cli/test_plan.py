@@ -59,8 +59,13 @@ def test_planning_writes_nothing(cli, qasm, tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+def test_six_ranks_are_planned_as_the_four_that_hold_the_state(cli):
+    four, six = (cli.json("plan", "--ranks", ranks, "shor", 15) for ranks in (4, 6))
+    assert six["ranks"] == 6 and six["bytes_per_rank"] == six["checkpoint_bytes"] // 4
+    assert six["stats"]["exchanges"] == four["stats"]["exchanges"] > 0
+
+
 def test_what_cannot_be_planned(cli):
-    assert "not 6. Use 4 or 8" in cli.refusal("plan", "--ranks", 6, "shor", 15)
     assert "doctor cannot be planned" in cli.refusal("plan", "doctor")
     assert "name the command" in cli.refusal("plan", "--ranks", 4)
     assert "distsim shor --help" in cli.refusal("plan", "shor", 15, "--bass", 2)

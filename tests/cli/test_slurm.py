@@ -52,6 +52,13 @@ def test_a_tebibyte_of_state_is_spread_over_enough_nodes(
     assert parse_size(state_per_node) / 2**30 < warning < limit_seconds(found["--time"]) / 2
 
 
+def test_any_number_of_ranks_is_taken_and_spare_ones_are_given_no_state(directives, qasm):
+    assert directives("-N 3 --ntasks-per-node=1", "shor", 15)["--nodes"] == "3"
+    # 128 GiB, in slices of 4 GiB on 32 of the ranks, and 1 GiB beside it on all.
+    found = directives("--mem=180G -N 1 -n 48 -c 1", "run", qasm(33, "h q;"))
+    assert (found["--nodes"], found["--ntasks-per-node"]) == ("1", "48")
+
+
 def test_a_small_job_asks_for_little_and_other_options_pass_through(directives):
     found = directives("-A physics --exclusive -q long --mail-type END -t 4", "distsim", "shor", 15)
     assert (found["--nodes"], found["--cpus-per-task"], found["--signal"]) == ("1", "1", "USR1@60")
@@ -123,8 +130,6 @@ def test_when_a_script_requeues(cli, tmp_path, options, restarts, srun, squeue, 
         ("-- doctor", "simulates nothing"),
         ("-- run -", "no standard input"),
         ("-- shor fifteen", "not a whole number"),
-        ("-n 3 -- shor 15", "not 3. Use 2 or 4"),
-        ("-N 3 --ntasks-per-node=1 -- shor 15", "not 3. Use 2 or 4"),
         ("-N1 -n1 -c2 --mem-per-cpu=100M -- shor 15", "--mem-per-cpu gives it 200 MiB"),
         ("-N 2-4 -- shor 15", "--nodes must be one whole number"),
         ("-N 4 -n 2 -- shor 15", "2 ranks are not 4 nodes"),

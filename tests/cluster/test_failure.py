@@ -120,7 +120,7 @@ def test_mpi_starts_at_the_thread_level_in_use():
     launch_script(script, "--version", ranks=2)
 
 
-def test_independent_copies_need_neither_mpi_nor_a_power_of_two():
+def test_independent_copies_need_no_mpi():
     line = f"{shlex.join(DISTSIM)} shor $((15 + 6 * (${{PMI_RANK:-$OMPI_COMM_WORLD_RANK}} % 2))) --json"
     done = launch("sh", "-c", line, ranks=3, env=NO_MPI | {"DISTSIM_INDEPENDENT": "1"})
     results = [json.loads(line) for line in done.stdout.splitlines()]
@@ -186,12 +186,6 @@ def test_ranks_given_different_circuits_are_refused(world):
     circuit = distsim.Circuit(6).h(0).rx(0.5 if world.rank == world.size - 1 else 0.25, 5)
     with pytest.raises(distsim.InputError, match="disagree|differ"):
         distsim.run(circuit, seed=1)
-
-
-def test_three_ranks_are_refused_once():
-    done = launch_distsim("shor", 15, ranks=3, status=2)
-    assert done.stdout == "" and done.stderr.count("must be a power of two, not 3. Use 2 or 4.") == 1
-    assert "mpiexec -n 2" in done.stderr and "DISTSIM_INDEPENDENT=1" in done.stderr
 
 
 def test_one_process_needs_no_mpi():

@@ -119,6 +119,17 @@ def test_a_state_too_large_is_refused_with_the_nodes_that_would_do(world, machin
     )
 
 
+@pytest.mark.mpi(ranks=(3,))
+def test_spare_ranks_take_no_share_of_the_memory(world, machine, tmp_path):
+    resources.require_memory(world, 30, "double", 11 * GIB, ranks=2)
+    with pytest.raises(InputError, match="need 16 GiB on each of 2 ranks; this node has 23 GiB free"):
+        resources.require_memory(world, 31, "double", 16 * GIB, ranks=2)
+    root = lay_out(tmp_path / str(world.rank), {"proc/self/cgroup": "0::/", "sys/fs/cgroup/memory.max": GIB})
+    if world.rank == 2:
+        machine.setattr(resources, "memory_limits", lambda: memory_limits(root))
+    assert (resources.free_memory_per_rank(world, 2), resources.free_memory_per_rank(world)) == (23 * GIB // 2, GIB)
+
+
 @pytest.mark.parametrize(
     ("qubits", "precision", "remedy"),
     [

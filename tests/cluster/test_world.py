@@ -6,7 +6,7 @@ import pytest
 from distsim import InputError
 from distsim.cluster.world import get_world
 
-pytestmark = pytest.mark.mpi
+pytestmark = pytest.mark.mpi(ranks=(1, 2, 3, 4, 8))
 
 
 @pytest.fixture(params=["whole", "in pieces"])
@@ -56,21 +56,21 @@ def test_objects_reach_every_rank(world):
 
 
 def test_sendrecv_trades_buffers(world, pieces):
-    partner = world.rank ^ (world.size - 1)
+    partner = world.size - 1 - world.rank
     received = np.empty(11, np.complex64)
     world.sendrecv(np.arange(11, dtype=np.complex64) + world.rank * 1j, received, partner)
     np.testing.assert_array_equal(received, np.arange(11) + partner * 1j)
 
 
 def test_several_trades_may_be_under_way_and_their_bytes_are_counted(world, pieces):
-    partner, before = world.rank ^ (world.size - 1), world.bytes_sent
+    partner, before = world.size - 1 - world.rank, world.bytes_sent
     sent, received = np.arange(30).reshape(3, 10) + 100 * world.rank, np.empty((3, 10), int)
     transfers = [world.start_sendrecv(*pair, partner) for pair in zip(sent, received, strict=True)]
     for transfer in transfers:
         transfer.wait()
     assert all(transfer.is_done() for transfer in transfers)
     np.testing.assert_array_equal(received, np.arange(30).reshape(3, 10) + 100 * partner)
-    assert world.bytes_sent - before == (240 if world.size > 1 else 0)
+    assert world.bytes_sent - before == (0 if partner == world.rank else 240)
 
 
 def test_alltoallv_deals_uneven_and_empty_shares(world, pieces):
@@ -131,15 +131,6 @@ def test_the_users_own_messages_are_left_alone(everyone):
     get_world(everyone).sendrecv(np.ones(1), received, partner)
     assert everyone.recv(source=partner, tag=0) == "the user's" and received[0] == 1
     pending.wait()
-
-
-@pytest.mark.mpi(ranks=(4,))
-def test_three_ranks_are_refused_with_the_nearest_counts(everyone):
-    part = everyone.Split(everyone.rank < 3)
-    if everyone.rank < 3:
-        with pytest.raises(InputError, match="power of two, not 3. Use 2 or 4"):
-            get_world(part)
-    part.Free()
 
 
 @pytest.mark.mpi(ranks=(1,))

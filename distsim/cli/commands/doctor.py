@@ -13,6 +13,7 @@ from importlib import metadata
 from typing import Any
 
 from distsim import __version__
+from distsim.bits import power_of_two_within
 from distsim.cli.command import Answer
 from distsim.cli.gpu_checks import check_gpus
 from distsim.cli.output import counted, table
@@ -62,7 +63,7 @@ def execute(args: Namespace) -> Answer:
         "ranks": world.size,
         "nodes": world.nodes,
         "threads": threads_per_rank(world),
-        "free_bytes_per_rank": free_memory_per_rank(world),
+        "free_bytes_per_rank": free_memory_per_rank(world, power_of_two_within(world.size)),
         "exchange_bytes_per_second": measure_exchange(world),
         "instruction_set": instruction_set(),
         "vector_bits": 8 * instruction_sets()[instruction_set()],
@@ -79,7 +80,7 @@ def _describe(facts: dict[str, Any]) -> list[str]:
     rate = facts["exchange_bytes_per_second"]
     gpus = [f"{gpu['name']} ({size_text(gpu['memory_bytes'])})" for gpu in facts["gpus"]]
     free = facts["free_bytes_per_rank"]
-    qubits = (free * facts["ranks"] // 16).bit_length() - 1
+    qubits = (free * power_of_two_within(facts["ranks"]) // 16).bit_length() - 1
     return table(
         {
             "distsim": facts["version"],

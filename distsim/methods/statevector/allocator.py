@@ -54,7 +54,8 @@ class Allocator:
             own = [device.profile(layout.capacity, buffers)] if world.rank < layout.ranks else []
         profile = _least([each for profiles in world.allgather(own) for each in profiles])
         on_host = device.host_amplitudes(layout.capacity, profile) * amplitude_type(profile.single).itemsize
-        require_memory(world, layout.qubits, self._resources.precision, buffers * on_host, self._resources.threads)
+        precision, threads = self._resources.precision, self._resources.threads
+        require_memory(world, layout.qubits, precision, buffers * on_host, threads, layout.ranks)
         return profile
 
 

@@ -88,7 +88,7 @@ def add_product(total: Slice, planned: PlannedSum, ket: Slice) -> Iterator[None]
 def squared_norm_of_product(operator: ComplexSum, ket: Slice) -> float:
     """‖O · ket‖², through a second state."""
     world, size = ket.world, ket.store.dtype.itemsize << ket.store.capacity
-    if size > _SURELY_FREE_BYTES and size > (free := free_memory_per_rank(world)):
+    if size > _SURELY_FREE_BYTES and size > (free := free_memory_per_rank(world, ket.layout.ranks)):
         raise InputError(f"a variance needs a second state, of {size_text(size)} a rank, and {size_text(free)} is free")
     qubits = {*qubits_acted_on(operator.real), *qubits_acted_on(operator.imaginary)}
     ket.run_all(make_allocated(mask_of(ket.layout.physical[qubit] for qubit in qubits), ket.layout))

@@ -78,11 +78,11 @@ def test_the_counts_of_work_are_those_on_one_node(world, overlaps, monkeypatch):
     assert apart.bytes_sent == pytest.approx(together.bytes_sent, rel=0.02) and apart.exchange_seconds > 0
 
 
-@pytest.mark.mpi(ranks=(2,))
+@pytest.mark.mpi(ranks=(2, 3))
 def test_checkpoints_between_overlaps_resume(world, overlaps, mpi_tmp_path):
     circuit = layers(12, 12)
     folders = every_checkpoint(world, mpi_tmp_path, partial(distsim.simulate, circuit))
-    assert any(each.before.stages for each in overlaps) and len(folders) > 3
+    assert world.broadcast(any(each.before.stages for each in overlaps)) and len(folders) > 3
     expected = reference.statevector(circuit)
     for folder in folders[:: len(folders) // 8 + 1]:
         assert np.linalg.norm(distsim.resume(folder, checkpoint_every=1e6).to_numpy() - expected) < 1e-12
