@@ -30,6 +30,28 @@ def integers(text: str) -> list[int]:
     return [integer(word) for word in text.replace(",", " ").split() or [text]]
 
 
+def numerals(text: str) -> list[str]:
+    """As `integers`, but kept as typed, for `basis_state` to read once the number of qubits is known."""
+    integers(text)
+    return text.replace(",", " ").split()
+
+
+def basis_state(flag: str, word: str, qubits: int, padded_decimals: bool = False) -> int:
+    """A bit string with a digit for each qubit, or else an index.
+
+    Any other leading zero is refused. With `padded_decimals`, that is only where the word could be taken for bits.
+    """
+    is_bits = bool(re.fullmatch("[01]+", word))
+    if is_bits and len(word) == qubits:
+        return int(word, 2)
+    if re.match(r"[-+]?0[0-9_]", word) and (not padded_decimals or (is_bits and int(word) > 1)):
+        raise InputError(
+            f"{flag} {word[:80]} has a leading zero, but is no bit string of {qubits} qubit(s). Write {qubits} "
+            "digit(s) of 0 and 1, or an index with no leading zero, or binary after 0b"
+        )
+    return integer(word)
+
+
 def size(text: str) -> int:
     """A number of bytes, such as 512M."""
     try:

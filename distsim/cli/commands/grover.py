@@ -16,7 +16,7 @@ from distsim.cli.command import Answer, Workload
 from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import counted, histogram
 from distsim.cli.plots import plot_counts
-from distsim.cli.values import integer, integers, path, positive
+from distsim.cli.values import basis_state, integer, numerals, path, positive
 from distsim.errors import InputError
 
 EXAMPLES = """
@@ -31,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--qubits", type=positive, metavar="N", help="the width of the search register, for --marked and --below")
     oracle = parser.add_mutually_exclusive_group(required=True).add_argument
-    oracle("--marked", type=integers, action="extend", metavar="V,W", help="search for these values")
-    oracle("--below", type=integer, metavar="K", help="search for the values below K")
+    oracle("--marked", type=numerals, action="extend", metavar="V,W", help="search for these values or bit strings")
+    oracle("--below", type=numerals, metavar="K", help="search for the values below K")
     oracle("--cnf", type=path, metavar="F", help="search for an assignment that satisfies a DIMACS CNF file")
     add("--iterations", type=integer, metavar="K", help="apply the oracle and the diffuser K times")
     add("--shots", type=positive, metavar="N", help="samples to draw (default: 1,024), or searches in rounds (1)")
@@ -78,4 +78,12 @@ def answer(result: GroverResult) -> Answer:
 def _problem(args: Namespace) -> dict[str, Any]:
     if args.qubits is None and args.cnf is None:
         raise InputError("--marked and --below need --qubits N, the width of the search register")
-    return {"qubits": args.qubits, "marked": args.marked, "below": args.below, "cnf": args.cnf}
+    if args.below and len(args.below) > 1:
+        raise InputError(f"--below takes one value, not {len(args.below)}")
+
+    def value(flag: str, word: str) -> int:
+        return basis_state(flag, word, args.qubits, padded_decimals=True)
+
+    marked = args.marked and [value("--marked", word) for word in args.marked]
+    below = args.below and value("--below", *args.below)
+    return {"qubits": args.qubits, "marked": marked, "below": below, "cnf": args.cnf}

@@ -19,7 +19,7 @@ from distsim.cli.assignments import read_assignments
 from distsim.cli.command import Answer, Workload
 from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import histogram
-from distsim.cli.values import integers, path, positive
+from distsim.cli.values import basis_state, numerals, path, positive
 from distsim.cluster.world import get_world
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
@@ -41,7 +41,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=path, metavar="FILE", help="the circuit; - reads standard input")
     add("--shots", type=positive, metavar="N", help="how many samples to draw")
-    add("--amplitudes", type=integers, action="extend", default=[], metavar="I,J", help="basis states to report")
+    add(
+        "--amplitudes",
+        type=numerals,
+        action="extend",
+        default=[],
+        metavar="I,J",
+        help="basis states to report, as indices or bit strings",
+    )
     add(
         "--expect",
         action="append",
@@ -71,7 +78,11 @@ def execute(args: Namespace) -> Answer:
     get_world().on_root(lambda: _check_arguments(args))
     with run_options(args) as options:
         circuit, point = _circuit(args)
-        asked = {"amplitudes": args.amplitudes, "expect": _observables(args, circuit), "save_state": args.save_state}
+        asked: dict[str, Any] = {
+            "amplitudes": _basis_states(args, circuit),
+            "expect": _observables(args, circuit),
+            "save_state": args.save_state,
+        }
         return answer(run(circuit, args.shots, values=point, gradient=args.gradient, **asked, **options))
 
 
@@ -79,7 +90,7 @@ def workload(args: Namespace) -> Workload:
     """Refuses what the run would, so that no batch job waits in a queue to fail."""
     get_world().on_root(lambda: _check_arguments(args))
     circuit, point = _circuit(args)
-    checked_basis_indices(args.amplitudes, circuit.num_qubits)
+    checked_basis_indices(_basis_states(args, circuit), circuit.num_qubits)
     if (args.amplitudes or args.save_state) and METHODS[args.method or "statevector"].mixed:
         raise no_amplitudes()
     shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
@@ -145,6 +156,11 @@ def _circuit(args: Namespace) -> tuple[Circuit, list[float] | None]:
     if args.gradient and not names:
         raise InputError("--gradient needs a circuit with parameters, and this has none")
     return (circuit, checked_points(values, names).tolist()) if args.gradient else (circuit.bind(values), None)
+
+
+def _basis_states(args: Namespace, circuit: Circuit) -> list[int]:
+    with get_world().together():
+        return [basis_state("--amplitudes", word, circuit.num_qubits) for word in args.amplitudes]
 
 
 def _observables(args: Namespace, circuit: Circuit) -> list[Observable]:
