@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import json
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from tokenize import TokenError
@@ -12,14 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from distsim.cli.value_tables import Assignment, assignments_in_table, real_value
 from distsim.errors import InputError
-from distsim.formats.text import decode, file_name, read_bytes
+from distsim.formats import content_in_known_format
+from distsim.formats.text import decode, file_name
 
-# Where it was said, the parameter's name, and the text of its value.
-_Assignment = tuple[str, str, str]
-
-_DECIMAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_NUMBER = re.compile(rf"([-+]?) *(?:({_DECIMAL})|(?:({_DECIMAL}) *\*? *)?(?:pi|π))(?: */ *({_DECIMAL}))?")
 # A name may have spaces, unless nothing else sets it off from the value.
 _PAIR = re.compile(r"""["']?(.+?)["']?\s*[=:,;]\s*(.+)""")
 _SPACED_PAIR = re.compile(r"""["']?(.+?)["']?\s+(.+)""")
@@ -34,19 +30,19 @@ def read_assignments(words: Iterable[str], names: Sequence[str]) -> dict[str, fl
     return _values(from_files) | _values(typed)
 
 
-def _typed(word: str) -> _Assignment:
+def _typed(word: str) -> Assignment:
     name, sign, value = word.rpartition("=")
     if not sign or not name.strip():
         raise InputError(f"--set takes NAME=VALUE or @FILE, not {word[:40]!r}")
     return "--set", name.strip(), value
 
 
-def _values(assignments: Iterable[_Assignment]) -> dict[str, float]:
+def _values(assignments: Iterable[Assignment]) -> dict[str, float]:
     values: dict[str, float] = {}
     for place, name, text in assignments:
         if name in values:
             raise InputError(f"{place}: the parameter {name!r} is given a second value")
-        if (number := _number(text)) is None:
+        if (number := real_value(text)) is None:
             raise InputError(
                 f"{place}: the value of {name[:40]!r} must be a finite number such as 0.25 or pi/4, not {text[:40]!r}"
             )
@@ -54,18 +50,9 @@ def _values(assignments: Iterable[_Assignment]) -> dict[str, float]:
     return values
 
 
-def _number(text: str) -> float | None:
-    match = _NUMBER.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
-    if not match or float(match[4] or 1) == 0:
-        return None
-    sign, plain, multiple, divisor = match.groups()
-    size = (float(plain) if plain else float(multiple or 1) * math.pi) / float(divisor or 1)
-    return (-size if sign == "-" else size) if math.isfinite(size) else None
-
-
-def _in_file(path: str, names: Sequence[str]) -> list[_Assignment]:
-    """A JSON object, a line for each parameter, or bare numbers in the order of `names`, as text or from `np.save`."""
-    file, content = file_name(path), read_bytes(path)
+def _in_file(path: str, names: Sequence[str]) -> list[Assignment]:
+    """A JSON object, a table, a line for each parameter, or bare numbers in the order of `names`, as text or .npy."""
+    file, content = file_name(path), content_in_known_format(path)
     if content.startswith(np.lib.format.MAGIC_PREFIX):
         return _in_order(file, _saved_array(file, content), names)
     text = _WRAPPED.sub(r"\1", decode(content, file))
@@ -73,9 +60,13 @@ def _in_file(path: str, names: Sequence[str]) -> list[_Assignment]:
         return list(_in_json(file, text))
     lines = [(number, line.partition("#")[0].strip()) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line.strip(",;")]
+    if names and not lines:
+        raise InputError(f"{file} is empty, and the circuit has {len(names):,} parameter(s)")
+    if (table := assignments_in_table(file, text, names)) is not None:
+        return table
     # As NumPy prints or saves an array, or as JSON has a list.
     words = [word for _, line in lines for word in re.split(r"[\s,\[\]]+", line) if word]
-    if all(_number(word) is not None for word in words):
+    if all(real_value(word) is not None for word in words):
         return _in_order(file, words, names)
     if "..." in words:
         raise InputError(f"{file} has '...' in it: the array was printed with values left out. Use `numpy.save`.")
@@ -89,7 +80,7 @@ def _in_file(path: str, names: Sequence[str]) -> list[_Assignment]:
     return assignments
 
 
-def _in_order(file: str, words: Sequence[str], names: Sequence[str]) -> list[_Assignment]:
+def _in_order(file: str, words: Sequence[str], names: Sequence[str]) -> list[Assignment]:
     if len(words) != len(names):
         raise InputError(f"{file} has {len(words):,} number(s), but the circuit has {len(names):,} parameter(s)")
     return [(file, name, word) for name, word in zip(names, words, strict=True)]
@@ -102,7 +93,7 @@ def _saved_array(file: str, content: bytes) -> list[str]:
         raise InputError(f"{file} is not an array of numbers as `numpy.save` writes it: {error}") from None
 
 
-def _in_json(file: str, text: str) -> Iterator[_Assignment]:
+def _in_json(file: str, text: str) -> Iterator[Assignment]:
     """A list under `theta` gives `theta[0]`, `theta[1]` and so on."""
     try:
         pairs: list[tuple[str, Any]] = json.loads(text, object_pairs_hook=list, parse_int=float)

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Literal
 
 from distsim.circuit import Circuit
 from distsim.errors import InputError
-from distsim.formats.other_languages import advice_on_archive, advice_on_language
+from distsim.formats.other_languages import advice_on_content, advice_on_language, advice_on_observable
 from distsim.formats.source import VERSION, LineError, Source
-from distsim.formats.text import Path, file_name, printable, read_bytes, read_text, with_plain_signs
-from distsim.operators.observable import Observable
+from distsim.formats.text import Path, decode, file_name, printable, read_bytes, with_plain_signs
+from distsim.operators.observable import Observable, observable_in_file
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -32,9 +32,7 @@ def read_circuit(path: Path, u_phase: UPhase = "specification") -> Circuit:
     """The circuit in a file, or in standard input for `-`. The content tells the format."""
     if u_phase not in ("specification", "qiskit"):
         raise InputError(f"u_phase must be 'specification' or 'qiskit', not {u_phase!r}")
-    content = read_bytes(path)
-    if advice := advice_on_archive(content):
-        raise InputError(f"{file_name(path)}: {advice}")
+    content = content_in_known_format(path)
     if content.startswith(_QPY_MARK):
         from distsim.formats.qiskit.qpy import read_qpy
 
@@ -49,12 +47,23 @@ def read_circuit(path: Path, u_phase: UPhase = "specification") -> Circuit:
 
 
 def read_observable(path: Path) -> Observable:
-    """The observable in a text file: as `Observable` takes it, or as OpenFermion or Qiskit print one."""
-    text = with_plain_signs(read_text(path, "cp1252"))
+    """The observable in a text file, in any form of text that `Observable` takes."""
+    text = with_plain_signs(decode(content_in_known_format(path), file_name(path), "cp1252"))
     with _errors_naming(path):
         if not text.strip():
-            raise InputError("there is no observable in it")
-        return Observable(text)
+            raise InputError("it is empty: there is no observable in it")
+        try:
+            return observable_in_file(text)
+        except InputError as error:
+            raise InputError(advice_on_observable(text) or error) from None
+
+
+def content_in_known_format(path: Path) -> bytes:
+    """The file's bytes, unless they are in a binary format that must be converted first."""
+    content = read_bytes(path)
+    if advice := advice_on_content(content):
+        raise InputError(f"{file_name(path)}: {advice}")
+    return content
 
 
 def from_qiskit(circuit: QuantumCircuit) -> Circuit:
@@ -126,7 +135,7 @@ def _collector_paused() -> Iterator[None]:
 
 def _read_qasm(source: Source, u_phase: UPhase) -> Circuit:
     if not source.code.strip():
-        raise InputError("there is no program in it")
+        raise InputError("it is empty: there is no program in it")
     if _version(source) == "2":
         from distsim.formats.qasm2.reader import read_qasm2
 

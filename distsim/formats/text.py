@@ -114,7 +114,7 @@ def decode(content: bytes, name: str, fallback: str | None = None) -> str:
             ) from None
         text = content.decode(fallback, "replace")
     if "\0" in text:
-        raise InputError(f"{name} is not a text file: it holds zero bytes")
+        raise InputError(f"{name} is not a text file: it has binary data in it (NUL characters)")
     # Files joined end to end keep their marks, and DOS tools close a file with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,10 +1,10 @@
-"""Reads the terms of Qiskit's and OpenFermion's operators, and of plain Python ones, without importing either."""
+"""Reads the terms of Qiskit's, PennyLane's, OpenFermion's and plain Python operators, and imports none of them."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ def terms_of_object(source: Any) -> list[ComplexTerm]:
         return _sparse_pauli_op_terms(quantum_info.SparsePauliOp(source))
     if quantum_info and isinstance(source, quantum_info.SparseObservable):
         return [term for entry in source.to_sparse_list() for term in sparse_terms(*entry)]
+    if is_pennylane_operator(source):
+        return _pennylane_terms(source)
     try:
         if isinstance(getattr(source, "terms", None), Mapping):
             # OpenFermion's QubitOperator.
@@ -35,8 +37,33 @@ def terms_of_object(source: Any) -> list[ComplexTerm]:
     except (TypeError, ValueError, AttributeError):
         raise InputError(
             'an observable is text like "0.5*Z0 Z1 + X3", pairs like (0.5, {0: "Z", 1: "Z"}), a SparsePauliOp, a '
-            f"SparseObservable or a QubitOperator, with numbers as coefficients; this {type(source).__name__} is not"
+            "SparseObservable, a QubitOperator or an operator of PennyLane's, with numbers as coefficients; "
+            f"this {type(source).__name__} is not"
         ) from None
+
+
+def is_pennylane_operator(source: Any) -> bool:
+    """An `Operator`, a `PauliWord` or a `PauliSentence`."""
+    return "pennylane" in sys.modules and hasattr(source, "pauli_rep")
+
+
+def _pennylane_terms(operator: Any) -> list[ComplexTerm]:
+    """Wire k is qubit k."""
+    for wire in operator.wires:
+        if not isinstance(wire, Integral):
+            raise InputError(
+                f"the wires of an observable must be whole numbers from 0, not {wire!r}; "
+                "renumber them with qml.map_wires"
+            )
+    if operator.pauli_rep is None:
+        raise InputError(
+            f"PennyLane does not give this {type(operator).__name__} as a sum of Pauli strings; make one with "
+            "qml.pauli_decompose(qml.matrix(operator), wire_order=operator.wires)"
+        )
+    try:
+        return [(complex(size), *pauli_masks(word.items())) for word, size in operator.pauli_rep.items()]
+    except TypeError:
+        raise InputError("each coefficient of an observable must be one number, and not traced or batched") from None
 
 
 def is_entry(item: Any) -> bool:
@@ -48,7 +75,7 @@ def is_entry(item: Any) -> bool:
 
 
 def _entry_terms(entry: Any) -> list[ComplexTerm]:
-    if is_entry(entry) and isinstance(entry[0], str):
+    if is_entry(entry) and isinstance(entry[0], str) and isinstance(entry[-1], Number):
         return sparse_terms(*entry) if len(entry) == 3 else [(complex(entry[1]), *label_masks(entry[0]))]
     size, letters = entry
     return [(complex(size), *pauli_masks(letters.items()))]

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from cmath import isfinite
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from numbers import Number
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.bits import bits_in, mask_of
 from distsim.errors import InputError
-from distsim.operators.foreign import is_entry, terms_of_object
+from distsim.operators.foreign import is_entry, is_pennylane_operator, terms_of_object
 from distsim.operators.terms import ComplexTerm, PauliTerm, pauli_text
 from distsim.operators.text import terms_of_text
 
-# Whatever `Observable` takes. Qiskit and OpenFermion are optional here, so their types cannot be named.
+# Whatever `Observable` takes. The frameworks are optional here, so their types cannot be named.
 ObservableLike: TypeAlias = Any
 
 # Fermion-to-qubit mappings leave imaginary parts of about this share of the largest coefficient.
@@ -32,10 +34,12 @@ class Observable:
 
     `source` is any of:
 
-    - text, like `"0.5*Z0 Z1 + X3"`, or as OpenFermion or Qiskit print an operator;
+    - text, like `"0.5*Z0 Z1 + X3"`, as OpenFermion, Qiskit or PennyLane print an operator, or with a label and a
+      coefficient on each line;
     - pairs, like `[(0.5, {0: "Z", 1: "Z"}), (1, {3: "X"})]`;
     - Qiskit's `SparsePauliOp`, `SparseObservable` or `Pauli`, its `to_list()`, or labels like `{"IZZ": 0.5}`;
-    - OpenFermion's `QubitOperator`.
+    - OpenFermion's `QubitOperator`;
+    - a PennyLane operator that is a sum of Pauli strings, on wires that are whole numbers.
 
     A sum that is not Hermitian is refused. Observables add and subtract, and multiply and divide by real numbers.
 
@@ -125,6 +129,10 @@ def sum_of_terms(terms: Iterable[PauliTerm]) -> Observable:
     return observable
 
 
+def observable_in_file(text: str) -> Observable:
+    return sum_of_terms(_real_terms(terms_of_text(text, is_file=True)))
+
+
 def checked_observable(source: ObservableLike, qubits: int) -> Observable:
     """The observable, if it acts only on the first `qubits` qubits."""
     observable = source if isinstance(source, Observable) else Observable(source)
@@ -142,17 +150,34 @@ def qubits_acted_on(observable: Observable) -> tuple[int, ...]:
 def checked_observables(given: ObservableLike | Iterable[ObservableLike], qubits: int) -> list[Observable]:
     """From one observable in any form, or from a list of them."""
     given = list(given) if isinstance(given, Iterator) else given
+    if _has_observables_as_keys(given) and any(isinstance(value, Number) for value in given.values()):
+        warnings.warn(
+            "each key of this dictionary is an observable of its own, and its values are not used; "
+            'for a weighted sum, write "0.5*Z0 Z1 + X3", or use labels like {"IIZZ": 0.5}',
+            stacklevel=3,
+        )
     return [checked_observable(item, qubits) for item in ([given] if is_one_observable(given) else given)]
 
 
 def is_one_observable(given: ObservableLike | Iterable[ObservableLike]) -> bool:
     """Whether it is meant as one observable, and not as a list of them."""
+    if is_pennylane_operator(given):
+        return True
+    if _has_observables_as_keys(given):
+        return False
     # Qiskit's and OpenFermion's sums can be iterated too, term by term.
     is_foreign = hasattr(given, "coeffs") or hasattr(given, "terms") or hasattr(given, "to_label")
     if is_foreign or isinstance(given, (str, Mapping)) or not isinstance(given, Iterable):
         return True
     first = next(iter(given), None)
     return is_entry(first)
+
+
+def _has_observables_as_keys(given: object) -> TypeGuard[Mapping[object, object]]:
+    """Whether it is like {"Z0 Z1": "a name"}, and so a collection of observables, not a sum like {"ZZ": 0.5}."""
+    if not isinstance(given, Mapping) or is_pennylane_operator(given):
+        return False
+    return not given or any(isinstance(key, str) and re.search("[IXYZixyz][0-9]", key) for key in given)
 
 
 def restricted(observable: Observable, active: Sequence[int]) -> Observable:

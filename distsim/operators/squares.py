@@ -9,7 +9,7 @@ from typing import NamedTuple
 from distsim.bits import mask_of
 from distsim.errors import InputError
 from distsim.operators.observable import Observable, restricted, sum_of_terms
-from distsim.operators.terms import PauliTerm
+from distsim.operators.terms import ComplexTerm, PauliTerm, product_of_terms
 
 _MOST_TERMS = 2000
 
@@ -37,7 +37,7 @@ def sectors(observable: Observable, active: Sequence[int]) -> list[ComplexSum]:
 
 def multiplied_out(operator: ComplexSum) -> Observable:
     """O†O as a sum of Pauli strings."""
-    terms = [*operator.real.terms, *((1j * size, x, z) for size, x, z in operator.imaginary.terms)]
+    terms: list[ComplexTerm] = [*operator.real.terms, *((1j * size, x, z) for size, x, z in operator.imaginary.terms)]
     if len(terms) > _MOST_TERMS:
         raise InputError(
             f"this method squares an observable term by term, and takes up to {_MOST_TERMS:,} terms, not "
@@ -45,10 +45,8 @@ def multiplied_out(operator: ComplexSum) -> Observable:
         )
     sums: dict[tuple[int, int], float] = defaultdict(float)
     for left, left_x, left_z in terms:
-        for right, right_x, right_z in terms:
-            # Each string is i^|x & z| XˣZᶻ, and moving a Z past an X changes the sign.
-            x, z = left_x ^ right_x, left_z ^ right_z
-            ys = (left_x & left_z).bit_count() + (right_x & right_z).bit_count() - (x & z).bit_count()
-            phase = (1, 1j, -1, -1j)[(ys + 2 * (left_z & right_x).bit_count()) % 4]
-            sums[x, z] += (left.conjugate() * right * phase).real
+        adjoint = left.conjugate(), left_x, left_z
+        for right in terms:
+            product, x, z = product_of_terms(adjoint, right)
+            sums[x, z] += product.real
     return sum_of_terms(PauliTerm(size, x, z) for (x, z), size in sums.items() if size)

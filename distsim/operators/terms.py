@@ -54,6 +54,15 @@ def pauli_masks(letters: Iterable[tuple[int, str]]) -> tuple[int, int]:
     return x, z
 
 
+def product_of_terms(left: ComplexTerm, right: ComplexTerm) -> ComplexTerm:
+    (left_size, left_x, left_z), (right_size, right_x, right_z) = left, right
+    # Each string is i^|x & z| XˣZᶻ, and moving a Z past an X changes the sign.
+    x, z = left_x ^ right_x, left_z ^ right_z
+    ys = (left_x & left_z).bit_count() + (right_x & right_z).bit_count() - (x & z).bit_count()
+    phase = (1, 1j, -1, -1j)[(ys + 2 * (left_z & right_x).bit_count()) % 4]
+    return left_size * right_size * phase, x, z
+
+
 def label_masks(label: str) -> tuple[int, int]:
     """The masks of one of Qiskit's labels, such as "XIZ", whose last letter is on qubit 0."""
     if label.strip("IXYZ"):

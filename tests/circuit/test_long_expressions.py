@@ -53,8 +53,9 @@ def test_a_copy_has_the_same_value(copied):
 
 
 def test_openqasm_has_a_variable_for_each_long_part(tmp_path):
-    (tmp_path / "long.qasm").write_text(distsim.to_qasm3(circuit_of(40)))
-    assert angle_at(distsim.load(tmp_path / "long.qasm"), 0.7) == pytest.approx(nested(0.7, 40), abs=1e-12)
+    (tmp_path / "long.qasm").write_text(distsim.to_qasm3(circuit_of(8)))
+    assert len(distsim.to_qasm3(circuit_of(1000))) < 300_000
+    assert angle_at(distsim.load(tmp_path / "long.qasm"), 0.7) == pytest.approx(nested(0.7, 8), abs=1e-12)
 
 
 @pytest.mark.mpi
