@@ -30,7 +30,7 @@ class Library:
 
     @property
     def is_intel_mpi(self) -> bool:
-        """It reaches srun only through the library that I_MPI_PMI_LIBRARY names."""
+        """It reaches srun through the library that I_MPI_PMI_LIBRARY names. Only recent versions can do without."""
         return "Intel(R) MPI" in self.details
 
     @property
@@ -108,6 +108,8 @@ def _would_crash(library: Library, launch: Launch) -> bool:
     offers_pmix, offers_pmi = "PMIX_RANK" in os.environ, "PMI_RANK" in os.environ
     if library.is_open_mpi:
         return launch.name == HYDRA or (launch.name == SRUN and not offers_pmix and not offers_pmi)
+    if library.is_intel_mpi:
+        return launch.name == SRUN and "libpmi2" in os.environ.get(INTEL_PMI_VARIABLE, "") and not offers_pmi
     plain_mpich = library.details.startswith("MPICH Version") and library.srun_plugin == "pmi2"
     return plain_mpich and launch.name in (OPEN_MPI, SRUN) and offers_pmix and not offers_pmi
 

@@ -22,9 +22,8 @@ from distsim.cluster.library import load_library
 _NAMING_A_LAUNCH = {
     SRUN: ("SLURM_CLUSTER_NAME", "SLURM_JOB_ID", "SLURM_STEP_ID", "SLURM_RESTART_COUNT"),
     OPEN_MPI: ("PMIX_NAMESPACE", "OMPI_MCA_orte_precondition_transports"),
+    HYDRA: ("I_MPI_HYDRA_UUID",),
 }
-# With these, MPICH's and Intel's mpiexec tell their helper on each node where to reach them.
-_ADDRESS_OPTIONS = (b"--control-port", b"--upstream-host", b"--upstream-port")
 
 
 def has_name_service() -> bool:
@@ -61,20 +60,20 @@ def _name(rank: int) -> str:
 def _launch_identity() -> bytes:
     """The same on all ranks, and on no other job that is running. Empty if the launcher gives nothing of the kind."""
     launch = find_launch()
-    if launch and launch.name == HYDRA:
-        return _address_of_mpiexec()
-    variables = _NAMING_A_LAUNCH.get(launch.name, ()) if launch else ()
-    return b" ".join(os.fsencode(os.environ[name]) for name in variables if name in os.environ)
+    if launch is None:
+        return b""
+    values = [os.fsencode(os.environ[name]) for name in _NAMING_A_LAUNCH.get(launch.name, ()) if name in os.environ]
+    return b" ".join(values) or (_address_of_mpiexec() if launch.name == HYDRA else b"")
 
 
 def _address_of_mpiexec() -> bytes:
-    """From the command line of the nearest ancestor that has it: a shell may stand between."""
+    """MPICH sets no variable, but gives this to its helper on each node, which is an ancestor of the ranks."""
     process = os.getppid()
     with suppress(OSError):
         while process > 1:
             words = Path(f"/proc/{process}/cmdline").read_bytes().split(b"\0")
-            if address := [value for option, value in pairwise(words) if option in _ADDRESS_OPTIONS]:
-                return b" ".join(address)
+            if address := dict(pairwise(words)).get(b"--control-port"):
+                return address
             process = int(process_status(process)[1])
     return b""
 

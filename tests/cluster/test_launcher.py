@@ -5,7 +5,7 @@ import os
 import pytest
 
 from distsim.cluster.launcher import HYDRA, OPEN_MPI, SRUN, Launch, find_launch
-from distsim.cluster.library import Library, _separate_worlds
+from distsim.cluster.library import Library, _separate_worlds, _would_crash
 
 ALLOCATION = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "8", "SLURM_PROCID": "0"}
 STEP = ALLOCATION | {"SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "8", "SLURM_LOCALID": "1"}
@@ -60,3 +60,9 @@ MPICH = Library("MPICH 4.2", "MPICH Version: 4.2")
 def test_the_advice_under_srun_is_something_not_yet_tried(monkeypatch, library, variables, advice):
     monkeypatch.setattr(os, "environ", STEP | variables)
     assert advice in str(_separate_worlds(library, find_launch()))
+
+
+@pytest.mark.parametrize(("variables", "crashes"), [({}, True), ({"PMI_RANK": "0"}, False)])
+def test_intel_mpi_is_not_started_on_a_pmi_library_with_no_server(monkeypatch, variables, crashes):
+    monkeypatch.setattr(os, "environ", STEP | variables | {"I_MPI_PMI_LIBRARY": "/usr/lib/libpmi2.so"})
+    assert _would_crash(INTEL, find_launch()) == crashes
