@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from distsim.cluster.batch_job import keep_warning_signal, stop_file
 from distsim.cluster.departure import end_ranks_together
 from distsim.cluster.launcher import find_launch
 
@@ -85,5 +86,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *_HOMES})
 
 
+if stop_file():
+    keep_warning_signal()
 if find_launch():
     end_ranks_together()

@@ -34,7 +34,8 @@ srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" --kill-on-bad-exit=1 --gpu-bind
 status=$?
 
 # The status alone cannot tell a stop from a failure: the first rank to exit may get the others killed.
-if ((status == 75)) || [[ -e $checkpoint/stopped ]]; then
+# SIGUSR1 itself kills only a rank that has just started, and so has nothing to lose.
+if ((status == 75 || status == 128 + $(kill -l USR1))) || [[ -e $checkpoint/stopped ]]; then
     status=75
     # In an array, one task's $SLURM_JOB_ID also names all the others.
     job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}

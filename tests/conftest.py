@@ -9,6 +9,8 @@ import pytest
 # Before NumPy or OpenMP loads: idle threads that spin would starve the ranks that tests start.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# With no configuration at all, scontrol would ask the DNS for a controller. With an empty one, it gives up at once.
+os.environ["SLURM_CONF"] = os.devnull
 
 pytest_plugins = ["tests.on_ranks"]
 

@@ -47,6 +47,7 @@ def environment(**extra):
         "PYTHONPATH": str(ROOT),
         # Or every rank of every launch would compile the package again.
         "PYTHONDONTWRITEBYTECODE": "",
+        "SLURM_CONF": os.devnull,
         "UCX_TLS": "self,sm",
         "OMP_WAIT_POLICY": "passive",
         "OPENBLAS_NUM_THREADS": "1",

@@ -14,6 +14,7 @@ from pathlib import Path
 from distsim.checkpoint.files import failing_to, publish, quoted
 from distsim.checkpoint.manifest import MANIFEST
 from distsim.checkpoint.state_file import DRAFT_ENDING, require_shared
+from distsim.cluster.batch_job import stop_file
 from distsim.cluster.launcher import number_from
 from distsim.cluster.world import World
 from distsim.errors import InputError
@@ -119,8 +120,9 @@ class Folder:
             self._lock = None
 
     def mark_stopped(self) -> None:
-        with failing_to(f"write {quoted(self.path / STOPPED)}"):
-            (self.path / STOPPED).touch()
+        for marker in filter(None, (self.path / STOPPED, stop_file())):
+            with failing_to(f"write {quoted(marker)}"):
+                marker.touch()
 
     def tidy(self) -> list[Path]:
         """Removes the files that an earlier run left behind, and returns its unfinished checkpoints, to `discard`."""

@@ -12,7 +12,6 @@ from distsim.cluster import signals
 def cli(capsys, monkeypatch, tmp_path):
     """Runs a command line inside the test's process, in a scratch folder, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("SLURM_CONF", raising=False)
     handlers = {number: signal.getsignal(number) for number in signals.SIGNALS}
 
     def run(*words, status=0):

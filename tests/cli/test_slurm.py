@@ -1,6 +1,7 @@
 """How `distsim slurm` sizes a job. tests/slurm submits its scripts."""
 
 import shlex
+import signal
 
 import pytest
 
@@ -90,6 +91,18 @@ def test_a_resumed_job_is_sized_by_its_checkpoint(cli, directives):
     assert "raise it" in cli("slurm", "--mem=200G", "-t", 20, "--", "resume", "saved").stdout
 
 
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_program_is_sized_as_a_circuit_of_its_qubits_is(directives, qasm, precision):
+    program = directives(f"--mem=200G --qubits 36 --precision={precision}", "python", "quench.py")
+    command = directives("--mem=200G", "run", qasm(36, "h q;"), "--precision", precision)
+    assert program == command | {"--job-name": "distsim-python"}
+
+
+def test_a_program_of_unknown_size_gets_time_to_write_all_its_memory(directives):
+    found = directives("-N 4 --mem=200G", "/opt/env/bin/python3.12", "-m", "quench")
+    assert (found["--nodes"], found["--ntasks-per-node"], found["--signal"]) == ("4", "1", "USR1@1144")
+
+
 def test_a_gpu_is_asked_for_unless_the_user_has(directives):
     for options, added in {"": True, "--gres=tmp:1G": True, "--gres=tmp:1G,gpu": False, "-G 2": False}.items():
         assert ("--gpus-per-node" in directives(options, "shor", 15, "--device", "gpu")) == added
@@ -105,6 +118,8 @@ RUNNING, BUSY_ONCE = "echo RUNNING", "[[ -e asked ]] && echo RUNNING || ! touch 
     [
         ((), 99, STOPS, RUNNING, 75, "requeue 7\n"),
         ((), 0, "return 75", RUNNING, 75, "requeue 7\n"),
+        ((), 0, f"return {128 + signal.SIGUSR1}", RUNNING, 75, "requeue 7\n"),
+        ((), 0, "return 137", RUNNING, 137, ""),
         ((), 0, STOPS, BUSY_ONCE, 75, "requeue 7\n"),
         ((), 0, STOPS, "echo COMPLETING", 75, ""),
         ((), 0, "return 2", RUNNING, 2, ""),
@@ -129,6 +144,16 @@ def test_when_a_script_requeues(cli, tmp_path, options, restarts, srun, squeue, 
         ("4 -- shor 15", "'4' is not an sbatch option"),
         ("-- doctor", "simulates nothing"),
         ("-- run -", "no standard input"),
+        ("-t 10 -- python quench.py", "give the --qubits of its state, or else its --nodes"),
+        ("-N 1 -- python", "name the program to run"),
+        ("-N 1 -- python3 -", "no standard input"),
+        ("-N 1 -- quench.py 3", "write: -- python quench.py 3"),
+        ("-N 1 -- python quench.py a : b", "a lone :"),
+        ("--qubits=many -- python quench.py", "--qubits must be one whole number"),
+        ("--qubits=9999 -- python quench.py", "at most 60"),
+        ("--qubits=9 --precision=half -- python quench.py", "double or single, not 'half'"),
+        ("-N 1 --precision=single -- python quench.py", "only sizes the state of --qubits"),
+        ("--qubits=9 -- shor 15", "sizes a Python program"),
         ("-- shor fifteen", "not a whole number"),
         ("-N1 -n1 -c2 --mem-per-cpu=100M -- shor 15", "--mem-per-cpu gives it 200 MiB"),
         ("-N 2-4 -- shor 15", "--nodes must be one whole number"),

@@ -75,9 +75,13 @@ class ThisMachine:
 
 
 class Cluster:
-    def __init__(self, folder, login_host, mpi_settings):
-        self.folder, self._login_host, self.mpi_settings = folder, login_host, mpi_settings
-        self.env = {"SLURM_CONF": str(folder / "slurm.conf"), **mpi_settings}
+    def __init__(self, folder, login_host):
+        self.folder, self._login_host, self.mpi_settings = folder, login_host, {}
+        self.env = {"SLURM_CONF": str(folder / "slurm.conf")}
+
+    def use_mpi_settings(self, settings):
+        self.mpi_settings = settings
+        self.env |= settings
 
     def run(self, *command, env=None, cwd=None, **how):
         return launch(*self._login_host.enter(cwd), *command, env=self.env | (env or {}), cwd=cwd, **how)
@@ -132,26 +136,17 @@ def held_program(folder):
 @contextmanager
 def running_cluster(site=None, hosts=None, mpi_settings=None):
     """The controller runs on the first host, and so do the commands that tests give."""
-    hosts = hosts or [ThisMachine()]
-    search = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
-    found = {name: shutil.which(name, path=search) for name in PROGRAMS}
-    if missing := [name for name, where in found.items() if where is None]:
-        pytest.skip(f"SLURM is not installed (no {', '.join(missing)}); on Debian: slurmctld slurmd slurm-client munge")
-    if os.geteuid():
-        pytest.skip("starting a SLURM node takes root")
+    hosts, site = hosts or [ThisMachine()], site or Site()
+    nodes = [f"NodeName={host.name} NodeAddr={host.address} {site.node} State=UNKNOWN\n" for host in hosts]
+    partitions = [
+        f"PartitionName={name} Nodes=ALL {settings} MaxTime=INFINITE State=UP\n"
+        for name, settings in site.partitions.items()
+    ]
     with ExitStack() as stack:
-        # Not pytest's folder, whose path can be too long for a socket.
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
-        _configure(folder, site or Site(), hosts)
-        cluster = Cluster(folder, hosts[0], mpi_settings or {})
-        files = {"socket": "munge.socket", "key-file": "munge.key", "pid-file": "munge.pid", "seed-file": "munge.seed"}
-        places = [f"--{option}={folder / name}" for option, name in files.items()]
-        munged = stack.enter_context(Job(found["munged"], "--foreground", "--force", *places))
-        munged.wait_for((folder / "munge.socket").exists, "munged listened")
-        controller = stack.enter_context(Job(*hosts[0].enter(), found["slurmctld"], "-D", env=cluster.env))
-        controller.wait_for(lambda: "Running as primary" in controller.stderr, "slurmctld started")
+        cluster = stack.enter_context(running_controller("".join(nodes + partitions), site.selection, hosts))
+        cluster.use_mpi_settings(mpi_settings or {})
         for host in hosts:
-            node = stack.enter_context(Job(*host.enter(), found["slurmd"], "-D", env=cluster.env))
+            node = stack.enter_context(Job(*host.enter(), _programs()["slurmd"], "-D", env=cluster.env))
         node.wait_for(lambda: cluster.run("sinfo", "-h", "-o", "%T").stdout.strip() == "idle", "the nodes came up")
         try:
             yield cluster
@@ -161,7 +156,35 @@ def running_cluster(site=None, hosts=None, mpi_settings=None):
             wait_until(lambda: not cluster.run("squeue", "-h").stdout, "the last jobs to end")
 
 
-def _configure(folder, site, hosts):
+def _programs():
+    search = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+    found = {name: shutil.which(name, path=search) for name in PROGRAMS}
+    if missing := [name for name, where in found.items() if where is None]:
+        pytest.skip(f"SLURM is not installed (no {', '.join(missing)}); on Debian: slurmctld slurmd slurm-client munge")
+    if os.geteuid():
+        pytest.skip("starting a SLURM node takes root")
+    return found
+
+
+@contextmanager
+def running_controller(nodes_and_partitions, selection="CR_Core_Memory", hosts=None):
+    """A cluster whose nodes have not started."""
+    hosts, found = hosts or [ThisMachine()], _programs()
+    with ExitStack() as stack:
+        # Not pytest's folder, whose path can be too long for a socket.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
+        _configure(folder, nodes_and_partitions, selection, hosts)
+        cluster = Cluster(folder, hosts[0])
+        files = {"socket": "munge.socket", "key-file": "munge.key", "pid-file": "munge.pid", "seed-file": "munge.seed"}
+        places = [f"--{option}={folder / name}" for option, name in files.items()]
+        munged = stack.enter_context(Job(found["munged"], "--foreground", "--force", *places))
+        munged.wait_for((folder / "munge.socket").exists, "munged listened")
+        controller = stack.enter_context(Job(*hosts[0].enter(), found["slurmctld"], "-D", env=cluster.env))
+        controller.wait_for(lambda: "Running as primary" in controller.stderr, "slurmctld started")
+        yield cluster
+
+
+def _configure(folder, nodes_and_partitions, selection, hosts):
     for name in ("state", *(f"spool-{host.name}" for host in hosts)):
         (folder / name).mkdir()
     (folder / "munge.key").touch(0o600)
@@ -169,15 +192,11 @@ def _configure(folder, site, hosts):
     # Empty files stand for GPUs, so that SLURM accepts a job that asks for them.
     for number in (0, 1):
         (folder / f"gpu{number}").touch()
-    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n" if "gpu" in site.node else "")
+    (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n" if "gpu" in nodes_and_partitions else "")
     with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
         ports = {"controller_port": one.getsockname()[1], "node_port": other.getsockname()[1]}
     # MPI names shared memory after the job's number, so two clusters on one machine must not count alike.
     numbers = {"first_job": 1 + secrets.randbelow(60_000_000), **ports}
     first = {"host": hosts[0].name, "address": hosts[0].address, "scratch": hosts[0].scratch}
-    text = CONFIGURATION.format(user=getpass.getuser(), folder=folder, selection=site.selection, **first, **numbers)
-    for host in hosts:
-        text += f"NodeName={host.name} NodeAddr={host.address} {site.node} State=UNKNOWN\n"
-    for name, settings in site.partitions.items():
-        text += f"PartitionName={name} Nodes=ALL {settings} MaxTime=INFINITE State=UP\n"
-    (folder / "slurm.conf").write_text(text)
+    text = CONFIGURATION.format(user=getpass.getuser(), folder=folder, selection=selection, **first, **numbers)
+    (folder / "slurm.conf").write_text(f"{text}{nodes_and_partitions}\n")

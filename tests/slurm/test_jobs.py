@@ -1,6 +1,7 @@
 """The templates and the scripts of `distsim slurm`, submitted to a real SLURM."""
 
 import json
+import math
 import re
 import runpy
 
@@ -8,7 +9,7 @@ import pytest
 
 from distsim.cli.slurm import script as batch
 from tests.held import PAUSE
-from tests.launch import DISTSIM, ROOT, distsim_json, environment
+from tests.launch import DISTSIM, ROOT, distsim_json, environment, wait_until
 from tests.slurm.cluster import MEBIBYTES, SHOR, BatchJob, held_program, running_cluster
 
 TEMPLATES = ROOT / "slurm"
@@ -118,6 +119,78 @@ def test_a_printed_script_keeps_every_word_as_it_was_given(cluster, tmp_path):
     assert job.finish() == ("COMPLETED", 0), job.output
     assert job["JobName"] == awkward and job.printed_json()["expectations"] == [pytest.approx(2)]
     assert job.printed_json()["ranks"] == 2 and (tmp_path / awkward).is_dir() and not (tmp_path / "hit").exists()
+
+
+PROGRAM = """
+import json, os, pathlib, signal, sys, time
+
+def pause(place):
+    if place == sys.argv[1] and "SLURM_RESTART_COUNT" not in os.environ:
+        pathlib.Path(f"paused-{os.environ['SLURM_PROCID']}").touch()
+        signals = sys.modules.get("distsim.cluster.signals")
+        while not (signals.stop_requested() if signals else signal.sigpending()):
+            time.sleep(0.02)
+
+pause("before the import")
+import distsim
+
+means, resumed = [], []
+for step in range(2):
+    circuit = distsim.Circuit(4).ry(step + 1, 3).cx(3, 0)
+    options = {"checkpoint": f"saved/{step}"} if sys.argv[2] == "saves" else {}
+    result = distsim.run(circuit, expect=["Z0"], progress=lambda _: pause("in a call"), **options)
+    means += list(result.expectations)
+    resumed.append(result.resumed_at is not None)
+    pause("between calls")
+if os.environ["SLURM_PROCID"] == "0":
+    print(json.dumps({"means": means, "resumed": resumed, "words": sys.argv[3:], "ranks": result.ranks}))
+"""
+AWKWARD_WORDS = ['it\'s $(touch hit) `touch hit` "a\\b" #;* {x}', "", "two\nlines", "--nodes=9", "é"]
+
+
+def signalled_program(cluster, folder, place, saves):
+    (folder / "my quench.py").write_text(PROGRAM)
+    words = ("python", "my quench.py", place, saves, *AWKWARD_WORDS)
+    job = cluster.submit(stdin=cluster.run(*DISTSIM, "slurm", "--qubits=4", "-n2", "--", *words).stdout, cwd=folder)
+    job.wait_for(lambda: len(list(folder.glob("paused-*"))) == 2, "both ranks paused")
+    cluster.run("scancel", "--signal=USR1", f"{job.number}.0")
+    return job
+
+
+@pytest.mark.on_ranks
+@pytest.mark.parametrize("place", ["before the import", "in a call", "between calls"])
+def test_a_users_program_requeues_wherever_the_signal_finds_it(cluster, tmp_path, place):
+    job = signalled_program(cluster, tmp_path, place, "saves")
+    job.restart_now()
+    assert job.finish() == ("COMPLETED", 0) and job["Restarts"] == "1", job.output
+    printed = job.printed_json()
+    assert printed["means"] == pytest.approx([math.cos(1), math.cos(2)]) and printed["resumed"][0]
+    assert printed["words"] == AWKWARD_WORDS and printed["ranks"] == 2
+    assert not (tmp_path / "hit").exists() and not list(tmp_path.glob(".distsim*"))
+
+
+@pytest.mark.on_ranks
+def test_a_program_with_no_checkpoint_folder_runs_on(cluster, tmp_path):
+    job = signalled_program(cluster, tmp_path, "between calls", "saves nothing")
+    assert job.finish() == ("COMPLETED", 0) and job["Restarts"] == "0", job.output
+
+
+@pytest.mark.parametrize(("ending", "requeues"), [("signal.raise_signal(signal.SIGUSR1)", True), ("1 / 0", False)])
+def test_a_program_requeues_for_its_stop_and_not_for_its_status(cluster, tmp_path, ending, requeues):
+    program = f"""if True:
+        import os, signal, distsim
+        os.mkdir("elsewhere"), os.chdir("elsewhere")
+        try:
+            distsim.run(distsim.Circuit(2).h(0), checkpoint="saved", progress=lambda _: {ending})
+        finally:
+            os.kill(os.getpid(), signal.SIGKILL)
+    """
+    job = cluster.submit(
+        stdin=cluster.run(*DISTSIM, "slurm", "-n1", "--", "python", "-c", program).stdout, cwd=tmp_path
+    )
+    wait_until(lambda: job["Restarts"] == "1" or job["JobState"] == "FAILED", "the program to end")
+    assert job["Restarts"] == str(int(requeues))
+    cluster.run("scancel", job.number, status=None)
 
 
 @pytest.mark.on_ranks

@@ -1,8 +1,11 @@
-"""Print a batch script for a command.
+"""Print a batch script for a command, or for a Python program of your own.
 
 Any options of sbatch go before --, and end up in the script. The planner sizes what they leave open: nodes, ranks
 and memory. --mem says how much memory a node may use (default: what SLURM offers a job, or else this machine has).
 The job checkpoints before its time limit, requeues itself and continues.
+
+A program must give distsim a checkpoint folder itself. To size its job, put --qubits N before --, with
+--precision single if it uses that; or else give --nodes or --ntasks, and --mem.
 """
 
 from __future__ import annotations
@@ -14,31 +17,43 @@ import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 
-from distsim.cli.command import Answer, Command, Plannable, parse
-from distsim.cli.options import given_options
+from distsim.cli.command import Answer
 from distsim.cli.output import counted
 from distsim.cli.slurm import script
-from distsim.cli.slurm.nodes import Node, find_node
-from distsim.cli.slurm.sbatch_options import Options, asks_for_gpus, exports_all, limit_seconds, read_options
-from distsim.cli.slurm.shape import Shape, Sizer, choose_shape, read_wishes
+from distsim.cli.slurm.nodes import Node, find_nodes
+from distsim.cli.slurm.sbatch_options import (
+    Options,
+    asks_for_gpus,
+    exports_all,
+    limit_seconds,
+    limit_text,
+    may_lift_limits,
+    read_options,
+    setting,
+)
+from distsim.cli.slurm.shape import Shape, choose_shape, read_wishes
+from distsim.cli.slurm.tasks import OWN_OPTIONS, Task, read_task
+from distsim.cluster.library import INTEL_PMI_VARIABLE
 from distsim.cluster.sizes import size_text
-from distsim.cluster.world import get_world
 from distsim.errors import InputError
-from distsim.jobs.forecast import memory_by_ranks
 
 EXAMPLES = """
 distsim slurm --time=2:00:00 -- shor 2045 > shor.sbatch
 distsim slurm --account=physics --partition=cpu --mem=240G -- run circuit.qasm --shots 10000 | sbatch
+distsim slurm --qubits=36 --mem=240G --time=12:00:00 -- python quench.py --steps 100 | sbatch
 """
 
 # A cautious rate for one node writing to a shared file system.
 _WRITTEN_PER_SECOND = 200 << 20
 # What finds distsim and its MPI library, for a job that inherits no environment.
-_CARRIED_VARIABLES = ("LD_LIBRARY_PATH", "MPI4PY_LIBMPI", "PYTHONPATH")
+_CARRIED_VARIABLES = ("LD_LIBRARY_PATH", "MPI4PY_LIBMPI", "PYTHONPATH", INTEL_PMI_VARIABLE)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "distsim slurm [sbatch options] -- COMMAND ..."
+    parser.usage = (
+        "distsim slurm [sbatch options] -- COMMAND ...\n"
+        "       distsim slurm [sbatch options] [--qubits N] [--precision P] -- python SCRIPT ..."
+    )
 
 
 def parse_arguments(parser: ArgumentParser, words: Sequence[str], args: Namespace) -> Namespace:
@@ -54,51 +69,57 @@ def parse_arguments(parser: ArgumentParser, words: Sequence[str], args: Namespac
 
 
 def execute(args: Namespace) -> Answer:
-    command, job = parse(args.words)
-    if not hasattr(job, "checkpoint"):
-        raise InputError(f"{job.command} simulates nothing, so it needs no batch script")
-    if any(word in ("-", "@-") or word.endswith("=@-") for word in args.words):
-        raise InputError("a batch job has no standard input to read; name a file in place of -")
-    given: Options = args.sbatch
-    node = find_node(given)
-    shape = choose_shape(_sizer(command, job), read_wishes(given, job.threads, job.device == "gpu"), node)
-    write_seconds = shape.ranks_per_node * (shape.state_bytes or 0) // _WRITTEN_PER_SECOND
-    directives = _directives(job, given, shape, write_seconds)
-    body = _body(job, args.words, write_seconds, requeue="--no-requeue" not in given)
-    text = script.script(
-        _comments(shape, node) + _cautions(given, write_seconds), directives, body, _setup(given, shape)
+    task = read_task(args.words, args.sbatch)
+    given: Options = {name: value for name, value in args.sbatch.items() if name not in OWN_OPTIONS}
+    kinds, notes = find_nodes(given, task.gpu)
+    wishes = read_wishes(given, task.threads, task.gpu)
+    shape, node = choose_shape(task.sizer(), wishes, _allowing_the_time(kinds, given))
+    # A state of unknown size may fill the node.
+    written = node.memory if shape.state_bytes is None else shape.ranks_per_node * shape.state_bytes
+    write_seconds = written // _WRITTEN_PER_SECOND
+    time = _time(given, node, write_seconds)
+    comments = [_sizing(shape, node), *notes, *_cautions(given, time, write_seconds)]
+    directives = _directives(task, given, shape, node, time, write_seconds)
+    body = task.body(write_seconds, requeue="--no-requeue" not in given)
+    text = script.script(comments, directives, body, _setup(given, shape))
+    return Answer(text.removesuffix("\n").split("\n"), notes=notes)
+
+
+def _allowing_the_time(kinds: list[Node], given: Options) -> list[Node]:
+    """SLURM may accept a job that asks for more than its partition's MaxTime, and then never start it."""
+    time = setting(given, "--time")
+    if not time or may_lift_limits(given):
+        return kinds
+    if allowing := [node for node in kinds if limit_seconds(time) <= node.most_seconds]:
+        return allowing
+    most = limit_text(int(max(node.most_seconds for node in kinds)))
+    raise InputError(
+        f"--time={time} is more than the partition's MaxTime of {most}.\n"
+        "Ask for no more than that: the job requeues itself until it is done."
     )
-    return Answer(text.removesuffix("\n").split("\n"))
 
 
-def _sizer(command: Command, job: Namespace) -> Sizer:
-    """Gives the bytes of state on each of so many ranks, if they can be known ahead."""
-    if isinstance(command, Plannable):
-        workload = command.workload(job)
-        return memory_by_ranks(workload.circuit, workload.gradient_at is not None, **given_options(job))
-    total = None
-    if job.command == "resume":
-        from distsim.checkpoint.reading import bytes_to_resume, folder_path
-
-        total = bytes_to_resume(get_world(), folder_path(get_world(), job.folder))
-    return lambda ranks: total and -(-total // ranks)
+def _time(given: Options, node: Node, write_seconds: int) -> str:
+    hours = 1 + 10 * (script.WARNING_SECONDS + write_seconds) // 3600
+    chosen = setting(given, "--time") or limit_text(int(min(3600 * hours, node.most_seconds)))
+    return given.get("--time", chosen) or ""
 
 
-def _directives(job: Namespace, given: Options, shape: Shape, write_seconds: int) -> script.Directives:
-    wanted_warning = script.WARNING_SECONDS + write_seconds
-    time = given.get("--time", f"{1 + 10 * wanted_warning // 3600}:00:00") or ""
+def _directives(
+    task: Task, given: Options, shape: Shape, node: Node, time: str, write_seconds: int
+) -> script.Directives:
     directives: dict[str, str | int | None] = {
-        "--job-name": f"distsim-{job.command}",
+        "--job-name": f"distsim-{task.name}",
         "--nodes": shape.nodes,
         "--ntasks": shape.ranks,
         "--ntasks-per-node": shape.ranks_per_node,
         "--cpus-per-task": shape.cpus_per_rank,
         "--time": time,
-        **script.requeueing(int(min(wanted_warning, limit_seconds(time) / 4))),
+        **script.requeueing(int(min(script.WARNING_SECONDS + write_seconds, limit_seconds(time) / 4))),
     }
-    if shape.state_bytes is not None and not any(name.startswith("--mem-per-") for name in given):
+    if shape.state_bytes is not None and node.takes_mem and not any(name.startswith("--mem-per-") for name in given):
         directives["--mem"] = f"{-(-shape.node_bytes >> 20)}M"
-    if job.device == "gpu" and not asks_for_gpus(given):
+    if task.gpu and not asks_for_gpus(given):
         directives["--gpus-per-node"] = shape.ranks_per_node
     if shape.is_even:
         # So that `sbatch --nodes=...` can still resize the job.
@@ -108,30 +129,19 @@ def _directives(job: Namespace, given: Options, shape: Shape, write_seconds: int
     return directives | given
 
 
-def _comments(shape: Shape, node: Node) -> list[str]:
+def _sizing(shape: Shape, node: Node) -> str:
     if shape.state_bytes is None:
-        return ["This command cannot be planned ahead: check that the nodes, the memory and --signal are enough."]
-    return [
+        return "This command cannot be planned ahead: check that the nodes, the memory and --signal are enough."
+    return (
         f"Planned for {counted(shape.ranks, 'rank')}, with {size_text(shape.state_bytes)} of "
         f"state per rank; a node has {size_text(node.memory)} ({node.source})."
-    ]
+    )
 
 
-def _cautions(given: Options, write_seconds: int) -> list[str]:
-    if "--signal" in given or write_seconds <= limit_seconds(given.get("--time") or "UNLIMITED") / 4:
+def _cautions(given: Options, time: str, write_seconds: int) -> list[str]:
+    if "--signal" in given or write_seconds <= limit_seconds(time) / 4:
         return []
     return [f"A checkpoint may take {write_seconds:,} s to write, and this --time leaves less for it: raise it."]
-
-
-def _body(job: Namespace, words: list[str], write_seconds: int, requeue: bool) -> str:
-    folder = job.folder if job.command == "resume" else job.checkpoint
-    added = [] if folder else ['--checkpoint "$checkpoint"']
-    if not job.checkpoint_every:
-        added.append(f"--checkpoint-every {max(script.CHECKPOINT_SECONDS, 10 * write_seconds)}")
-    command = " ".join(["distsim", job.command, *added, *map(shlex.quote, words[1:])])
-    place = shlex.quote(folder) if folder else script.DEFAULT_FOLDER
-    wait_limit = script.WAIT_LIMIT_SECONDS + 10 * write_seconds
-    return script.run_and_requeue(command, place, job.device == "gpu", requeue, wait_limit)
 
 
 def _setup(given: Options, shape: Shape) -> str:

@@ -15,8 +15,10 @@ Options = dict[str, str | None]
 _LONG_NAMES = {
     "-A": "--account",
     "-C": "--constraint",
+    "-F": "--nodefile",
     "-G": "--gpus",
     "-J": "--job-name",
+    "-M": "--clusters",
     "-N": "--nodes",
     "-c": "--cpus-per-task",
     "-n": "--ntasks",
@@ -24,6 +26,19 @@ _LONG_NAMES = {
     "-p": "--partition",
     "-t": "--time",
     "-w": "--nodelist",
+    "-x": "--exclude",
+    "--cluster": "--clusters",
+}
+# sbatch also takes these options from the environment.
+_VARIABLES = {
+    "--clusters": ("SBATCH_CLUSTERS", "SLURM_CLUSTERS"),
+    "--constraint": ("SBATCH_CONSTRAINT",),
+    "--export": ("SBATCH_EXPORT",),
+    "--hint": ("SBATCH_HINT", "SLURM_HINT"),
+    "--partition": ("SBATCH_PARTITION",),
+    "--qos": ("SBATCH_QOS",),
+    "--reservation": ("SBATCH_RESERVATION",),
+    "--time": ("SBATCH_TIMELIMIT",),
 }
 
 
@@ -33,13 +48,23 @@ def read_options(words: Sequence[str]) -> Options:
     name = None
     for word in words:
         if match := re.fullmatch(r"(--[A-Za-z][\w-]*)(?:=(.*))?|(-[A-Za-z])(.+)?", word, re.DOTALL):
-            name = match[1] or _LONG_NAMES.get(match[3], match[3])
+            name = _LONG_NAMES.get(match[1] or match[3], match[1] or match[3])
             options[name] = match[2] if match[1] else match[4]
         elif name is not None and options[name] is None:
             options[name] = word
         else:
             raise InputError(f"{word!r} is not an sbatch option; the command goes after --")
     return options
+
+
+def setting(options: Options, name: str) -> str | None:
+    """An option's value, or else the one that sbatch will find in the environment."""
+    return options.get(name) or next(filter(None, map(os.environ.get, _VARIABLES[name])), None)
+
+
+def may_lift_limits(options: Options) -> bool:
+    """A QOS or a reservation can let a job exceed its partition's limits on time and nodes."""
+    return bool(options.get("-q") or setting(options, "--qos") or setting(options, "--reservation"))
 
 
 def count(options: Options, name: str) -> int | None:
@@ -84,6 +109,11 @@ def limit_seconds(text: str) -> float:
     return 86400 * int(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False)) or math.inf
 
 
+def limit_text(seconds: int) -> str:
+    """As --time takes it."""
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
 def memory(options: Options, name: str) -> int | None:
     """The bytes in an option such as --mem, whose unit is MiB unless it names one. 0 asks for all, and gives None."""
     text = options.get(name, "0") or ""
@@ -92,12 +122,12 @@ def memory(options: Options, name: str) -> int | None:
 
 def threads_per_core(options: Options) -> int | None:
     """How many of a core's hardware threads the job may use, if not all."""
-    hint = options.get("--hint") or os.environ.get("SBATCH_HINT") or os.environ.get("SLURM_HINT") or ""
+    hint = setting(options, "--hint") or ""
     one_thread = {"nomultithread", "compute_bound", "memory_bound"} & set(hint.split(","))
     return count(options, "--threads-per-core") or (1 if one_thread else None)
 
 
 def exports_all(options: Options) -> bool:
     """Whether the job inherits the environment from which it is submitted."""
-    exported = options.get("--export") or os.environ.get("SBATCH_EXPORT") or "ALL"
+    exported = setting(options, "--export") or "ALL"
     return "ALL" in exported.upper().split(",")

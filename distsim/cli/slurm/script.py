@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Mapping, Sequence
 
+from distsim.cluster.batch_job import STOP_FILE_VARIABLE
 from distsim.errors import InputError, Stopped
 from distsim.formats.text import printable
 
@@ -28,21 +29,35 @@ export SLURM_EXPORT_ENV=ALL
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$(distsim doctor --srun-mpi)}
 """
 
-_RUN_AND_REQUEUE = """\
+_FOR_A_COMMAND = """\
 checkpoint={folder}
+"""
+
+_FOR_A_PROGRAM = f"""\
+# distsim makes this file when it stops the program with a checkpoint, wherever that is kept.
+export {STOP_FILE_VARIABLE}=$PWD/.distsim-stopped-$SLURM_JOB_ID
+export PYTHONUNBUFFERED=1
+# Starts the program with SIGUSR1 blocked, since it would kill one that has not yet imported distsim.
+block_signal='import os, signal, sys
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+os.execvp(sys.argv[1], sys.argv[1:])'
+"""
+
+_RUN_AND_REQUEUE = """\
 most_restarts={most_restarts}
 # A rank that has waited so many seconds for another ends the job: a node or a link has failed.
 export DISTSIM_WAIT_LIMIT=${{DISTSIM_WAIT_LIMIT:-{wait_limit}}}
 
 # Given the same folder again, the same command continues from its newest checkpoint.
-rm -f -- "$checkpoint/stopped"
+rm -f -- "{marker}"
 {srun} \\
     {command}
 status=$?
 
 # The status alone cannot tell a stop from a failure: the first rank to exit may get the others killed.
-if ((status == {stopped})) || [[ -e $checkpoint/stopped ]]; then
-    status={stopped}
+# SIGUSR1 itself kills only a rank that has just started, and so has nothing to lose.
+if ((status == {stopped} || status == 128 + $(kill -l USR1))) || [[ -e {marker} ]]; then
+    status={stopped}{tidy}
     # In an array, one task's $SLURM_JOB_ID also names all the others.
     job=${{SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}}${{SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}}
     if ((${{SLURM_RESTART_COUNT:-0}} < most_restarts)); then
@@ -55,8 +70,8 @@ if ((status == {stopped})) || [[ -e $checkpoint/stopped ]]; then
             scontrol requeue "$job" && exit "$status"
         done
     fi
-    printf 'Not requeued, after %d restarts. Continue with: distsim resume %q\\n' \\
-        "${{SLURM_RESTART_COUNT:-0}}" "$checkpoint" >&2
+    printf 'Not requeued, after %d restarts. {advice}\\n' \\
+        "${{SLURM_RESTART_COUNT:-0}}"{advice_words} >&2
 fi
 exit "$status"
 """
@@ -81,15 +96,35 @@ def run_and_requeue(
     wait_limit: int = WAIT_LIMIT_SECONDS,
 ) -> str:
     """`command` and `folder` are shell text, already quoted. The command finds the folder in $checkpoint."""
-    srun = f"{SRUN} {GPU_BINDING}" if gpu else SRUN
-    return _RUN_AND_REQUEUE.format(
-        folder=folder,
-        most_restarts=MOST_RESTARTS * requeue,
-        srun=srun,
+    return _FOR_A_COMMAND.format(folder=folder) + _RUN_AND_REQUEUE.format(
+        **_launching(gpu, requeue, wait_limit),
         command=command,
-        stopped=Stopped.STATUS,
-        wait_limit=wait_limit,
+        marker="$checkpoint/stopped",
+        tidy="",
+        advice="Continue with: distsim resume %q",
+        advice_words=' "$checkpoint"',
     )
+
+
+def run_program_and_requeue(words: Sequence[str], gpu: bool, requeue: bool, wait_limit: int) -> str:
+    """`words` start Python on a user's program, which names its own checkpoint folders."""
+    return _FOR_A_PROGRAM + _RUN_AND_REQUEUE.format(
+        **_launching(gpu, requeue, wait_limit),
+        command=f'{shlex.quote(words[0])} -I -S -c "$block_signal" {shlex.join(words)}',
+        marker=f"${STOP_FILE_VARIABLE}",
+        tidy=f'\n    rm -f -- "${STOP_FILE_VARIABLE}"',
+        advice="Submit this script again to continue.",
+        advice_words="",
+    )
+
+
+def _launching(gpu: bool, requeue: bool, wait_limit: int) -> dict[str, str | int]:
+    return {
+        "srun": f"{SRUN} {GPU_BINDING}" if gpu else SRUN,
+        "most_restarts": MOST_RESTARTS * requeue,
+        "stopped": Stopped.STATUS,
+        "wait_limit": wait_limit,
+    }
 
 
 def _directive(option: str, value: str | int | None) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from distsim.bits import power_of_two_within
@@ -87,10 +87,20 @@ def read_wishes(given: Options, threads: int | None, gpu: bool) -> Wishes:
     return Wishes(nodes, ranks, per_node, cpus, threads, per_cpu, per_gpu, gpu)
 
 
-def choose_shape(sizer: Sizer, wishes: Wishes, node: Node) -> Shape:
-    """The shape that meets the wishes on the fewest nodes, and then with the fewest ranks."""
-    if shape := _best(sizer, wishes, node):
-        return shape
+def choose_shape(sizer: Sizer, wishes: Wishes, kinds: Sequence[Node]) -> tuple[Shape, Node]:
+    """On the first kind of node that will do, the shape that meets the wishes with the fewest nodes, and then ranks."""
+    for node in kinds:
+        if shape := _best(sizer, wishes, node):
+            return shape, node
+    raise _refusal(sizer, wishes, max(kinds, key=lambda node: node.most * node.memory))
+
+
+def _refusal(sizer: Sizer, wishes: Wishes, node: Node) -> InputError:
+    if shape := _best(sizer, wishes, replace(node, most=MOST_NODES)):
+        return InputError(
+            f"this job needs {counted(shape.nodes, 'node')} of {size_text(node.memory)} ({node.source}), and may have "
+            f"{node.most:,} in its partition.\nChoose another --partition, or make the job smaller."
+        )
     first = next(_shapes(sizer, wishes, node))
     on_any_nodes = replace(wishes, nodes=None, ranks=None) if wishes.ranks_per_node else replace(wishes, nodes=None)
     if other := _best(sizer, on_any_nodes, node):
@@ -99,7 +109,7 @@ def choose_shape(sizer: Sizer, wishes: Wishes, node: Node) -> Shape:
         remedy = f"Ask for {counted(other.ranks, 'rank')} on {counted(other.nodes, 'node')}"
     else:
         remedy = "Use fewer qubits or ranks"
-    raise InputError(f"{_obstacle(first, wishes, node)}.\n{remedy}, or give a node's real memory with --mem.")
+    return InputError(f"{_obstacle(first, wishes, node)}.\n{remedy}, or give a node's real memory with --mem.")
 
 
 def _best(sizer: Sizer, wishes: Wishes, node: Node) -> Shape | None:
@@ -108,7 +118,7 @@ def _best(sizer: Sizer, wishes: Wishes, node: Node) -> Shape | None:
         # Past this, ranks only multiply on as many nodes.
         if fitting and shape.ranks > _USUAL_RANKS_PER_NODE * fitting[0].nodes:
             break
-        if shape.nodes <= MOST_NODES and _obstacle(shape, wishes, node) is None:
+        if shape.nodes <= node.most and _obstacle(shape, wishes, node) is None:
             fitting.append(shape)
 
     def is_lopsided(shape: Shape) -> bool:
@@ -119,25 +129,25 @@ def _best(sizer: Sizer, wishes: Wishes, node: Node) -> Shape | None:
 
 def _shapes(sizer: Sizer, wishes: Wishes, node: Node) -> Iterator[Shape]:
     """Every shape that the wishes allow, by growing number of ranks, whether or not it fits."""
-    least = wishes.nodes or wishes.ranks_per_node or 1
+    least = wishes.nodes or node.least * (wishes.ranks_per_node or 1)
     most = (wishes.nodes or MOST_NODES) * (wishes.ranks_per_node or _MOST_RANKS_PER_NODE)
     powers = [1 << power for power in range(most.bit_length()) if 1 << power >= least]
     for ranks in [wishes.ranks] if wishes.ranks else powers:
         state = sizer(ranks)
-        for nodes in [wishes.nodes] if wishes.nodes else _node_counts(ranks, wishes):
+        for nodes in [wishes.nodes] if wishes.nodes else _node_counts(ranks, wishes, node.least):
             shape = Shape(ranks, nodes, _share(ranks, nodes), 1, state)
             # SLURM sets CPUs aside for as many ranks as --ntasks-per-node allows.
             shape = replace(shape, ranks_per_node=min(ranks, wishes.ranks_per_node or shape.ranks_per_node))
             yield replace(shape, cpus_per_rank=wishes.cpus_per_rank or _cpus_per_rank(shape, wishes, node))
 
 
-def _node_counts(ranks: int, wishes: Wishes) -> list[int]:
+def _node_counts(ranks: int, wishes: Wishes, least: int) -> list[int]:
     if wishes.ranks_per_node:
         return [_share(ranks, wishes.ranks_per_node)]
     most = min(ranks, 2 * _MOST_RANKS_PER_NODE if wishes.ranks else _USUAL_RANKS_PER_NODE)
     # How many GPUs a node has is not known, but it is seldom 5 or 7.
     per_node = [each for each in range(1, most + 1) if not (wishes.gpu and each & (each - 1))]
-    return sorted({_share(ranks, each) for each in per_node}, reverse=True)
+    return sorted({max(_share(ranks, each), min(least, ranks)) for each in per_node}, reverse=True)
 
 
 def _cpus_per_rank(shape: Shape, wishes: Wishes, node: Node) -> int:
