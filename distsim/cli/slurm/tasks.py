@@ -124,7 +124,8 @@ def _state_bytes(given: Options) -> int | None:
 
 
 def _in_equal_shares(total: int | None) -> Sizer:
-    return lambda ranks: total and -(-total // ranks)
+    """A state is split over a power of two of the ranks."""
+    return lambda ranks: total and -(-total >> (ranks.bit_length() - 1))
 
 
 def _wait_limit(write_seconds: int) -> int:
