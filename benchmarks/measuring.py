@@ -31,7 +31,7 @@ Row = dict[str, Any]
 TOLERANCES = {"double": 1e-8, "single": 2e-3}
 _PACKAGES = (
     "distsim numpy mpi4py mpich qiskit qiskit-aer qsimcirq qulacs pennylane-lightning pennylane-lightning-kokkos"
-    " qevedo-simulator qblaze"
+    " qevedo-simulator qblaze ffsim pyscf"
 )
 
 
@@ -55,6 +55,10 @@ def repeat(run: Callable[[], float], repeats: int, budget: float, done: Sequence
     runs = list(done) or [run()]
     while len(runs) < repeats and sum(runs) + min(runs) <= budget:
         runs.append(run())
+    return timing_of(runs)
+
+
+def timing_of(runs: list[float]) -> Timing:
     return Timing(least=min(runs), median=median(runs), most=max(runs), runs=runs)
 
 
