@@ -105,6 +105,10 @@ def run(
             shots = 0 if reads_amplitudes or observables else DEFAULT_SHOTS
         else:
             shots = whole_number("shots", shots, 1)
+        # What the circuit's file asks for comes on top of the shots. A density matrix has no amplitudes.
+        observables = observables or list(circuit.requested.observables)
+        if circuit.requested.amplitudes and not reads_amplitudes and options.get("method") != "density":
+            indices, reads_amplitudes = checked_basis_indices(circuit.requested.amplitudes, circuit.num_qubits), True
     if world.size > 1:
         asked = indices.tolist(), list(map(observable_fingerprint, observables)), save_state is None, gradient
         world.require_same("what to report", asked)

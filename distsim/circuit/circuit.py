@@ -31,6 +31,7 @@ from distsim.circuit.operations import (
     Unitary,
 )
 from distsim.circuit.parameters import Angle, Parameter
+from distsim.circuit.requested import Requested
 from distsim.circuit.transforms import count_gates, inverted, moved, with_controls
 from distsim.errors import InputError, whole_number
 from distsim.operators.observable import ObservableLike, checked_observable
@@ -56,6 +57,7 @@ class Circuit(GateMethods):
         self.operations: list[Operation] = []
         # Names that head `parameters` whether or not they are used, as a file or Qiskit listed them.
         self.declared_parameters: tuple[str, ...] = ()
+        self.requested = Requested()
         if whole_number("the number of classical bits", num_clbits):
             self.add_register("c", num_clbits)
 
@@ -83,6 +85,7 @@ class Circuit(GateMethods):
         given = values_by_name(values, [parameter.name for parameter in self.parameters])
         circuit = self.with_operations(bound(self.operations, given))
         circuit.declared_parameters = tuple(name for name in self.declared_parameters if name not in given)
+        circuit.requested = self.requested
         return circuit
 
     def add_register(self, name: str, size: int) -> tuple[int, ...]:

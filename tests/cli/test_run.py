@@ -113,3 +113,12 @@ def test_a_gradient_is_given_and_planned(tmp_path):
     assert found["gradients"] == [pytest.approx({"a": -2 * sin(1), "b": -0.5 * sin(1)})]
     planned = distsim_json("plan", "--ranks", 2, "run", *asked)
     assert planned["stats"]["sweeps"] == found["stats"]["sweeps"] and planned["bytes_per_rank"] == 2 * 16 * 8
+
+
+def test_a_braket_file_gets_the_results_that_it_asks_for(cli, tmp_path):
+    pragmas = "#pragma braket result expectation x(q[0])\n#pragma braket result variance 2 * z(q[0])\n"
+    (tmp_path / "braket.qasm").write_text(f"OPENQASM 3.0; input float t; qubit[1] q; ry(t) q[0];\n{pragmas}")
+    found = cli.json("run", "braket.qasm", "--set", "t=pi/6")
+    assert found["expectations"][0] == pytest.approx(0.5) and found["variances"] == pytest.approx([1])
+    assert sum(found["counts"].values()) == 1024
+    assert cli.json("run", "braket.qasm", "--set", "t=0", "--expect", "Z0")["expectations"] == pytest.approx([1])

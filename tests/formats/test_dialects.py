@@ -66,6 +66,43 @@ def test_brakets_samples_are_in_the_basis_of_their_observable(braket, read):
         assert outcome(from_braket(read, circuit.probability([4]))) == "1010"
 
 
+@pytest.mark.filterwarnings("ignore:the pragma")
+@pytest.mark.parametrize("sampled", [False, True])
+def test_brakets_expectations_variances_and_amplitudes(braket, read, sampled):
+    from braket.devices import LocalSimulator
+
+    of = braket.Observable
+    matrix = np.arange(16).reshape(4, 4) ** 2 * (0.1 + 0.03j)
+    hermitian = of.Hermitian(matrix + matrix.conj().T)
+    circuit = braket.Circuit().rx(0, 0.4).ry(1, 1.1).cnot(1, 2).rx(2, 0.7).cnot(0, 1).ry(0, 0.5)
+    circuit.expectation(of.X() @ of.H(), [1, 0]).expectation(of.Z()).expectation(hermitian @ of.Y(), [2, 0, 1])
+    circuit.variance(hermitian, [0, 2]).amplitude(["100", "011"])
+    *means, variance, amplitudes = LocalSimulator().run(circuit).result().values
+    text = circuit.to_ir("OPENQASM").source + "\n#pragma braket result sample y(q[0]) @ h(q[2])" * sampled
+    result = distsim.run(read(text))
+    *found, mean, mean_square = result.expectations
+    assert found == pytest.approx(np.hstack(means)) and mean_square - mean**2 == pytest.approx(variance)
+    assert sum(result.counts.values()) == 1024
+    assert sampled or result.amplitudes == pytest.approx({1: amplitudes["100"], 6: amplitudes["011"]})
+
+
+@pytest.mark.parametrize(
+    ("pragma", "note"),
+    [
+        ("result sample hermitian([[1, 0], [0, 2]]) q[0]", "can be sampled"),
+        ("result sample x(q[0]) @ y(q[0])", "two bases"),
+        ("result expectation x(q[7])", "out of range"),
+        ("result variance hermitian([[1, 1], [0, 2]]) q[0]", "not a Hermitian"),
+        ("result adjoint_gradient expectation(z(q[0])) all", "--gradient"),
+        ("novel", "not known"),
+    ],
+)
+def test_a_result_that_cannot_be_given_leaves_a_note(read, pragma, note):
+    with pytest.warns(UserWarning, match=note):
+        circuit = read(f"OPENQASM 3.0; qubit[2] q; x q[0];\n#pragma braket {pragma}\n")
+    assert distsim.run(circuit, 5).counts == {"01": 5}
+
+
 def test_brakets_noise(braket, read):
     circuit = braket.Circuit().bit_flip(0, 0.1).phase_flip(1, 0.2)
     circuit.pauli_channel(0, 0.1, 0.05, 0.2).depolarizing(1, 0.1).two_qubit_depolarizing(0, 1, 0.1)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, get_args
 
@@ -83,7 +84,8 @@ def execute(args: Namespace) -> Answer:
             "expect": _observables(args, circuit),
             "save_state": args.save_state,
         }
-        return answer(run(circuit, args.shots, values=point, gradient=args.gradient, **asked, **options))
+        result = run(circuit, args.shots, values=point, gradient=args.gradient, **asked, **options)
+        return answer(result, () if args.expect else circuit.requested.variances)
 
 
 def workload(args: Namespace) -> Workload:
@@ -94,10 +96,13 @@ def workload(args: Namespace) -> Workload:
     if (args.amplitudes or args.save_state) and METHODS[args.method or "statevector"].mixed:
         raise no_amplitudes()
     shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
-    return Workload(circuit, shots, expect=_observables(args, circuit), gradient_at=point)
+    return Workload(
+        circuit, shots, expect=_observables(args, circuit) or list(circuit.requested.observables), gradient_at=point
+    )
 
 
-def answer(result: Result) -> Answer:
+def answer(result: Result, variances: Sequence[int] = ()) -> Answer:
+    """Each of `variances` is the index of an expectation that is followed by that of its square."""
     lines: list[str] = []
     data: dict[str, Any] = {}
     if result.counts is not None:
@@ -113,6 +118,10 @@ def answer(result: Result) -> Answer:
     if result.expectations is not None:
         data["expectations"] = result.expectations
         lines += _expectation_lines(result.expectations, result.standard_errors)
+        for index in variances:
+            mean, mean_square = result.expectations[index : index + 2]
+            data.setdefault("variances", []).append(mean_square - mean**2)
+            lines.append(f"variance of observable {index + 1}  {data['variances'][-1]:z.10g}")
     if result.gradients is not None:
         data["gradients"] = result.gradients
         lines += _gradient_lines(result.gradients)

@@ -1,13 +1,11 @@
-"""Amazon Braket's pragmas: matrices, noise, and requests for results.
+"""Amazon Braket's pragmas: matrices and noise. Requests for results go to `braket_results`.
 
 In Braket's matrices the first qubit is the most significant, so each list of targets is reversed here.
 """
 
 from __future__ import annotations
 
-import json
 import re
-import warnings
 from collections.abc import Callable
 from math import sqrt
 from typing import Any
@@ -15,23 +13,14 @@ from typing import Any
 import numpy as np
 
 from distsim.circuit.checks import checked_kraus, checked_unitary
-from distsim.circuit.gates import GATES, Matrix
-from distsim.circuit.operations import Block, Gate, Kraus, Qubits, Unitary
+from distsim.circuit.gates import GATES
+from distsim.circuit.operations import Block, Kraus, Qubits, Unitary
 from distsim.errors import InputError
+from distsim.formats.dialects.braket_results import BraketResults, numbers_in
 
 _PRAGMA = re.compile(r"braket\s++(?:(noise|result)\s++)?+(\w++)\s*+(.*)")
 _ARGUMENTS_AND_TARGETS = re.compile(r"\((.*)\)([^()]*+)")
-_FACTOR = re.compile(r"\s*+([ixyzh])\s*+(?:\(([^()]*+)\)|all)\s*+")
 _PAULIS = {"I": np.eye(2), **{name.upper(): GATES[name].matrix(()) for name in "xyz"}}
-# The gates that take each observable's eigenvectors to the basis states.
-_TO_Z_BASIS: dict[str, tuple[tuple[str, tuple[float, ...]], ...]] = {
-    "x": (("h", ()),),
-    "y": (("sdg", ()), ("h", ())),
-    "z": (),
-    "h": (("ry", (-np.pi / 4,)),),
-}
-# Results that are read off the final state, and how to ask for each here.
-_OF_THE_STATE = {"state_vector": "--save-state", "amplitude": "--amplitudes", "density_matrix": "State.density_matrix"}
 
 
 def _pauli_channel(**probabilities: float) -> list[Any]:
@@ -67,22 +56,23 @@ class BraketPragmas:
 
     def __init__(self, qubits_of: Callable[[str], Qubits]) -> None:
         self._qubits_of = qubits_of
-        # The qubits that results ask to have measured at the end, and the basis of each.
-        self.bases: dict[int, str] = {}
+        self.results = BraketResults(qubits_of)
 
-    def read(self, command: str) -> Block:
-        """The operations of a pragma, at its place in the program."""
+    def read(self, command: str) -> Block | None:
+        """The operations of a pragma, at its place in the program. None for one that is not known."""
         parts = _PRAGMA.fullmatch(command.strip())
         group, name, rest = parts.groups() if parts else (None, None, "")
         if group == "result":
-            self._result(name or "", rest)
+            self.results.read(name or "", rest)
             return ()
         if (group, name) == (None, "verbatim"):
             return ()
+        if not re.match(r"\s*braket\s+(?:unitary|noise)\b", command):
+            return None
         found = _ARGUMENTS_AND_TARGETS.fullmatch(rest)
         if found and (group, name) == (None, "unitary"):
             targets = self._qubits_of(found[2])[::-1]
-            return (Unitary(checked_unitary(_numbers(found[1])[0], len(targets)), targets),)
+            return (Unitary(checked_unitary(numbers_in(found[1])[0], len(targets)), targets),)
         if found and group == "noise" and (name == "kraus" or name in _CHANNELS):
             targets = self._qubits_of(found[2])[::-1]
             return (Kraus(checked_kraus(_operators(name, found[1]), len(targets), f"the noise {name}"), targets),)
@@ -90,42 +80,9 @@ class BraketPragmas:
             f"the pragma '{command.strip()[:60]}' is not supported, and leaving it out may change the result"
         )
 
-    def basis_changes(self) -> Block:
-        """The gates that come before the measurements of `bases`."""
-        return tuple(
-            Gate(name, (qubit,), angles) for qubit, basis in self.bases.items() for name, angles in _TO_Z_BASIS[basis]
-        )
-
-    def _result(self, name: str, rest: str) -> None:
-        pragma = f"the pragma 'braket result {name}'"
-        factors = [_FACTOR.fullmatch(factor) for factor in rest.split("@")]
-        if name in _OF_THE_STATE:
-            warnings.warn(f"{pragma} does not choose what is reported: use {_OF_THE_STATE[name]}", stacklevel=1)
-        elif name == "probability":
-            self._measure(rest or "all", "z")
-        elif name == "sample" and all(factors):
-            for factor in filter(None, factors):
-                self._measure(factor[2] or "all", factor[1])
-            if self.basis_changes():
-                warnings.warn(
-                    f"{pragma} adds a change of basis to the circuit: a 0 in the counts is the eigenvalue +1, and "
-                    "amplitudes and expectations are those after the change",
-                    stacklevel=1,
-                )
-        else:
-            raise InputError(
-                f"{pragma} is not supported{' for this observable' * (name == 'sample')}. Remove it, and ask for the "
-                'mean of an observable with --expect, as in --expect "X0 Z1"'
-            )
-
-    def _measure(self, operands: str, basis: str) -> None:
-        for qubit in self._qubits_of(operands):
-            if basis != "i" and self.bases.setdefault(qubit, basis) != basis:
-                raise InputError(f"the results ask for qubit {qubit} in two bases, {self.bases[qubit]} and {basis}")
-
 
 def _operators(name: str, arguments: str) -> Any:
-    numbers = _numbers(arguments)
+    numbers = numbers_in(arguments)
     if name == "kraus":
         return numbers
     if numbers.ndim != 1 or not all(not value.imag and 0 <= value.real <= 1 for value in numbers):
@@ -134,15 +91,3 @@ def _operators(name: str, arguments: str) -> Any:
         return [operator for operator in _CHANNELS[name](*numbers.real.tolist()) if operator.any()]
     except TypeError:
         raise InputError(f"the noise {name} does not take {len(numbers)} number(s)") from None
-
-
-def _numbers(arguments: str) -> Matrix:
-    """Numbers like `0.5 - 1im`, or matrices of them, between commas."""
-    plain = "".join(arguments.split()).replace("im", "j").replace("+-", "-").replace("--", "+")
-    try:
-        words = np.array(json.loads("[" + re.sub(r"[^][,]++", r'"\g<0>"', plain) + "]"), ndmin=1)
-        if words.size:
-            return words.astype(np.complex128)
-    except (ValueError, RecursionError):
-        pass
-    raise InputError(f"cannot read the numbers of this pragma: {arguments[:60]!r}")

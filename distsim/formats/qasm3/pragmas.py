@@ -1,4 +1,4 @@
-"""Pragmas and annotations. Braket's are carried out or refused; of any other, the user is told that it is not."""
+"""Pragmas and annotations. Braket's are carried out; of any other, the user is told that it is not."""
 
 from __future__ import annotations
 
@@ -28,11 +28,13 @@ class Pragmas(Loops):
         self._passed_over: set[str] = set()
 
     def pragma(self, node: ast.Pragma) -> None:
-        vendor = (node.command.split() or [""])[0]
-        if vendor == "braket":
-            self.emit(*self._braket.read(node.command))
+        words = node.command.split() or [""]
+        if words[0] != "braket":
+            self.pass_over(f"the pragma '{words[0]}'")
+        elif (operations := self._braket.read(node.command)) is None:
+            self.pass_over(f"the pragma '{' '.join(words[:2])}'")
         else:
-            self.pass_over(f"the pragma '{vendor}'")
+            self.emit(*operations)
 
     def pass_over(self, what: str) -> None:
         """The specification asks a reader to go on past what it does not know."""
@@ -41,11 +43,12 @@ class Pragmas(Loops):
             warnings.warn(f"{printable(what[:80])} is not known here, and has no effect", stacklevel=1)
 
     def finish(self) -> Circuit:
-        circuit = super().finish()
-        if qubits := sorted(self._braket.bases):
+        circuit, results = super().finish(), self._braket.results
+        circuit.requested = results.requested(circuit.num_qubits)
+        if qubits := sorted(results.bases):
             clbits = spare_bits(circuit, len(qubits))
             circuit.registers[unused_name("result", circuit.registers)] = clbits
-            circuit.operations += [*self._braket.basis_changes(), *map(Measure, qubits, clbits)]
+            circuit.operations += [*results.basis_changes(), *map(Measure, qubits, clbits)]
         return circuit
 
     def _qubits_named(self, operands: str) -> Qubits:
