@@ -6,7 +6,7 @@ from distsim.cli.slurm import script as batch
 
 SITE = [
     "Submit it with distsim on the PATH, and with your site's --account and --partition.",
-    "Options given to sbatch override those below. The number of ranks must be a power of two.",
+    "Options given to sbatch override those below. A split state uses a power of two of the ranks.",
 ]
 REQUEUES = [
     "Before its time limit the job checkpoints and requeues itself; then it continues.",

@@ -5,7 +5,7 @@
 # --signal says how many seconds before: enough to write a checkpoint, and well under --time.
 #
 # Submit it with distsim on the PATH, and with your site's --account and --partition.
-# Options given to sbatch override those below. The number of ranks must be a power of two.
+# Options given to sbatch override those below. A split state uses a power of two of the ranks.
 #SBATCH --job-name=distsim-gpu
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=4

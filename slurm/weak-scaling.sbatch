@@ -3,7 +3,7 @@
 # From the top of the checkout: sbatch slurm/weak-scaling.sbatch [WORKLOAD [QUBITS]]
 #
 # Submit it with distsim on the PATH, and with your site's --account and --partition.
-# Options given to sbatch override those below. The number of ranks must be a power of two.
+# Options given to sbatch override those below. A split state uses a power of two of the ranks.
 #SBATCH --job-name=distsim-weak
 #SBATCH --nodes=8
 #SBATCH --ntasks-per-node=2

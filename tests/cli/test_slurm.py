@@ -98,6 +98,12 @@ def test_a_program_is_sized_as_a_circuit_of_its_qubits_is(directives, qasm, prec
     assert program == command | {"--job-name": "distsim-python"}
 
 
+def test_spare_ranks_take_no_share_of_a_programs_state(cli):
+    assert (
+        "with 8 GiB of state per rank" in cli("slurm", "--mem=200G", "-n3", "--qubits=30", "--", "python", "a").stdout
+    )
+
+
 def test_a_program_of_unknown_size_gets_time_to_write_all_its_memory(directives):
     found = directives("-N 4 --mem=200G", "/opt/env/bin/python3.12", "-m", "quench")
     assert (found["--nodes"], found["--ntasks-per-node"], found["--signal"]) == ("4", "1", "USR1@1144")

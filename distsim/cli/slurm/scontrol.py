@@ -5,6 +5,10 @@ from __future__ import annotations
 import re
 import subprocess
 from dataclasses import dataclass
+from pathlib import Path
+
+from distsim.errors import InputError
+from distsim.formats.text import read_text
 
 Record = dict[str, str]
 
@@ -38,10 +42,10 @@ def host_names(hosts: str | None) -> set[str]:
     """Those in a list such as `node[01-04],big`, or in the file that it names."""
     if hosts and "/" in hosts:
         try:
-            with open(hosts, errors="replace") as lines:
-                hosts = ",".join(word for line in lines for word in line.partition("#")[0].split())
-        except OSError as error:
-            raise NoAnswer(f"cannot read {hosts}: {error.strerror}") from None
+            lines = read_text(Path(hosts)).splitlines()
+        except InputError as error:
+            raise NoAnswer(str(error)) from None
+        hosts = ",".join(word for line in lines for word in line.partition("#")[0].split())
     return set(_scontrol("show", "hostnames", hosts).split()) if hosts else set()
 
 

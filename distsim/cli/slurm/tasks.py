@@ -7,6 +7,7 @@ import re
 import shlex
 from typing import Protocol
 
+from distsim.bits import power_of_two_within
 from distsim.cli.command import Plannable, parse
 from distsim.cli.options import given_options
 from distsim.cli.slurm import script
@@ -125,7 +126,7 @@ def _state_bytes(given: Options) -> int | None:
 
 def _in_equal_shares(total: int | None) -> Sizer:
     """A state is split over a power of two of the ranks."""
-    return lambda ranks: total and -(-total >> (ranks.bit_length() - 1))
+    return lambda ranks: total and -(-total // power_of_two_within(ranks))
 
 
 def _wait_limit(write_seconds: int) -> int:
