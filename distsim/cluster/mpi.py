@@ -287,7 +287,7 @@ def _await(request: MPI.Request, seconds: float = inf) -> bool:
         if waited > seconds:
             return False
         if waited > _SECONDS_AWAKE:
-            time.sleep(min(waited / 10, 0.001))
+            time.sleep(min(waited / 50, 0.01))
     return True
 
 

@@ -44,14 +44,16 @@ class Allocator:
 
     def _checked_profile(self, layout: Layout, buffers: int) -> HardwareProfile:
         world, device = self._resources.world, self._resources.device
+        is_spare = world.rank >= layout.ranks
 
-        def without_other_spare_ranks(value: T) -> list[T]:
-            on_node = world.node_allgather((world.rank, value))
-            return [each for rank, each in on_node if rank < layout.ranks or rank == world.rank]
+        def among_sharers(value: T) -> list[T]:
+            """A spare rank shares the device with nobody."""
+            on_node = world.node_allgather((is_spare, value))
+            return [value] if is_spare else [each for spare, each in on_node if not spare]
 
-        device.share(without_other_spare_ranks)
+        device.share(among_sharers)
         with world.together():
-            own = [device.profile(layout.capacity, buffers)] if world.rank < layout.ranks else []
+            own = [] if is_spare else [device.profile(layout.capacity, buffers)]
         profile = _least([each for profiles in world.allgather(own) for each in profiles])
         on_host = device.host_amplitudes(layout.capacity, profile) * amplitude_type(profile.single).itemsize
         precision, threads = self._resources.precision, self._resources.threads

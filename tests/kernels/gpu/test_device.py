@@ -65,7 +65,7 @@ def test_kernels_that_cannot_be_compiled_name_the_extras(shim):
 def test_a_fault_on_one_rank_is_raised_on_all(fault, message, shim, world):
     shim(**fault if world.rank else {})
     with pytest.raises(InputError, match=message):
-        distsim.run(BELL, device="gpu")
+        distsim.run(all_active(5), device="gpu")
 
 
 @pytest.mark.mpi(ranks=(2,))
@@ -73,7 +73,15 @@ def test_memory_that_goes_after_it_was_counted(shim, world):
     shim(memory=16 if world.rank else 2**32)
     sys.modules["cupy"].cuda.runtime.memGetInfo = lambda: (2**32, 2**32)
     with pytest.raises(InputError, match=r"(?s)could not allocate.*--device-memory"):
-        distsim.run(BELL, device="gpu")
+        distsim.run(all_active(5), device="gpu")
+
+
+@pytest.mark.mpi(ranks=(3,))
+def test_a_spare_rank_takes_no_share_of_a_gpu(shim, world, launched):
+    # A rank reserves 2^28 bytes, so three would leave nothing for amplitudes.
+    shim(memory=3 * 2**28)
+    assert_state_matches(*case(7, 25, 2), device="gpu")
+    assert bool(launched) == (world.rank < 2)
 
 
 def test_too_little_device_memory(shim):

@@ -47,6 +47,13 @@ def test_a_gpu_that_cannot_run_is_reported_with_all_else(fault, message, shim, w
     assert not answer.found and answer.data["gpu_exchange"] is None
 
 
+@pytest.mark.mpi(ranks=(3,))
+def test_three_ranks_check_their_gpus(shim):
+    shim(gpus=3)
+    answer, _ = examine()
+    assert answer.found and answer.data["gpu_exchange"] == "host"
+
+
 @pytest.mark.parametrize("skipped", KERNELS)
 def test_a_wrong_result_is_noticed(skipped, shim, monkeypatch):
     shim()
