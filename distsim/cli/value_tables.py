@@ -47,7 +47,7 @@ def assignments_in_table(file: str, text: str, names: Sequence[str]) -> list[Ass
                 is_header = set(header) == known and list(map(len, rows.values())) == [len(header)]
                 found = _by_columns(file, header, rows, known) if is_header else []
             if found:
-                return found
+                return _with_decimal_points(found)
         if any(cell in known for cell in re.split(r'[\s=:,;|"]+', line.partition("#")[0])):
             # What is passed over as a title must not be a value.
             break
@@ -89,7 +89,7 @@ def _by_columns(file: str, header: list[str], rows: dict[int, list[str]], known:
         )
     _require_width(file, line, row, header)
     pairs = zip(header, row, strict=False)
-    return [(f"{file}, line {line}", name, _with_point(cell)) for name, cell in pairs if name in known]
+    return [(f"{file}, line {line}", name, cell) for name, cell in pairs if name in known]
 
 
 def _by_rows(file: str, header: list[str], rows: dict[int, list[str]], known: set[str]) -> list[Assignment]:
@@ -107,9 +107,7 @@ def _by_rows(file: str, header: list[str], rows: dict[int, list[str]], known: se
         raise InputError(f"{file} has several columns of numbers ({listed}); name the right one, and no other, 'value'")
     for line, row in rows.items() if columns else ():
         _require_width(file, line, row, header)
-    return [
-        (f"{file}, line {line}", row[name_at], _with_point(row[at])) for at in columns for line, row in rows.items()
-    ]
+    return [(f"{file}, line {line}", row[name_at], row[at]) for at in columns for line, row in rows.items()]
 
 
 def _require_width(file: str, line: int, row: list[str], header: list[str]) -> None:
@@ -119,6 +117,12 @@ def _require_width(file: str, line: int, row: list[str], header: list[str]) -> N
 
 
 def _with_point(cell: str) -> str:
-    """A comma inside a cell is a decimal mark, unless it could also set off thousands."""
-    plain = with_plain_signs(cell)
-    return plain if re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", plain) else plain.replace(",", ".")
+    return with_plain_signs(cell).replace(",", ".")
+
+
+def _with_decimal_points(assignments: list[Assignment]) -> list[Assignment]:
+    """A comma inside a cell is a decimal mark, unless every one of them could also set off thousands."""
+    cells = [with_plain_signs(cell) for _, _, cell in assignments]
+    if any("," in cell and not re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", cell) for cell in cells):
+        cells = list(map(_with_point, cells))
+    return [(place, name, cell) for (place, name, _), cell in zip(assignments, cells, strict=True)]

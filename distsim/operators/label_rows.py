@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 from distsim.errors import InputError
 from distsim.operators.coefficients import NUMBER, REAL, number_value
@@ -20,10 +21,13 @@ _SIZE = (
 )
 # What pandas and R write before each row.
 _ROW_NUMBER = r"(?:(?P<index>[0-9]++)(?P<index_gap>\s*+[,;|]\s*+|\s++))?"
-_LABEL_FIRST = re.compile(rf"{_ROW_NUMBER}{_LABEL}(?P<gap>{_GAP}){_SIZE}")
+# A column of imaginary parts may follow, if they are 0.
+_LABEL_FIRST = re.compile(rf"{_ROW_NUMBER}{_LABEL}(?P<gap>{_GAP}){_SIZE}(?:(?P=gap)\s*+-?0\.0*+)?")
 # A row's number is set off as its label is, so "0,5;ZZ" has a decimal comma.
 _SIZE_FIRST = re.compile(rf"{_ROW_NUMBER}{_SIZE}(?P<gap>(?(index)(?P=index_gap)\s*+|{_GAP}?)){_LABEL}")
 _ANY_LABEL = re.compile(r"(?<![A-Za-z_])[IXYZ]++(?![\w(])")
+_NUMBER_AT_AN_END = re.compile(rf"^[-+\s]*+{NUMBER}|(?<![\w.]){NUMBER}$")
+_THOUSANDS = re.compile("[1-9][0-9]{0,2},[0-9]{3}")
 # In a sum on one line, a sign after a label begins the next term.
 _NEXT_TERM = re.compile(rf"(?<=[IXYZ])(?=\s*+[-+][-+\s]*+{NUMBER}[\s*]*+[IXYZ])")
 
@@ -43,7 +47,8 @@ def terms_of_label_rows(text: str) -> list[ComplexTerm]:
         raise InputError("cannot read the observable: no line has a Pauli label and a coefficient, like 'IIZZ 0.5'")
     found = [(line, _matched(line, row)) for line, row in rows]
     _require_one_layout(found)
-    return [(_coefficient(line, match), *label_masks(match["label"])) for line, match in found]
+    has_decimal_commas = any(match["comma"] and not _THOUSANDS.fullmatch(match["comma"]) for _, match in found)
+    return [(_coefficient(line, match, has_decimal_commas), *label_masks(match["label"])) for line, match in found]
 
 
 def _rows(text: str) -> Iterator[_Row]:
@@ -60,14 +65,14 @@ def _take_turns(rows: list[_Row]) -> bool:
 
 
 def _headings(rows: list[_Row]) -> set[str]:
-    """The titles and the header above the first term. A term with a slip in it must not pass for one."""
-    headings = set()
-    for _, row in rows:
-        is_term = re.fullmatch(rf"{_ROW_NUMBER}(?:[^\W\d]\w*{_GAP}{_SIZE})", row) or re.match(r"[-+(.0-9]", row)
-        if is_term or (has_labels(row) and re.search("[0-9]", row)) or not re.search(r"[a-hk-wA-HK-W]", row):
-            break
-        headings.add(row)
-    return headings
+    """The titles and the header above the first label.
+
+    A term with a slip in its label must not pass for one, so the last of them has no number at either end.
+    """
+    above = list(takewhile(lambda row: not has_labels(row), (row for _, row in rows)))
+    while above and _NUMBER_AT_AN_END.search(above[-1]):
+        above.pop()
+    return {row for row in above if re.search("[a-df-zA-DF-Z]", row)}
 
 
 def _matched(line: int, row: str) -> re.Match[str]:
@@ -96,11 +101,11 @@ def _require_one_layout(found: list[tuple[int, re.Match[str]]]) -> None:
             )
 
 
-def _coefficient(line: int, match: re.Match[str]) -> complex:
+def _coefficient(line: int, match: re.Match[str], has_decimal_commas: bool) -> complex:
     sign = -1 if match["signs"].count("-") % 2 else 1
     if not match["comma"]:
         return sign * number_value(match["size"]) + complex(match["imaginary"] or 0)
-    if "," in match["gap"] or re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", match["comma"]):
+    if "," in match["gap"] or not has_decimal_commas:
         raise InputError(
             f"the comma in {match['comma']!r}, on line {line:,} of the observable, can be read in two ways; "
             "write the coefficient with a decimal point"

@@ -32,7 +32,7 @@ def read(tmp_path):
         "# a\n0.5\n-2\n",
         "θ[0],a\n-2,0.5\n",
         ",θ[0],energy,a\n0,-2,7.5,0.5\n",
-        'Best point\n\n"θ[0]";"a"\n-2;0,5\n;\n',
+        'Best point\n\n"θ[0]";"a"\n-2,000;0,5\n;\n',
         "θ[0]\ta\n-2\t1/2\n",
         "# θ[0] a\n-2.0e+00 5.0e-01\n",
         "value,name\n-2,θ[0]\n0.5,a # rad\n",
