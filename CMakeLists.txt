@@ -1,6 +1,11 @@
 cmake_minimum_required(VERSION 3.18...3.31)
 project(distsim LANGUAGES CXX)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 8)
+  message(FATAL_ERROR "distsim needs GCC 8 or newer, or Clang, but ${CMAKE_CXX_COMPILER} is GCC "
+    "${CMAKE_CXX_COMPILER_VERSION}. Load a newer one (see `module avail gcc`), and name it in the variable CXX.")
+endif()
+
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -16,6 +21,10 @@ endif()
 option(DISTSIM_WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
 option(DISTSIM_SANITISE "Build with the address and undefined-behaviour sanitisers; see .ci/sanitise" OFF)
 add_compile_options(-Wall -Wextra)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 10)
+  # These take a parameter for unused if only a discarded `if constexpr` reads it.
+  add_compile_options(-Wno-unused-but-set-parameter)
+endif()
 if(DISTSIM_WARNINGS_AS_ERRORS)
   add_compile_options(-Werror)
 endif()

@@ -31,6 +31,17 @@ struct Runs {
   }
 
  private:
+  DISTSIM_INLINE Wide widened(Narrow x) {
+#if defined(__clang__) || __GNUC__ >= 9
+    return __builtin_convertvector(x, Wide);
+#else
+    Wide wide{};
+    DISTSIM_UNROLL
+    for (int lane = 0; lane < kDoubles; ++lane) wide[lane] = x[lane];
+    return wide;
+#endif
+  }
+
   // `count` amplitudes, a multiple of kLeastRun.
   template <class Part>
   DISTSIM_INLINE Complex<double> sum_of(const Narrow* parts, u64 count, Part part) {
@@ -40,7 +51,7 @@ struct Runs {
       DISTSIM_UNROLL
       for (int chain = 0; chain < kChains; ++chain) {
         if (chain * sizeof(Narrow) % 64 == 0) prefetch_ahead(parts + i + chain);
-        chains[chain] += __builtin_convertvector(part(i + chain), Wide);
+        chains[chain] += widened(part(i + chain));
       }
     }
     const Wide all = chains[0] + chains[1] + chains[2] + chains[3];

@@ -198,7 +198,7 @@ class Segment {
   Origin origin_;
   Route route_;
   const Loops& loops_;
-  [[maybe_unused]] int threads_;
+  int threads_;
   // Bundle b has the rows order_[starts_[b]] up to order_[starts_[b + 1]].
   Array<size_t> order_;
   std::vector<size_t> starts_;
