@@ -6,7 +6,8 @@ import ctypes
 import os
 import re
 
-from distsim.cluster.library import Library, has_several_ranks, load_library
+from distsim.cluster.forks import has_several_ranks
+from distsim.cluster.library import Library, load_library
 from distsim.errors import InputError
 
 

@@ -12,8 +12,9 @@ from contextlib import suppress
 from functools import cache
 
 from distsim.cluster.failure import abort_on_exceptions
+from distsim.cluster.forks import has_several_ranks
 from distsim.cluster.launcher import find_launch, is_child_of_launcher
-from distsim.cluster.library import has_several_ranks, start_library
+from distsim.cluster.library import start_library
 from distsim.cluster.name_service import has_name_service, publish_end
 from distsim.errors import InputError
 

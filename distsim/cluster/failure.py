@@ -11,6 +11,8 @@ from functools import cache
 from types import TracebackType
 from typing import NoReturn
 
+from distsim.cluster.forks import is_forked_worker
+
 _SECONDS_TO_JOIN = 10
 
 
@@ -42,6 +44,7 @@ def abort_on_exceptions() -> None:
         try:
             show(kind, error, traceback)
         finally:
-            abort(128 + signal.SIGINT if issubclass(kind, KeyboardInterrupt) else 1)
+            if not is_forked_worker():
+                abort(128 + signal.SIGINT if issubclass(kind, KeyboardInterrupt) else 1)
 
     sys.excepthook = show_and_abort

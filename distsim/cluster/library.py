@@ -97,12 +97,6 @@ def unlink_shared_memory() -> None:
             os.unlink(path)
 
 
-def has_several_ranks() -> bool:
-    """Whether MPI is running on more than one. The user's program may have started it, under any launcher."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized() and mpi.COMM_WORLD.size > 1
-
-
 def _would_crash(library: Library, launch: Launch) -> bool:
     """Pairs for which MPI_Init ends the process, with a message that names no remedy."""
     offers_pmix, offers_pmi = "PMIX_RANK" in os.environ, "PMI_RANK" in os.environ

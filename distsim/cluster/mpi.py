@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from distsim.bits import power_of_two_within
 from distsim.cluster.collectives import Array, Transfer, World
 from distsim.cluster.failure import abort_on_exceptions
+from distsim.cluster.forks import require_rank
 from distsim.cluster.library import unlink_shared_memory
 from distsim.cluster.name_service import has_ended
 from distsim.cluster.watchdog import Wait, start_watching
@@ -81,6 +82,7 @@ class MpiWorld(World):
         return total
 
     def minimum(self, value: int) -> int:
+        require_rank()
         if self._ended is None:
             trade = self._trade_numbers if self.rank < self._first_spare else self._trade_numbers_patiently
             least = self._spread_minimum(value, trade)
@@ -172,6 +174,7 @@ class MpiWorld(World):
             self.barrier()
 
     def _waiting(self, partner: int | None, purpose: str) -> Wait:
+        require_rank()
         return Wait(self.rank, partner, purpose, self._hosts)
 
     def _messages(self, send: Array, receive: Array, partner: int, most: int) -> Iterator[tuple[Any, Any]]:

@@ -5,6 +5,7 @@ Ranks get a signal at different moments: they agree on `stop_requested` at a saf
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -35,6 +36,17 @@ def uninstall() -> None:
         signal.signal(number, signal.SIG_DFL)
     if _received:
         signal.raise_signal(_received[0])
+
+
+def _stop_catching() -> None:
+    """A forked child has no checkpoint to write, and `multiprocessing` ends it with SIGTERM."""
+    _received.clear()
+    for number in SIGNALS:
+        if signal.getsignal(number) is _note:
+            signal.signal(number, signal.SIG_DFL)
+
+
+os.register_at_fork(after_in_child=_stop_catching)
 
 
 @contextmanager

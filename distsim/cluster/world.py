@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from functools import cache
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from distsim.cluster.collectives import Array as Array
 from distsim.cluster.collectives import World as World
 from distsim.cluster.collectives import brief
+from distsim.cluster.forks import has_several_ranks, is_forked_worker, require_rank
 from distsim.cluster.launcher import find_launch, is_independent, launch_on_node
-from distsim.cluster.library import has_several_ranks, start_library
+from distsim.cluster.library import start_library
 from distsim.errors import InputError
 
 
@@ -35,7 +37,7 @@ def start_ranks(one_thread: bool) -> None:
 @cache
 def whole_job() -> World:
     """All the ranks that were started, however many."""
-    if is_independent():
+    if is_independent() or is_forked_worker():
         return _alone(_node_rank() or 0)
     start_ranks(one_thread=False)
     if not has_several_ranks():
@@ -43,6 +45,9 @@ def whole_job() -> World:
     from distsim.cluster.mpi import world_of_all
 
     return world_of_all()
+
+
+os.register_at_fork(after_in_child=whole_job.cache_clear)
 
 
 def _node_rank() -> int | None:
@@ -57,4 +62,7 @@ def _joined(comm: Any) -> World:
     from distsim.cluster.mpi import world_of
 
     node_rank = _node_rank()
-    return world_of(comm, node_rank) if comm.size > 1 else _alone(node_rank or 0)
+    if comm.size == 1:
+        return _alone(node_rank or 0)
+    require_rank()
+    return world_of(comm, node_rank)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property, wraps
-from threading import RLock
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, Unpack
 
 import numpy as np
@@ -27,6 +26,7 @@ from distsim.jobs.session import Session
 from distsim.jobs.state import State
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
+from distsim.locks import ProcessLock
 from distsim.operators.observable import (
     Observable,
     ObservableLike,
@@ -75,7 +75,7 @@ def _one_at_a_time(
 
     @wraps(call)
     def locked(self: CompiledCircuit, /, *args: _P.args, **kwargs: _P.kwargs) -> _T:
-        with self._lock:
+        with self._lock.held():
             return call(self, *args, **kwargs)
 
     return locked
@@ -97,7 +97,7 @@ class CompiledCircuit:
         initial_state: InitialStateLike | None,
         options: RunOptions,
     ) -> None:
-        self._lock = RLock()
+        self._lock = ProcessLock()
         self._world = world = get_world(options.get("comm"))
         with world.together():
             if options.get("checkpoint") is not None:
