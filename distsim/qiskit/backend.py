@@ -65,7 +65,7 @@ class Backend(BackendV2):  # type: ignore[misc]
         """A copy runs on the same ranks, and reports to the same `progress`."""
         memo.update({id(shared): shared for shared in (self.options.comm, self.options.progress)})
         memo[id(self)] = copied = copy(self)
-        vars(copied).update(deepcopy(vars(self), memo))
+        copied.__dict__.update(deepcopy(self.__dict__, memo))
         return copied
 
     @classmethod

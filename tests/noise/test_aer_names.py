@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm2
+from qiskit import QuantumCircuit, qasm2, transpile
 from qiskit.circuit import ControlledGate, Delay, Parameter, library
 from qiskit.quantum_info import Pauli, random_statevector, random_unitary
 
@@ -232,3 +232,10 @@ def test_a_checkpoint_that_knows_neither_is_still_the_same_job(tmp_path):
         distsim.run(ladder(4, 3).u3(1, 2, 3, 0), 50, noise=model_of(["rx"]), **job)
     found = distsim.run(ladder(4, 3).u3(1, 2, 3, 0), 50, noise=model, **job)
     assert found.counts == distsim.run(ladder(4, 3).u(1, 2, 3, 0), 50, noise=model, seed=1, method="density").counts
+
+
+def test_transpiling_for_the_backend_keeps_the_gates_that_only_aer_has():
+    circuit = circuit_of(library.HGate(), *(gate for gate in PLAIN if gate.name in ("mcy", "mcrz", "cu2", "pauli")))
+    model = model_of(["h", "mcy", "mcrz", "cu2", "pauli", "XIZ"])
+    ready = transpile(circuit, Backend(noise_model=model), optimization_level=0)
+    assert_acts_as_in_aer(circuit, model, ready)
