@@ -92,7 +92,8 @@ class Binder:
             return _core.StageParameterTable(self._single, formulas, formula_of, step.bits, *stage_arguments(step))
         if isinstance(step, PauliRotations):
             return _core.RotationParameterTable(step.angles.tolist(), *self._formulas(step, len(step.angles)))
-        return _core.RotationParameterTable([0.0 if _variables(step) else step.angle], *self._formulas(step, 1))
+        angle = 0.0 if isinstance(step.angle, ParameterExpression) else step.angle
+        return _core.RotationParameterTable([angle], *self._formulas(step, 1))
 
     def _formulas(self, step: Bindable, numbers: int) -> tuple[Any, list[int]]:
         formulas, formula_of = _Formulas(self._numbers), [_CONSTANT] * numbers

@@ -138,9 +138,9 @@ class BraketResults:
         """A run sees the state after the changes of basis, so the observable is changed with it."""
         total = SparsePauliOp("I" * qubits)
         for matrix, targets in product:
-            change = np.eye(1, dtype=np.complex128)
+            change: Matrix = np.eye(1, dtype=np.complex128)
             for qubit in targets:
-                change = np.kron(_change_of_basis(self.bases.get(qubit, "z")), change)
+                change = np.kron(_change_of_basis(self.bases.get(qubit, "z")), change).astype(np.complex128)
             total = total.compose(_pauli_sum(change @ matrix @ change.conj().T), list(targets))
         return Observable(total)
 
