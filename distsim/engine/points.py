@@ -120,9 +120,9 @@ class SmallCircuit:
             layout, points = plans.plan(window, layout, profile)
             for step, layout, *_ in points:  # noqa: B007, B020
                 if isinstance(step, Stage):
-                    steps.append(_core.SmallStep(self._binder.recipe(step)))
+                    steps.append(_core.SmallStep(self._binder.table(step)))
                 elif isinstance(step, PauliRotations):
-                    steps.append(_core.SmallStep(pauli_sweep(step.strings, profile), self._binder.recipe(step)))
+                    steps.append(_core.SmallStep(pauli_sweep(step.strings, profile), self._binder.table(step)))
         return steps, layout
 
 

@@ -19,14 +19,14 @@ from distsim.planner.ir.steps import Batch, CrossingRotation, PauliRotations, St
 Bindable = Stage | PauliRotations | CrossingRotation
 _CONSTANT = -1
 # Noise makes new steps without end, so there is a limit to how many are kept.
-_MOST_RECIPES = 2**14
+_MOST_TABLES = 2**14
 
 
 class Bound(NamedTuple):
     """A step with numbers in place of its parameters, and the native objects that know where those came from."""
 
     step: Any
-    recipe: Any
+    table: Any
     numbers: Any
 
     @property
@@ -37,17 +37,17 @@ class Bound(NamedTuple):
 
     def add_gradient(self, point: Reals, derivatives: Reals, gradient: Reals) -> None:
         """The chain rule, from a derivative by each of the step's numbers to one by each parameter."""
-        self.numbers.add_gradient(self.recipe.formulas, point, derivatives, gradient)
+        self.numbers.add_gradient(self.table.formulas, point, derivatives, gradient)
 
 
 class Binder:
-    """For one list of parameters. It makes a native recipe for each step that it meets, and keeps it."""
+    """For one list of parameters. It makes a native parameter table for each step that it meets, and keeps it."""
 
     def __init__(self, names: Sequence[str], single: bool) -> None:
         self.names, self._single = names, single
         self._numbers = {name: number for number, name in enumerate(names)}
         # By the step's identity. Keeping the step too ensures that no other gets that.
-        self._recipes: dict[int, tuple[Bindable, Any]] = {}
+        self._tables: dict[int, tuple[Bindable, Any]] = {}
 
     def bound_step(self, step: Step, point: Reals) -> Step:
         if isinstance(step, Batch):
@@ -55,9 +55,9 @@ class Binder:
         return self.bind(step, point).step if isinstance(step, Bindable) and _variables(step) else step
 
     def bind(self, step: Bindable, point: Reals) -> Bound:
-        recipe = self.recipe(step)
+        table = self.table(step)
         try:
-            numbers = recipe.bind(point)
+            numbers = table.bind(point)
         except _core.NotFinite:
             self.refuse_angles(point)
         if isinstance(step, Stage):
@@ -67,26 +67,26 @@ class Binder:
             step = PauliRotations(step.strings, numbers.numbers)
         else:
             step = replace(step, angle=float(numbers.numbers[0]))
-        return Bound(step, recipe, numbers)
+        return Bound(step, table, numbers)
 
-    def recipe(self, step: Bindable) -> Any:
-        if id(step) not in self._recipes:
-            if len(self._recipes) == _MOST_RECIPES:
-                self._recipes.clear()
-            self._recipes[id(step)] = step, self._new_recipe(step)
-        return self._recipes[id(step)][1]
+    def table(self, step: Bindable) -> Any:
+        if id(step) not in self._tables:
+            if len(self._tables) == _MOST_TABLES:
+                self._tables.clear()
+            self._tables[id(step)] = step, self._new_table(step)
+        return self._tables[id(step)][1]
 
     def refuse_angles(self, points: Reals) -> NoReturn:
         """For when the native code has met an angle with no real value, at one of these points: says which."""
         for point in np.atleast_2d(points):
             values = dict(zip(self.names, point.tolist(), strict=True))
             results: dict[Call, Angle] = {}
-            for step, _ in self._recipes.values():
+            for step, _ in self._tables.values():
                 for angle in _variables(step).values():
                     substituted(angle, values, results)
         raise InputError("an angle is not finite at these values of the parameters")
 
-    def _new_recipe(self, step: Bindable) -> Any:
+    def _new_table(self, step: Bindable) -> Any:
         if isinstance(step, Stage):
             formulas, formula_of = self._formulas(step, len(step.term_factors) + len(step.numbers))
             return _core.StageParameterTable(self._single, formulas, formula_of, step.bits, *stage_arguments(step))

@@ -24,7 +24,7 @@ from distsim.operators.observable import Observable
 from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
 from distsim.qiskit.precision import estimate
-from distsim.qiskit.primitive import FinishedJob, Primitive, Settings
+from distsim.qiskit.primitive import FinishedJob, Primitive, PrimitiveSettings
 from distsim.qiskit.recent import Recent
 from distsim.qiskit.sweep import Sweep
 
@@ -65,7 +65,7 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
         ):
             raise InputError(f"default_precision must be a number from 0 up, not {default_precision!r}")
         self.default_precision = default_precision
-        self._settings = Settings(seed, options, "Estimator", "default_precision", ("initial_state",))
+        self._settings = PrimitiveSettings(seed, options, "Estimator", "default_precision", ("initial_state",))
         self._make_caches()
 
     def _make_caches(self) -> None:

@@ -18,7 +18,7 @@ from distsim.noise.model import combined_noise
 from distsim.options import OPTIONS, checked_options
 
 
-class Settings:
+class PrimitiveSettings:
     """A primitive's run options, and its random numbers, which are the same on all ranks."""
 
     def __init__(
@@ -61,7 +61,7 @@ class Primitive(ABC):
     """What it keeps only to save time is left out of a copy or a pickle, and made anew."""
 
     _CACHES: ClassVar[tuple[str, ...]]
-    _settings: Settings
+    _settings: PrimitiveSettings
 
     @property
     def seed(self) -> int | np.random.Generator | None:

@@ -19,7 +19,7 @@ from distsim.errors import whole_number
 from distsim.formats import from_qiskit
 from distsim.qiskit.conversions import Conversions
 from distsim.qiskit.plans import Plans
-from distsim.qiskit.primitive import FinishedJob, Primitive, Settings, draw_seed
+from distsim.qiskit.primitive import FinishedJob, Primitive, PrimitiveSettings, draw_seed
 from distsim.qiskit.sweep import Sweep, writes_a_register
 
 
@@ -55,7 +55,7 @@ class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
         for name in ("amplitudes", "expect"):
             if options.pop(name, None) is not None:
                 warnings.warn(f"a Sampler returns only shots, so {name} has no effect; use distsim.run", stacklevel=2)
-        self._settings = Settings(seed, options, "Sampler", "default_shots", ("initial_state", "save_state"))
+        self._settings = PrimitiveSettings(seed, options, "Sampler", "default_shots", ("initial_state", "save_state"))
         self._make_caches()
 
     def _make_caches(self) -> None:

@@ -11,7 +11,7 @@ _Entries = Sequence[complex]
 # The X and Z masks of a Pauli string.
 _Masks = tuple[int, int]
 # For each read-out error: its key, and the chances that it records 0 as 1 and 1 as 0.
-_Misreadings = Sequence[tuple[int, float, float]]
+_ReadoutErrors = Sequence[tuple[int, float, float]]
 
 def draw_bins(
     weights: NDArray[np.float64],
@@ -60,7 +60,7 @@ class Instructions:
     def gate(self, matrix: int, targets: Sequence[int], ones: int, zeros: int, gates: int, /) -> None:
         """Acts where the qubits of the two masks are 1 and 0. It stands for so many of the circuit's gates."""
     def noise(self, channel: int, qubits: Sequence[int], event: int, /) -> None: ...
-    def measure(self, qubit: int | None, clbit: int | None, event: int, misreadings: _Misreadings, /) -> None:
+    def measure(self, qubit: int | None, clbit: int | None, event: int, readout_errors: _ReadoutErrors, /) -> None:
         """With no classical bit, it is a reset."""
     def pass_events(self, count: int, /) -> None: ...
     def assign(self, clbits: Sequence[int], value: int, /) -> None: ...
@@ -74,7 +74,7 @@ class Instructions:
         """Counts an iteration, and ends the run with `EndlessLoop` if it is one too many."""
     def sample(self, groups: Sequence[tuple[Sequence[int], int]], /) -> None:
         """Asks for records. Each group of qubits is drawn with its key."""
-    def read(self, qubit: int | None, clbit: int, misreadings: _Misreadings, /) -> None:
+    def read(self, qubit: int | None, clbit: int, readout_errors: _ReadoutErrors, /) -> None:
         """Writes a sampled qubit into the records."""
     def observe(self, terms: Sequence[tuple[_Masks, float]], /) -> None: ...
     def first_doubts(self, shots: NDArray[np.uint32], /) -> NDArray[np.int64]:

@@ -59,8 +59,8 @@ void bind_steps(nb::module_ m) {
               int valid_bits, int lane_bits, Bits positions, Bits order, double scale, const Masks& passes,
               const Masks& conditions, const Numbers& factors, const In<double>& numbers) {
              new (self) StageParameterTable(checked_stage(bits, valid_bits, lane_bits, positions, order, scale, passes,
-                                                  conditions, factors, numbers),
-                                    single, formulas, std::move(formula_of));
+                                                          conditions, factors, numbers),
+                                            single, formulas, std::move(formula_of));
            })
       .def_prop_ro("formulas", &StageParameterTable::formulas)
       .def("bind", [](const StageParameterTable& table, const In<double>& point) {
@@ -81,7 +81,8 @@ void bind_small_plan(nb::module_ m) {
   using Step = SmallPlan::Step;
   using Strings = std::shared_ptr<const PauliSweep>;
   nb::class_<Step>(m, "SmallStep")
-      .def("__init__", [](Step* self, std::shared_ptr<const StageParameterTable> stage) { new (self) Step{stage, {}, {}}; })
+      .def("__init__",
+           [](Step* self, std::shared_ptr<const StageParameterTable> stage) { new (self) Step{stage, {}, {}}; })
       .def("__init__", [](Step* self, Strings strings, std::shared_ptr<const RotationParameterTable> angles) {
         new (self) Step{{}, strings, angles};
       });

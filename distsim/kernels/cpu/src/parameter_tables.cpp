@@ -36,7 +36,8 @@ EncodedStage OwnedStage::view() const {
   return stage;
 }
 
-StageParameterTable::StageParameterTable(const EncodedStage& stage, bool single, Angles formulas, std::vector<int> formula_of)
+StageParameterTable::StageParameterTable(const EncodedStage& stage, bool single, Angles formulas,
+                                         std::vector<int> formula_of)
     : single_(single), formulas_(std::move(formulas)) {
   const std::size_t terms = stage.term_count();
   check_formulas(formula_of, terms + stage.number_count, formulas_);
@@ -164,7 +165,8 @@ class StageParameterTable::Binding {
 
 OwnedStage StageParameterTable::bind(const double* point) const { return std::move(Binding(*this, point).bound); }
 
-RotationParameterTable::RotationParameterTable(std::vector<double> constants, Angles formulas, std::vector<int> formula_of)
+RotationParameterTable::RotationParameterTable(std::vector<double> constants, Angles formulas,
+                                               std::vector<int> formula_of)
     : constants_(std::move(constants)), formulas_(std::move(formulas)), formula_of_(std::move(formula_of)) {
   check_formulas(formula_of_, constants_.size(), formulas_);
 }

@@ -15,7 +15,7 @@ class Builder {
   using Entries = std::vector<std::complex<double>>;
   using Indices = std::vector<int>;
   using Masks = std::pair<u64, u64>;
-  using Misreadings = std::vector<std::tuple<u64, double, double>>;
+  using ReadoutErrors = std::vector<std::tuple<u64, double, double>>;
 
   Builder(int qubits, int clbits, u64 events_key) : program_{qubits, clbits, events_key} {
     require(0 <= qubits && qubits <= kMostQubits && clbits >= 0, "the number of qubits or bits is out of range");
@@ -78,10 +78,10 @@ class Builder {
     add(std::move(made), channel, event);
   }
 
-  void measure(std::optional<int> qubit, std::optional<int> clbit, u64 event, const Misreadings& misreadings) {
+  void measure(std::optional<int> qubit, std::optional<int> clbit, u64 event, const ReadoutErrors& readout_errors) {
     Instruction made = on(clbit ? Instruction::kMeasure : Instruction::kReset, listed(qubit));
     require_below(made.clbits = listed(clbit), program_.clbits);
-    made.misreadings = converted(misreadings);
+    made.readout_errors = converted(readout_errors);
     add(std::move(made), 0, event);
   }
 
@@ -115,9 +115,9 @@ class Builder {
     require(program_.levels.size() <= std::size_t(program_.qubits), "more qubits are sampled than there are");
   }
 
-  void read(std::optional<int> qubit, int clbit, const Misreadings& misreadings) {
+  void read(std::optional<int> qubit, int clbit, const ReadoutErrors& readout_errors) {
     require_below(listed(qubit), program_.qubits), require_below({clbit}, program_.clbits);
-    program_.readings.push_back({qubit ? bit(*qubit) : 0, clbit, converted(misreadings)});
+    program_.readings.push_back({qubit ? bit(*qubit) : 0, clbit, converted(readout_errors)});
   }
 
   void observe(const std::vector<std::pair<Masks, double>>& terms) {
@@ -148,10 +148,10 @@ class Builder {
     return matrix;
   }
 
-  static std::vector<Misreading> converted(const Misreadings& given) {
-    std::vector<Misreading> misreadings;
-    for (const auto& [key, zero_as_one, one_as_zero] : given) misreadings.push_back({key, {zero_as_one, one_as_zero}});
-    return misreadings;
+  static std::vector<ReadoutError> converted(const ReadoutErrors& given) {
+    std::vector<ReadoutError> errors;
+    for (const auto& [key, zero_as_one, one_as_zero] : given) errors.push_back({key, {zero_as_one, one_as_zero}});
+    return errors;
   }
 
   static Channel channel(Channel::Kind kind, int qubits, double doubt, const std::vector<Entries>& operators) {

@@ -46,7 +46,7 @@ class Measurement : Event {
   bool is_random() const {
     // Less is what rounding leaves of an impossible outcome, in either precision.
     constexpr double kNegligible = 1e-11;
-    return !instruction_.misreadings.empty() || std::min(chance_of_one(), 1 - chance_of_one()) > kNegligible;
+    return !instruction_.readout_errors.empty() || std::min(chance_of_one(), 1 - chance_of_one()) > kNegligible;
   }
 
   Integer usual() const { return chance_of_one() > 0.5 ? 3 : 0; }
@@ -54,7 +54,7 @@ class Measurement : Event {
   Integer choice_of(Shot shot) const {
     const bool outcome = uniform(key_, shot) < chance_of_one();
     bool recorded = outcome;
-    for (const Misreading& each : instruction_.misreadings) {
+    for (const ReadoutError& each : instruction_.readout_errors) {
       recorded = each.applied(recorded, key_for(key_, each.key), shot);
     }
     return 2 * recorded + outcome;

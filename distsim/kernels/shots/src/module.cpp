@@ -50,9 +50,9 @@ auto tally(const Team& team) {
   Tally sum;
   for (const Worker& worker : team.workers()) {
     sum.gates += worker.tally().gates, sum.sweeps += worker.tally().sweeps;
-    sum.met_chance |= worker.tally().met_chance;
+    sum.is_stochastic |= worker.tally().is_stochastic;
   }
-  return std::tuple(sum.gates, sum.sweeps, sum.met_chance);
+  return std::tuple(sum.gates, sum.sweeps, sum.is_stochastic);
 }
 
 auto unfinished(const Team& team) {

@@ -13,7 +13,7 @@ namespace distsim::shots {
 using Matrix = std::vector<Number>;
 
 // The `key` of one before the end is a counter in its event's stream.
-struct Misreading {
+struct ReadoutError {
   u64 key;
   double chance_for[2];
 
@@ -51,7 +51,7 @@ struct Instruction {
   u64 number = 0;
   std::size_t destination = 0;
   std::vector<int> clbits{};
-  std::vector<Misreading> misreadings{};
+  std::vector<ReadoutError> readout_errors{};
 };
 
 // One step of the descent in engine/sampling.py. The first qubit of each group draws anew.
@@ -65,7 +65,7 @@ struct Level {
 struct Reading {
   u64 mask;
   int clbit;
-  std::vector<Misreading> misreadings;
+  std::vector<ReadoutError> readout_errors;
 };
 
 struct Term {

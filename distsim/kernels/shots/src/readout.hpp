@@ -19,7 +19,7 @@ struct Results {
 class Readout {
  public:
   explicit Readout(const Program& program) : program_(program) {
-    for (const Reading& reading : program.readings) misreads_ |= !reading.misreadings.empty();
+    for (const Reading& reading : program.readings) has_readout_errors_ |= !reading.readout_errors.empty();
   }
 
   const Results& results() const { return results_; }
@@ -83,11 +83,11 @@ class Readout {
   void record(const Mark* first, const Mark* last, u64 ones) {
     Memory& memory = trajectory_->place.memory;
     // A read-out error draws for each shot. Without any, one row serves them all.
-    const Integer repeats = misreads_ ? 1 : last - first;
+    const Integer repeats = has_readout_errors_ ? 1 : last - first;
     for (; first != last; first += repeats) {
       for (const Reading& reading : program_.readings) {
         bool value = ones & reading.mask;
-        for (const Misreading& each : reading.misreadings) value = each.applied(value, each.key, first->shot);
+        for (const ReadoutError& each : reading.readout_errors) value = each.applied(value, each.key, first->shot);
         memory[reading.clbit] = value;
       }
       const std::size_t start = results_.records.size();
@@ -99,7 +99,7 @@ class Readout {
   }
 
   const Program& program_;
-  bool misreads_ = false;
+  bool has_readout_errors_ = false;
   Trajectory* trajectory_ = nullptr;
   std::vector<Mark> marks_;
   Results results_;

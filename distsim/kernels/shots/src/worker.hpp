@@ -18,7 +18,7 @@ struct EndlessLoop : std::runtime_error {
 
 struct Tally {
   u64 gates = 0, sweeps = 0;
-  bool met_chance = false;
+  bool is_stochastic = false;
 };
 
 // On cache lines of its own.
@@ -113,7 +113,7 @@ class alignas(128) Worker {
 
   template <class Kind>
   void meet(Kind event, Branch& branch) {
-    tally_.met_chance |= event.is_random();
+    tally_.is_stochastic |= event.is_random();
     while (branch.choice == kUndecided) divide(event, branch);
     event.follow(std::exchange(branch.choice, kUndecided));
     branch.trajectory->place.weights.clear();
