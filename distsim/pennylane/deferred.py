@@ -1,72 +1,78 @@
-"""Mid-circuit measurements without shots: outcomes are kept on further wires, so that the state stays pure."""
+"""Mid-circuit measurements without shots: outcomes are kept on further wires, so that no draw is needed."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pennylane as qml
 from pennylane import measurements as kinds
 from pennylane.exceptions import DeviceError
+from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
-from distsim.pennylane.translation import wire_order
+from distsim.pennylane.gates import noiseless
+from distsim.pennylane.translation import spare_wires, wire_order
+from distsim.program.mixed import MOST_BITS_READ
 
 Transformed = tuple[Sequence[Any], Callable[[Any], Any]]
-Projector = qml.ops.qubit.BasisStateProjector
 
 
 def only_result(results: Sequence[Any]) -> Any:
     return results[0]
 
 
-def defer(tape: Any) -> Transformed:
+def defer(tape: Any, method: str) -> Transformed:
     """Unlike PennyLane's transform, it takes any labels, and wires beyond the device's."""
-    if tape.shots or not any(type(operator) is qml.ops.MidMeasure for operator in tape.operations):
+    if tape.shots or not any(type(operator) is MidMeasure for operator in tape.operations):
         return [tape], only_result
     if any(type(each) is kinds.StateMP for each in tape.measurements):
         raise DeviceError("qml.state() after a mid-circuit measurement is not supported; use qml.density_matrix")
+    if method == "density":
+        return [_for_density_matrix(with_outcomes_on_wires(tape))], only_result
     (numbered,), _ = qml.map_wires(tape, {wire: place for place, wire in enumerate(wire_order(tape))})
     transformed: Transformed = qml.defer_measurements(numbered)
     return transformed
 
 
-def postselect(tape: Any) -> Transformed:
-    """Replaces projectors by copies onto new wires. With P the projector on those, a mean becomes ⟨OP⟩ / ⟨P⟩."""
-    if tape.shots or not any(type(operator) is Projector for operator in tape.operations):
-        return [tape], only_result
-    unused = (wire for wire in count() if wire not in tape.wires)
-    operators, flags = [], []
+def _for_density_matrix(tape: Any) -> Any:
+    """It takes measurements, resets and conditions as they are, and so with just the noise that shots meet."""
+    operators = []
     for operator in tape.operations:
-        if type(operator) is not Projector:
-            operators.append(operator)
-            continue
-        for wire, bit in zip(operator.wires, operator.data[0], strict=True):
-            # The flag stays 0 where the wire has the value that is asked for.
-            flags.append(next(unused))
-            operators.append(qml.ctrl(qml.X(flags[-1]), [wire], control_values=[not bit]))
-    selected = qml.Projector([0] * len(flags), flags)
-    parts = [_conditional(measurement, selected) for measurement in tape.measurements]
-
-    def divide(results: Sequence[Any]) -> Any:
-        probability, *others = results[0]
-        found = iter(others)
-        values = tuple(finish(*[(next(found).T / probability).T for _ in asked]) for asked, finish in parts)
-        return values[0] if len(values) == 1 else values
-
-    measurements = [qml.expval(selected), *(each for asked, _ in parts for each in asked)]
-    return [tape.copy(operations=operators, measurements=measurements)], divide
+        operators.append(operator)
+        if type(operator) is MidMeasure:
+            # Without it, a measurement that nothing follows would be left until after the results are read.
+            operators.append(qml.PhaseFlip(0.5, operator.wires))
+        elif isinstance(operator, Conditional) and (read := len(operator.meas_val.measurements)) > MOST_BITS_READ:
+            raise DeviceError(f"a condition reads {read} outcomes; without shots, the limit is {MOST_BITS_READ}")
+    return tape.copy(operations=operators)
 
 
-def _conditional(measurement: Any, selected: Any) -> tuple[list[Any], Callable[..., Any]]:
-    """What to measure in its place, and what gives its value from those results over the postselection's chance."""
-    observable, wires = measurement.obs, measurement.wires
-    if observable is None and isinstance(measurement, (kinds.ProbabilityMP, kinds.ExpectationMP, kinds.VarianceMP)):
-        size = 2 ** len(wires)
-        return [qml.probs(selected.wires + wires)], lambda p: measurement.process_state(p[..., :size] ** 0.5, wires)
-    if isinstance(measurement, kinds.ExpectationMP):
-        return [qml.expval(qml.prod(observable, selected))], lambda mean: mean
-    if isinstance(measurement, kinds.VarianceMP):
-        moments = qml.prod(observable, selected), qml.prod(observable, observable, selected)
-        return list(map(qml.expval, moments)), lambda mean, square: square - mean**2
-    raise DeviceError(f"{measurement} after postselection is not supported on distsim.qubit without shots")
+def with_outcomes_on_wires(tape: Any) -> Any:
+    """Writes each outcome whose statistics are asked for onto a spare wire, where the final measurements read it."""
+    asked = {each for measurement in tape.measurements for value in _values(measurement) for each in value.measurements}
+    operators, copies, spare = [], {}, spare_wires(tape)
+    for operator in tape.operations:
+        operators.append(operator)
+        if type(operator) is MidMeasure and operator in asked:
+            copy = copies[operator] = MidMeasure([next(spare)], meas_uid=operator.meas_uid)
+            operators += noiseless([Conditional(MeasurementValue([operator]), qml.X(copy.wires))])
+    return tape.copy(operations=operators, measurements=[reading(each, copies) for each in tape.measurements])
+
+
+def reading(reader: Any, replacements: Mapping[Any, Any]) -> Any:
+    """An operator or a final measurement that reads other mid-circuit measurements in place of some of its own."""
+
+    def replaced(value: Any) -> Any:
+        measurements = [replacements.get(each, each) for each in value.measurements]
+        return MeasurementValue(measurements, value.processing_fn if value.has_processing else None)
+
+    if isinstance(reader, Conditional):
+        return Conditional(replaced(reader.meas_val), reader.base)
+    if not (values := [replaced(value) for value in _values(reader)]):
+        return reader
+    return type(reader)(obs=values[0] if isinstance(reader.mv, MeasurementValue) else values)
+
+
+def _values(reader: Any) -> list[Any]:
+    read = getattr(reader, "mv", None)
+    return [] if read is None else [read] if isinstance(read, MeasurementValue) else list(read)

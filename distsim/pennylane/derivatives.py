@@ -31,13 +31,13 @@ class Differentiable:
 
     def values_and_jacobian(self) -> tuple[Any, Any]:
         means, jacobian = self._evaluate()
-        return _alone_or_tuple(means), _alone_or_tuple([_alone_or_tuple(row) for row in jacobian])
+        return alone_or_tuple(means), alone_or_tuple([alone_or_tuple(row) for row in jacobian])
 
     def values_and_jvp(self, tangents: Any) -> tuple[Any, Any]:
         means, jacobian = self._evaluate()
         moving = [place for place, tangent in enumerate(tangents) if np.any(tangent)]
         products = jacobian[:, moving] @ np.array([tangents[place] for place in moving], dtype=np.float64)
-        return _alone_or_tuple(means), _alone_or_tuple(products)
+        return alone_or_tuple(means), alone_or_tuple(products)
 
     def vjp(self, cotangents: Any) -> tuple[Any, ...]:
         """One pass backwards, from the sum of the observables with the cotangents as weights."""
@@ -63,5 +63,5 @@ class Differentiable:
         return padded[..., [-1 if column is None else column for column in self._trainable]]
 
 
-def _alone_or_tuple(entries: Any) -> Any:
+def alone_or_tuple(entries: Any) -> Any:
     return entries[0] if len(entries) == 1 else tuple(entries)

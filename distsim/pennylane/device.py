@@ -14,9 +14,12 @@ from pennylane.exceptions import DeviceError
 from distsim.options import RunOptions
 from distsim.pennylane.derivatives import Differentiable
 from distsim.pennylane.exact import exact_results
-from distsim.pennylane.preprocessing import NAME, is_differentiated, pipeline, suits_adjoint
+from distsim.pennylane.preprocessing import NAME, pipeline, suits_adjoint
+from distsim.pennylane.recording import unrecorded
 from distsim.pennylane.sampled import sampled_results
+from distsim.pennylane.shift_rule import is_linear, shift_rule
 from distsim.pennylane.simulator import Simulator
+from distsim.pennylane.tracing import derivative_order, is_differentiated
 
 Tapes = Sequence[Any]
 Results = tuple[Any, ...]
@@ -55,7 +58,7 @@ class Device(qml.devices.Device):  # type: ignore[misc]
         if config.device_options:
             raise DeviceError(f"give {', '.join(config.device_options)} to qml.device: {NAME} takes none for one call")
         if config.gradient_method not in _ADJOINT:
-            return config
+            return self._with_sound_rule(config, circuit)
         on_execution = config.grad_on_execution
         if on_execution is None:
             # The adjoint method gives the value too, but it would be wasted on a call that only wants that.
@@ -64,15 +67,27 @@ class Device(qml.devices.Device):  # type: ignore[misc]
             )
         return replace(config, gradient_method="adjoint", use_device_gradient=True, grad_on_execution=on_execution)
 
+    def _with_sound_rule(self, config: Any, circuit: Any) -> Any:
+        """PennyLane's gradient transforms give 0 beyond `max_diff`, and take any result for a mean."""
+        order = 0 if circuit is None or config.gradient_method is None else derivative_order(circuit)
+        if config.gradient_method is qml.gradients.param_shift:
+            rule = shift_rule(self._simulator.method, self.wires, self._simulator.is_single)
+            return replace(config, gradient_method=rule, derivative_order=max(order, config.derivative_order))
+        if order > config.derivative_order:
+            raise DeviceError(f"a derivative of order {order} needs max_diff={order}, not {config.derivative_order}")
+        if order and config.gradient_method is qml.gradients.hadamard_grad and not is_linear(circuit):
+            raise DeviceError("Hadamard gradients of purities and postselected results are not supported")
+        return config
+
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         """The transforms that turn any tape into ones that `execute` takes."""
         adjoint = execution_config is not None and execution_config.gradient_method in _ADJOINT
-        return pipeline(self._simulator, self.wires, adjoint)
+        return pipeline(self._simulator, self.wires, adjoint, waits=not _is_jax(execution_config))
 
     def execute(self, circuits: Tapes, execution_config: Any = None) -> Results:
         """The results of each tape."""
         mode = execution_config.mcm_config.postselect_mode if execution_config else None
-        with qml.QueuingManager.stop_recording():
+        with unrecorded(waits=not _is_jax(execution_config)):
             return tuple(
                 sampled_results(self._simulator, tape, mode) if tape.shots else exact_results(self._simulator, tape)
                 for tape in circuits
@@ -85,7 +100,12 @@ class Device(qml.devices.Device):  # type: ignore[misc]
             return False
         if self._simulator.has_noise or self._simulator.method != "statevector":
             return False
-        return circuit is None or suits_adjoint(circuit, self.wires)
+        if circuit is None:
+            return True
+        if config is not None and config.gradient_method == "best" and derivative_order(circuit) > 1:
+            return False
+        with unrecorded():
+            return suits_adjoint(circuit, self.wires)
 
     supports_jvp = supports_vjp = supports_derivatives
 
@@ -113,6 +133,10 @@ class Device(qml.devices.Device):  # type: ignore[misc]
         """The product of each tape's cotangents with its Jacobian, in one pass however many values it measures."""
         pairs = zip(circuits, cotangents, strict=True)
         return tuple(Differentiable(self._simulator, tape).vjp(vector) for tape, vector in pairs)
+
+
+def _is_jax(config: Any) -> bool:
+    return config is not None and config.interface in (qml.math.Interface.JAX, qml.math.Interface.JAX_JIT)
 
 
 def _unzipped(pairs: Sequence[tuple[Any, Any]]) -> tuple[Results, Results]:

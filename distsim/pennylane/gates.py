@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import pi
 from typing import Any
 
@@ -60,6 +60,20 @@ RULES: dict[type, Rule] = {
     qml.GroverOperator: lambda qubits: (Reflect(qubits),),
 }
 PAULI_ROTATIONS = (qml.PauliRot, qml.MultiRZ)
+
+
+class NoiseOff(qml.operation.Operator):  # type: ignore[misc]
+    """The gates from here to the next `NoiseOn` are not the user's own, and no noise follows them."""
+
+
+class NoiseOn(qml.operation.Operator):  # type: ignore[misc]
+    """Ends what `NoiseOff` began."""
+
+
+def noiseless(operators: Sequence[Any]) -> list[Any]:
+    """Marks, unlike a wrapper, stay around whatever the operators are decomposed into."""
+    wires = qml.wires.Wires.all_wires([operator.wires for operator in operators])
+    return [NoiseOff(wires=wires), *operators, NoiseOn(wires=wires)] if operators else []
 
 
 def innermost(operator: Any) -> Any:

@@ -26,6 +26,12 @@ def is_pauli_sum(operator: Any) -> bool:
     return operator is not None and _matrix_wires(operator) <= MAX_MATRIX_WIRES
 
 
+def is_pauli_string(operator: Any) -> bool:
+    if isinstance(operator, qml.ops.Prod):
+        return not operator.has_overlapping_wires and all(map(is_pauli_string, operator.operands))
+    return isinstance(operator, (qml.PauliX, qml.PauliY, qml.PauliZ))
+
+
 def as_observable(operator: Any, qubit_of: Mapping[Hashable, int]) -> Observable:
     """For an operator that `is_pauli_sum`."""
     terms = _sentence(operator).items()

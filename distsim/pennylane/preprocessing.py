@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -13,15 +14,19 @@ from pennylane.allocation import Allocate, Deallocate, DynamicWire
 from pennylane.devices import preprocess
 from pennylane.exceptions import DeviceError
 
-from distsim.pennylane.deferred import Projector, Transformed, defer, only_result, postselect
+from distsim.pennylane.deferred import Transformed, defer, only_result
 from distsim.pennylane.exact import is_pauli_mean
-from distsim.pennylane.gates import PAULI_ROTATIONS, RULES, innermost, takes_angles
+from distsim.pennylane.gates import PAULI_ROTATIONS, RULES, NoiseOff, NoiseOn, innermost, takes_angles
+from distsim.pennylane.postselection import Projector, postselect
+from distsim.pennylane.preparation import prepared_by_gates, with_regular_matrices
+from distsim.pennylane.recording import unrecorded
 from distsim.pennylane.simulator import Simulator
-from distsim.pennylane.translation import is_broadcast, wire_order
+from distsim.pennylane.tracing import derivative_order, is_differentiated, is_traced_matrix
+from distsim.pennylane.translation import SpareWire, is_broadcast, wire_order
 
 NAME = "distsim.qubit"
 _GIVEN_AS_NUMBERS = (qml.QubitUnitary, qml.DiagonalQubitUnitary, qml.BasisState)
-_NOT_GATES = (qml.ops.MidMeasure, Projector, Allocate, Deallocate)
+_NOT_GATES = (qml.ops.MidMeasure, Projector, Allocate, Deallocate, NoiseOff, NoiseOn)
 # For PennyLane's graph of decompositions, which goes by names.
 _GATE_NAMES = {kind.__name__ for kind in (*RULES, *PAULI_ROTATIONS)}
 _TARGET_GATES = {
@@ -31,32 +36,31 @@ _TARGET_GATES = {
 }
 # An initial state is an array over all wires on every rank. Beyond this many, a narrow one is made by gates instead.
 _MOST_WIRES_OF_ARRAY, _MOST_WIRES_BY_GATES = 24, 12
-# Making a transform takes milliseconds, and PennyLane asks for the pipeline in every call.
-_as_transform = cache(qml.transform)
 # PennyLane asks whether a tape suits the adjoint method just before it preprocesses it, and both need its
 # decomposition, which is most of the time of a small circuit. By tape: the device's wires, and the decomposed tape.
 _just_decomposed: WeakKeyDictionary[Any, tuple[Any, Any]] = WeakKeyDictionary()
 
 
-def pipeline(simulator: Simulator, wires: Any, adjoint: bool) -> Any:
-    """`wires` are the device's, or None."""
+def pipeline(simulator: Simulator, wires: Any, adjoint: bool, waits: bool) -> Any:
+    """`wires` are the device's, or None. `waits` is as for `unrecorded`."""
     steps: list[tuple[Any, ...]] = [
-        (_decompose, wires, adjoint),
+        (decompose, wires, adjoint),
         (_validate, simulator.has_noise, simulator.method),
-        (defer,),
-        (postselect,),
+        (postselect, simulator.method),
+        (defer, simulator.method),
         *([(_for_adjoint,)] if adjoint else []),
         (_expand_batch, adjoint),
     ]
     transforms = qml.CompilePipeline()
     for function, *arguments in steps:
-        transforms.add_transform(_as_transform(function), *arguments)
+        transforms.add_transform(_as_transform(function, waits), *arguments)
     return transforms
 
 
-def is_differentiated(value: Any) -> bool:
-    """An array of `pennylane.numpy` claims to need a gradient by default; Autograd boxes those that get one."""
-    return not isinstance(value, (float, qml.numpy.tensor)) and bool(qml.math.requires_grad(value))
+@cache
+def _as_transform(function: Callable[..., Transformed], waits: bool) -> Any:
+    """Making a transform takes milliseconds, and PennyLane asks for the pipeline in every call."""
+    return qml.transform(unrecorded(waits)(function))
 
 
 def suits_adjoint(tape: Any, wires: Any) -> bool:
@@ -83,7 +87,7 @@ def _runs_whole(operator: Any, adjoint: bool) -> bool:
         return not adjoint
     if isinstance(inner, qml.BasisState):
         return True
-    if adjoint and any(map(is_differentiated, inner.data)):
+    if adjoint and any(map(is_differentiated, inner.data)) and not is_traced_matrix(inner):
         return False
     # A decomposition is better than a matrix: its angles can change without a new plan.
     has_matrix = inner.has_matrix or inner.has_sparse_matrix
@@ -101,10 +105,11 @@ def _into_gates(tape: Any, wires: Any, adjoint: bool) -> Any:
     known = _just_decomposed.pop(tape, None)
     if adjoint and known and known[0] is wires:
         return known[1]
+    starts_from_array = _starts_from_array(tape, adjoint)
     (tape,), _ = preprocess.decompose(
-        tape,
+        prepared_by_gates(with_regular_matrices(tape) if adjoint else tape, starts_from_array),
         partial(_runs_whole, adjoint=adjoint),
-        skip_initial_state_prep=_starts_from_array(tape, adjoint),
+        skip_initial_state_prep=starts_from_array,
         device_wires=wires,
         target_gates=_TARGET_GATES,
         name=f"{NAME} and the adjoint method" if adjoint else NAME,
@@ -112,7 +117,7 @@ def _into_gates(tape: Any, wires: Any, adjoint: bool) -> Any:
     return tape
 
 
-def _decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
+def decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
     """Also gives measurements of the whole system their wires, in an order that no decomposition changes."""
     order = wires or [wire for wire in wire_order(tape) if not isinstance(wire, DynamicWire)]
     if not all(map(takes_angles, tape.operations)):
@@ -120,6 +125,8 @@ def _decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
         if any(type(operator) is Allocate for operator in tape.operations):
             (tape,), _ = preprocess.device_resolve_dynamic_wires(tape, wires, allow_resets=bool(tape.shots))
     all_wires = wires or qml.wires.Wires(list(dict.fromkeys([*order, *tape.wires])))
+    if spare := [wire for wire in tape.wires if isinstance(wire, SpareWire)]:
+        all_wires = all_wires + spare
     transformed: Transformed = preprocess.validate_device_wires(tape, all_wires, NAME)
     return transformed
 
@@ -154,6 +161,11 @@ def _has_differentiated_matrix(observable: Any) -> bool:
 
 def _for_adjoint(tape: Any) -> Transformed:
     """Coefficients that are differentiated move out of the tape, to where the user's framework sees them."""
+    if (order := derivative_order(tape)) > 1:
+        raise DeviceError(
+            f"derivatives of order {order} are not supported by the adjoint method; "
+            f"give the QNode diff_method='parameter-shift' and max_diff={order}"
+        )
     for each in tape.measurements:
         if tape.shots or not is_pauli_mean(each):
             raise DeviceError(f"{each}{' with shots' if tape.shots else ''} is not supported by the adjoint method")

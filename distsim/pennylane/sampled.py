@@ -15,12 +15,12 @@ from pennylane.transforms.dynamic_one_shot import fill_in_value, gather_mcm
 
 from distsim.api import run
 from distsim.options import RunOptions
+from distsim.pennylane.observables import is_pauli_string
 from distsim.pennylane.simulator import Simulator
 from distsim.pennylane.translation import Translation, wire_order
 
 # A row for each shot, and a column for each classical bit.
 Bits = NDArray[np.uint8]
-_PAULIS = (qml.PauliX, qml.PauliY, qml.PauliZ)
 
 
 @dataclass
@@ -116,7 +116,7 @@ class _Shots:
             return gather_mcm(measurement, outcomes, self._valid, self._mode)
         wires = measurement.wires or self._wires
         columns = [self._column_of[wire] for wire in wires]
-        if isinstance(measurement, kinds.ExpectationMP) and _is_pauli_string(measurement.obs):
+        if isinstance(measurement, kinds.ExpectationMP) and is_pauli_string(measurement.obs):
             # PennyLane would list all 2^k eigenvalues.
             return 1 - 2 * np.bitwise_xor.reduce(self._kept[:, columns], axis=1).mean()
         if isinstance(measurement, kinds.SampleMP) and self._mode == "pad-invalid-samples":
@@ -132,9 +132,3 @@ def _without_shots(measurement: Any) -> Any:
         return {}
     is_array = isinstance(measurement, kinds.ProbabilityMP)
     return np.full(2 ** len(measurement.wires), np.nan) if is_array else np.float64("nan")
-
-
-def _is_pauli_string(operator: Any) -> bool:
-    if isinstance(operator, qml.ops.Prod):
-        return not operator.has_overlapping_wires and all(isinstance(each, _PAULIS) for each in operator.operands)
-    return isinstance(operator, _PAULIS)

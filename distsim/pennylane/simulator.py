@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+from threading import Lock
 from typing import Any, cast
 
 import numpy as np
@@ -32,22 +33,32 @@ class Simulator:
         seed = world.broadcast(int(np.random.randint(2**31))) if checked["seed"] is None else checked["seed"]
         self.options = cast(RunOptions, {**options, "seed": seed})
         self.method: str = checked["method"]
+        self.is_single: bool = checked["precision"] == "single"
         self.has_noise: bool = checked["noise"] is not None
         self.random = np.random.default_rng(seed)
+        self._start_cache()
+
+    def _start_cache(self) -> None:
+        self._lock = Lock()
         self._kept: LRUCache[Any, CompiledCircuit] = LRUCache(KEPT_CIRCUITS)
         # Also at exit, when native plans that something still refers to would be reported as leaks.
         weakref.finalize(self, self._kept.clear)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy compiles its own circuits, since native plans cannot be copied or pickled."""
-        return {**vars(self), "_kept": LRUCache(KEPT_CIRCUITS)}
+        """A copy compiles its own circuits."""
+        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_kept")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start_cache()
 
     def compiled(self, structure: Structure, observables: tuple[Observable, ...] = ()) -> CompiledCircuit:
         key = structure, observables
-        found = self._kept.get(key)
-        if found is None:
-            start = structure.initial_state()
-            found = self._kept[key] = compile(structure.circuit(), observables, initial_state=start, **self.options)
+        with self._lock:
+            found = self._kept.get(key)
+            if found is None:
+                start = structure.initial_state()
+                found = self._kept[key] = compile(structure.circuit(), observables, initial_state=start, **self.options)
         return found
 
     def next_seed(self) -> int:

@@ -41,6 +41,7 @@ class Step(NamedTuple):
     negated: int = 0
     inverse: bool = False
     condition: Condition | None = None
+    noiseless: bool = False
 
 
 class Structure(NamedTuple):
@@ -78,7 +79,10 @@ class Structure(NamedTuple):
             block = inverted(block)
         if step.controls:
             block = with_controls(block, step.controls, step.negated)
-        if len(block) > 1 and isinstance(step.kind, type):
+        if step.noiseless:
+            # Noise acts on the qubits that a composite lists.
+            block = (Composite("", (), block),)
+        elif len(block) > 1 and isinstance(step.kind, type):
             # So that noise acts once, after the whole gate.
             block = (Composite(step.kind.__name__, step.controls + step.qubits, block),)
         return (If(_expression(step.condition), block),) if step.condition else block

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from copy import copy
+from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,16 +15,32 @@ from pennylane.exceptions import DeviceError
 from distsim.circuit.operations import Qubits
 from distsim.errors import InputError
 from distsim.kernels.store import Reals
-from distsim.pennylane.gates import RULES
+from distsim.pennylane.gates import RULES, NoiseOff, NoiseOn
 from distsim.pennylane.structure import Condition, Step, Structure, as_bytes
 
 
+@dataclass(frozen=True)
+class SpareWire:
+    """The label of a wire that the device adds for itself."""
+
+    number: int
+
+
+def spare_wires(tape: Any) -> Iterator[SpareWire]:
+    return (wire for wire in map(SpareWire, count()) if wire not in tape.wires)
+
+
 def wire_order(tape: Any) -> list[Hashable]:
-    """As `default.qubit` has it: by number if the gates act on 0, 1, 2 and so on, and otherwise by first use."""
+    """As `default.qubit` has it: by number if the gates act on 0, 1, 2 and so on, and otherwise by first use.
+
+    Spare wires come first, so that the others keep the qubits by which a noise model knows them.
+    """
     used = dict.fromkeys(wire for operator in tape.operations for wire in operator.wires.labels)
-    ordered = list(range(len(used))) if used.keys() == set(range(len(used))) else list(used)
+    spare = [wire for wire in used if isinstance(wire, SpareWire)]
+    numbers = range(len(used) - len(spare))
+    ordered = numbers if used.keys() == {*numbers, *spare} else used
     measured = (wire for measurement in tape.measurements for wire in measurement.wires.labels)
-    return list(dict.fromkeys([*ordered, *measured]))
+    return list(dict.fromkeys([*spare, *ordered, *measured]))
 
 
 def is_broadcast(tape: Any) -> bool:
@@ -52,6 +70,7 @@ class Translation:
         self.clbits = 0
         self.clbit_of: dict[Any, int] = {}
         self.postselected: dict[int, int] = {}
+        self._open_noiseless = 0
         for operator in operators:
             self._add(operator)
 
@@ -70,9 +89,10 @@ class Translation:
         return np.ascontiguousarray(rows.real, dtype=np.float64)
 
     def followed_by(self, operators: Iterable[Any], measured: Iterable[Hashable] = ()) -> Translation:
-        """A copy with more operators, and then a measurement of each of these wires into a new classical bit."""
+        """A copy with a noiseless change of basis, and then each of these wires measured into a new classical bit."""
         longer = copy(self)
         longer.steps, longer.angles, longer.columns = list(self.steps), list(self.angles), list(self.columns)
+        longer._open_noiseless += 1
         for operator in operators:
             longer._add(operator)
         for wire in measured:
@@ -89,8 +109,11 @@ class Translation:
             for qubit, bit in zip(self.qubits(operator.wires), operator.data[0], strict=True):
                 self._measure(qubit, int(bit))
             self.columns.append(None)
+        elif type(operator) in (NoiseOff, NoiseOn):
+            self._open_noiseless += 1 if type(operator) is NoiseOff else -1
         else:
-            self.steps.append(step := self._step(operator))
+            step = self._step(operator)
+            self.steps.append(step._replace(noiseless=True) if self._open_noiseless else step)
             if step.angles:
                 self.columns += range(len(self.angles), len(self.angles) + step.angles)
                 self.angles += operator.data
@@ -127,7 +150,7 @@ class Translation:
         if type(operator) is qml.MultiRZ:
             return Step("pauli", qubits, 1, "Z" * len(qubits))
         if isinstance(operator, qml.BasisState):
-            return Step("basis", qubits, detail=tuple(map(int, operator.data[0])))
+            return Step("basis", qubits, detail=tuple(map(int, operator.data[0])), noiseless=True)
         if isinstance(operator, qml.StatePrep) and not self.steps:
             return Step("state", qubits, detail=as_bytes(operator.data[0]))
         if isinstance(operator, qml.DiagonalQubitUnitary):

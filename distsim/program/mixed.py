@@ -39,7 +39,7 @@ _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=np.complex128)
 _DEPHASE = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], dtype=np.complex128)
 _FLIP = np.array([[[0, 1], [1, 0]]], dtype=np.complex128)
 # An expression is worked out for every value of the bits that it reads.
-_MOST_BITS_READ = 14
+MOST_BITS_READ = 14
 
 
 def with_channels(body: Block, channels: Sequence[Channel]) -> Block:
@@ -171,7 +171,7 @@ class _Deferral:
     def _cases(self, expression: Expression) -> list[tuple[_Controls, int]]:
         """Each value of the held bits that the expression reads, with the expression's own value there."""
         clbits = sorted(clbits_read(expression) & self.held.keys())
-        if len(clbits) > _MOST_BITS_READ:
+        if len(clbits) > MOST_BITS_READ:
             raise _CannotDefer
         bits, ones = tuple(self.held[clbit] for clbit in clbits), mask_of(range(len(clbits)))
         try:

@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -159,7 +161,8 @@ def test_broadcasting(angles, measure):
 
 
 @pytest.mark.parametrize("postselect", [None, 0, 1])
-def test_mid_circuit_measurement(postselect):
+@pytest.mark.parametrize("method", ["statevector", "density"])
+def test_mid_circuit_measurement(postselect, method):
     def circuit(a, b, c):
         scramble([a, b, c])
         first = qml.measure(a, reset=True, postselect=postselect)
@@ -170,7 +173,7 @@ def test_mid_circuit_measurement(postselect):
         return qml.expval(qml.X(c)), qml.var(qml.Y(b)), qml.probs([c, a]), qml.expval(first + 2 * second)
 
     # Here the labels need not be numbers, and the outcomes need no spare wires.
-    found = qml.QNode(circuit, Device(list("abc")))(*"abc")
+    found = qml.QNode(circuit, Device(list("abc"), method=method))(*"abc")
     for ours, theirs in zip(found, qml.QNode(circuit, qml.device("default.qubit"))(0, 1, 2), strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-10)
 
@@ -236,3 +239,46 @@ def test_refusals(circuit, error, words):
 def test_wrong_options(options, words):
     with pytest.raises(distsim.InputError, match=words):
         Device(**options)
+
+
+@pytest.mark.parametrize("method", ["statevector", "density"])
+@pytest.mark.parametrize("reset", [False, True])
+def test_many_rare_postselections_keep_their_digits(method, reset):
+    """Eight outcomes with a probability of 10⁻³² in all. Each turns wire 0 a little further."""
+
+    def circuit(angle, measure):
+        qml.RY(angle, 0)
+        for wire in [1] * 8 if reset else [1, 2, 3, 4, 5, 6, 7, 8]:
+            qml.RY(0.02, wire)
+            qml.CRY(0.05, [wire, 0])
+            qml.measure(wire, postselect=1, reset=reset)
+        return measure()
+
+    node = qml.QNode(circuit, Device(method=method))
+    found = node(0.3, lambda: (qml.expval(qml.X(0)), qml.var(qml.Z(0)), qml.probs(0)))
+    expected = [np.sin(0.7), np.sin(0.7) ** 2, np.cos(0.35) ** 2, np.sin(0.35) ** 2]
+    np.testing.assert_allclose(np.hstack(found), expected, atol=1e-12)
+    if method == "statevector":
+        slope = qml.grad(lambda angle: node(angle, lambda: qml.expval(qml.X(0))))(qml.numpy.array(0.3))
+        assert slope == pytest.approx(np.cos(0.7), abs=1e-12)
+
+
+def test_threads_share_a_device():
+    """With more circuits than it keeps, and a switch of threads at every chance."""
+    device, interval = Device(), sys.getswitchinterval()
+
+    def circuit(depth):
+        for _ in range(depth):
+            qml.AngleEmbedding([0.1], [0])
+        return qml.probs(op=qml.Y(0)) if depth % 2 else qml.expval(qml.Z(0))
+
+    depths = np.random.default_rng(1).integers(1, 3 * simulator.KEPT_CIRCUITS, 150).tolist()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(lambda depth: qml.QNode(circuit, device)(depth), depths))
+    finally:
+        sys.setswitchinterval(interval)
+    for depth, value in zip(depths, found, strict=True):
+        expected = (1 + np.sin(0.1 * depth) * np.array([-1, 1])) / 2 if depth % 2 else np.cos(0.1 * depth)
+        assert value == pytest.approx(expected)
