@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from distsim.formats import to_qiskit as to_qiskit
     from distsim.jobs.compiled import CompiledCircuit as CompiledCircuit
     from distsim.jobs.compiled import compile as compile
+    from distsim.jobs.simulation import Simulation as Simulation
     from distsim.jobs.state import State as State
     from distsim.noise.model import NoiseModel as NoiseModel
     from distsim.operators.observable import Observable as Observable
@@ -48,6 +49,7 @@ _HOMES = {
     "Observable": "operators.observable",
     "Parameter": "circuit.parameters",
     "Result": "api",
+    "Simulation": "jobs.simulation",
     "State": "jobs.state",
     "compile": "jobs.compiled",
     "CompiledCircuit": "jobs.compiled",

@@ -13,20 +13,22 @@ import numpy as np
 
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values, checked_points
+from distsim.circuit.operations import Record
+from distsim.circuit.transforms import walk
 from distsim.cluster.world import World, get_world
-from distsim.engine.results import DEFAULT_SHOTS as DEFAULT_SHOTS
-from distsim.engine.results import Request
+from distsim.engine.request import DEFAULT_SHOTS as DEFAULT_SHOTS
+from distsim.engine.request import Request
 from distsim.engine.split.gradient import require_finite
 from distsim.errors import InputError, whole_number
 from distsim.formats import UPhase, as_circuit, read_circuit, read_observable
 from distsim.formats.text import Path
-from distsim.jobs.gradients import Differentiator
 from distsim.jobs.initial import InitialStateLike, open_state_file, opened_initial_state
+from distsim.jobs.notes import note_readout_errors
+from distsim.jobs.parametric import ParametricCircuit
+from distsim.jobs.result import STATE_REQUEST, run_and_report, state_found
 from distsim.jobs.result import Result as Result
-from distsim.jobs.result import run_and_report, state_found
-from distsim.jobs.session import Session
+from distsim.jobs.session import SIMULATION, Session
 from distsim.jobs.state import State, checked_basis_indices
-from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals, amplitude_type
 from distsim.methods.interface import no_amplitudes
 from distsim.operators.observable import Observable, ObservableLike, checked_observables, observable_fingerprint
@@ -133,27 +135,28 @@ def run(
             save = _saver(session, name, circuit.num_qubits)
         request = Request(shots, observables, observe if reads_amplitudes else None)
         if gradient:
-            return _with_gradients(session, circuit, bound, point, request, indices.tolist(), bool(name))
+            return _with_gradients(session, circuit, point, request, indices.tolist(), bool(name))
         return run_and_report(session, partial(session.execute, bound), request, indices.tolist(), bool(name))
 
 
 def _with_gradients(
-    session: Session, circuit: Circuit, bound: Circuit, point: Reals, request: Request, indices: list[int], saves: bool
+    session: Session, circuit: Circuit, point: Reals, request: Request, indices: list[int], saves: bool
 ) -> Result:
     """Each gradient is a circuit of the job, and gives its mean too. Whatever else was asked for takes one more."""
-    names = [parameter.name for parameter in circuit.parameters]
-    differentiator = Differentiator(session, circuit, Binder(names, session.settings.single))
+    parametric = ParametricCircuit(session, circuit)
+    parametric.require_gradients()
+    note_readout_errors(session.settings.noise, request.observables)
     others = replace(request, observables=())
-    if others.shots or others.observe:
-        result = run_and_report(session, partial(session.execute, bound), others, indices, saves)
+    if others.shots or others.observe or any(isinstance(each, Record) for each in walk(circuit.operations)):
+        result = run_and_report(session, partial(parametric.execute, point), others, indices, saves)
     else:
         result = Result(**session.report())
-    found = [session.execute(bound, differentiator.request(each, point)).observed for each in request.observables]
-    require_finite(np.array([each["derivatives"] for each in found]), names)
+    found = [parametric.gradient(point, observable) for observable in request.observables]
+    require_finite(np.array([each.derivatives for each in found]), parametric.names)
     return replace(
         result,
-        expectations=[each["mean"] for each in found],
-        gradients=[dict(zip(names, each["derivatives"].tolist(), strict=True)) for each in found],
+        expectations=[each.mean for each in found],
+        gradients=[dict(zip(parametric.names, each.derivatives.tolist(), strict=True)) for each in found],
         **session.report(),
     )
 
@@ -172,7 +175,7 @@ def simulate(
     with get_world(options.get("comm")).together():
         circuit = as_circuit(circuit)
     with _session("simulate", circuit, {}, initial_state, options) as session:
-        return state_found(session, session.execute(circuit, Request(observe=lambda view: view)))
+        return state_found(session, session.execute(circuit, STATE_REQUEST))
 
 
 def load_state(path: Path, **options: Unpack[RunOptions]) -> State:
@@ -210,6 +213,8 @@ def resume(folder: Path, **options: Unpack[RunOptions]) -> Report | State:
         raise InputError(f"a resumed job goes on checkpointing in its own folder, not in {str(other)!r}; copy it first")
     job = read_job(world, path)
     drivers: dict[str, Callable[..., Report | State]] = {"run": run, "simulate": simulate, **JOBS}
+    if job.kind == SIMULATION:
+        raise InputError(f"{str(path)!r} holds the Simulation of a script. To continue it, run that script again.")
     if job.kind not in drivers:
         raise InputError(f"{str(path)!r} holds a {job.kind!r} job, which this release of distsim does not know")
     given = {name: value for name, value in options.items() if value is not None}

@@ -28,7 +28,7 @@ class RunOptions(TypedDict, total=False):
     threads: int | None
     device: Literal["cpu", "gpu"]
     device_memory: int | None
-    method: Literal["statevector", "paths", "density"]
+    method: Literal["statevector", "paths", "density", "automatic"]
     noise: Any
     checkpoint: str | os.PathLike[str] | None
     checkpoint_every: float | None
@@ -96,8 +96,8 @@ OPTIONS = (
     Option(
         "method",
         "choice",
-        "hold all amplitudes, sum over paths, or hold the density matrix",
-        choices=("statevector", "paths", "density"),
+        "hold all amplitudes, sum over paths, hold the density matrix, or choose among those",
+        choices=("statevector", "paths", "density", "automatic"),
     ),
     Option(
         "noise",

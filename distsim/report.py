@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,25 @@ class Stats:
         return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
 
 
+class Choice(NamedTuple):
+    """The fields of a `Report` that say how a circuit ran."""
+
+    method: str
+    route: str = "split"
+    route_reason: str = "No circuit had to be simulated."
+
+
 @dataclass(frozen=True, kw_only=True)
 class Report:
     """How a job ran. Each kind of result adds its answer to this.
 
     `resumed_at` is how many gates a checkpoint had already done. `dropped_weight` is the most probability that the
     method treated as zero in any one shot, or None for a method that drops nothing.
+
+    `method` and `route` are those that ran, for the job's last circuit, and `route_reason` says why. The route is
+    "split" (one state over all ranks), or "shots" or "points" (a whole state for each thread). `times` has rank 0's
+    seconds in "planning", "allocation", "sweeps", "exchanges", "read_out" and "checkpoints". Work that overlaps counts
+    in full in each.
     """
 
     qubits: int
@@ -46,6 +60,10 @@ class Report:
     stats: Stats
     resumed_at: int | None = None
     dropped_weight: float | None = None
+    method: str = "statevector"
+    route: str = "split"
+    route_reason: str = ""
+    times: dict[str, float] = field(default_factory=dict)
 
 
 class TrajectoryWarning(UserWarning):

@@ -1,4 +1,4 @@
-"""The sizes at which the planner and the kernels change their ways. They decide speed and memory, never a result.
+"""The sizes at which the engine, the planner and the kernels change their ways, for speed and memory.
 
 A device puts the current ones in its `HardwareProfile`. Tests lower them with `changed_thresholds`, so that a small
 circuit takes the ways of a large one.
@@ -13,6 +13,33 @@ from typing import NamedTuple
 
 class Thresholds(NamedTuple):
     """Sizes of an array are in bits: the number of local qubits."""
+
+    # Methods and routes. Work is amplitudes times gates.
+    # Fewer shots than this do not repay the setting up of the shot-parallel route.
+    least_parallel_shots: int = 16
+    # A state is worth splitting once that leaves each thread of each rank more than 2^this amplitudes.
+    thread_share_qubits: int = 18
+    most_shot_qubits: int = 24
+    # A checkpoint keeps no state of a thread's own, so one shot or point must take no more than about a second.
+    most_thread_work: int = 2**31
+    # One thread runs a shot without tiles. If that takes longer than this, it pays only for shots that will part.
+    quick_shot_work: int = 2**25
+    # What a split state spends in Python at each measurement, as work.
+    measurement_work: int = 2**19
+    # Past so many amplitudes times terms, Pauli sweeps that share their passes win back the cost of a split state.
+    most_term_work: int = 2**24
+    # Of the results that one batch of parallel shots gathers.
+    most_result_bytes: int = 2**25
+    # Above this a state has several tiles for each thread, and is worth splitting whatever the number of points.
+    most_point_qubits: int = 16
+    # The automatic method takes no density matrix of more than 256 MiB.
+    most_density_qubits: int = 12
+    # From here up, a state that is known to stay sparse is quicker as paths.
+    least_sparse_qubits: int = 15
+    # The most that a rank spends on copies of the state where shots part. Branches past it start again.
+    branch_bytes: int = 2**30
+    # The largest answer that the journal of a checkpointed simulation keeps.
+    most_answer_bytes: int = 2**24
 
     # Rewrites.
     # One rotation of an array this large takes a few times as long as the work of `recover` on one node.

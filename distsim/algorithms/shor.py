@@ -146,6 +146,11 @@ class Task:
             self.shots = whole_number("the number of shots", self.shots, 1, MAX_SHOTS)
         self.qubits(self.number)
 
+    @property
+    def is_sparse(self) -> bool:
+        """Paths save the work qubits of the gates. With permutations there are none."""
+        return self.arithmetic == "gates"
+
     def qubits(self, modulus: int) -> int:
         """The width of an order finding for the modulus."""
         return order_finding_qubits(modulus, self.arithmetic, self.counting_qubits)
@@ -163,7 +168,7 @@ class Task:
         """The widest circuit that factoring would run, with a stand-in for a random base; None if it needs none."""
         if (widest := self._widest_order_finding()) is None:
             return None
-        method_type = METHODS[method or "statevector"]
+        method_type = METHODS["paths" if method == "automatic" else method or "statevector"]
         with self.hinting_at_paths(method_type.name):
             method_type.require_width(self.qubits(widest[0]))
         return self.circuit(*widest)
@@ -186,8 +191,7 @@ class Task:
             raise InputError(f"{error}\n{PATHS_HINT}") from None
 
     def _suits_paths(self, method: str) -> bool:
-        """Paths save the work qubits of the gates. With permutations there are none."""
-        return method == "statevector" and self.arithmetic == "gates"
+        return method == "statevector" and self.is_sparse
 
     def _widest_order_finding(self) -> tuple[int, int] | None:
         """Its modulus and base."""
@@ -250,7 +254,7 @@ class Factoring:
         if base is not None and (shortcut := shared_factor(modulus, base)):
             return self._record(shortcut)
         with self.task.hinting_at_paths(self.session.settings.method):
-            self.session.require_room(self.task.qubits(modulus))
+            self.session.require_room(self.task.qubits(modulus), self.task.is_sparse)
         while self.attempts_made < self.task.attempts:
             attempt = self._attempt(modulus, self._draw_base(modulus) if base is None else base % modulus)
             self._record(attempt)
@@ -269,7 +273,7 @@ class Factoring:
     def _attempt(self, modulus: int, base: int) -> Attempt:
         shots = self.task.shots if self.attempts_made == 0 else None
         self.attempts_made += 1
-        counts = self.session.sample(self.task.circuit(modulus, base), shots or 1)
+        counts = self.session.sample(self.task.circuit(modulus, base), shots or 1, self.task.is_sparse)
         outcomes = {key: interpret(modulus, base, int(key, 2), len(key)) for key in sorted(counts)}
         if shots:
             self.counts = counts

@@ -18,7 +18,7 @@ from distsim.engine.settings import Settings
 from distsim.errors import InputError
 from distsim.methods.interface import InitialState, Paused
 from distsim.noise.stored import in_version_1
-from distsim.report import Stats
+from distsim.report import Choice, Stats
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,12 @@ def _said(option: object) -> str:
 
 @dataclass
 class Running:
-    """A circuit at a safe point. `paused` is the state of the record's current branch, if it has one.
+    """A circuit at a safe point. `paused` is the state of the status's current branch, if it has one.
 
     The state's unfinished operations stand for `gates_left` of the circuit's own, and come before the branch's place.
     """
 
-    record: RunStatus
+    status: RunStatus
     paused: Paused | None = None
     gates_left: int = 0
 
@@ -106,8 +106,22 @@ class JournalEntry:
 
 
 @dataclass
+class Call:
+    """One that a script made of its simulation. Once it `has_ended` it has an `answer`, or the text of a `refusal`."""
+
+    name: str
+    digest: str
+    has_ended: bool = False
+    answer: Any = None
+    refusal: str | None = None
+
+
+@dataclass
 class Account:
-    """How far a job is. `qubits` are those of its widest circuit, and `active_qubits` the most that a state held."""
+    """How far a job is. `qubits` are those of its widest circuit, and `active_qubits` the most that a state held.
+
+    A driver has a `journal` of circuits. A script has one of `calls`, and the numbers of the `copies` that it holds.
+    """
 
     journal: list[JournalEntry] = field(default_factory=list)
     running: Running | None = None
@@ -117,6 +131,10 @@ class Account:
     seconds: float = 0.0
     stats: Stats = field(default_factory=Stats)
     checkpoint_every: float | None = None
+    choice: Choice | None = None
+    times: dict[str, float] = field(default_factory=dict)
+    calls: list[Call] = field(default_factory=list)
+    copies: list[int] = field(default_factory=list)
 
     @property
     def gates_done(self) -> int:

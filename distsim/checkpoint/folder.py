@@ -7,7 +7,7 @@ import fcntl
 import os
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,7 +27,8 @@ LOCK_SECONDS = 5.0
 REQUEUED_LOCK_SECONDS = 600.0
 
 _CHECKPOINT = re.compile(r"checkpoint-([0-9]{6,})")
-_DRAFT = re.compile(_CHECKPOINT.pattern + re.escape(DRAFT_ENDING))
+_COPY = re.compile(r"copy-([0-9]{6,})")
+_DRAFT = re.compile(f"(?:{_CHECKPOINT.pattern}|{_COPY.pattern}){re.escape(DRAFT_ENDING)}")
 _FILE_DRAFT = re.compile(rf"(?:{re.escape(INITIAL_STATE)}|{re.escape(LOCK)})\.[0-9a-f]+{re.escape(DRAFT_ENDING)}")
 _INSIDE = re.compile(
     "|".join([r"shard-[0-9]{5,}(?:-[0-9]+)?\.h5", *map(re.escape, (MANIFEST, JOB, PROGRAM, PROGRESS))])
@@ -36,6 +37,11 @@ _INSIDE = re.compile(
 
 def checkpoint_path(folder: Path, number: int) -> Path:
     return folder / f"checkpoint-{number:06}"
+
+
+def copy_path(folder: Path, number: int) -> Path:
+    """Of a copy that a script holds of its simulation. It never changes, so all checkpoints share it."""
+    return folder / f"copy-{number:06}"
 
 
 def checkpoint_numbers(folder: Path) -> list[int]:
@@ -91,6 +97,10 @@ def _our_files(checkpoint: Path) -> list[str]:
     return []
 
 
+def _draft(path: Path) -> Path:
+    return Path(f"{path}{DRAFT_ENDING}")
+
+
 class Folder:
     """Held by rank 0 of one job, from its making until `release`. `unwritable` says why it can only be read, if so."""
 
@@ -135,15 +145,22 @@ class Folder:
                     drafts.append(self.path / name)
         return drafts
 
-    def new_draft(self, number: int) -> Path:
-        draft = self._draft(number)
+    def new_draft(self, path: Path) -> Path:
+        draft = _draft(path)
         with failing_to(f"make {quoted(draft)}"):
             draft.mkdir()
         return draft
 
-    def publish(self, number: int) -> None:
-        with failing_to(f"rename {quoted(self._draft(number))}"):
-            publish(self._draft(number), checkpoint_path(self.path, number))
+    def publish(self, path: Path) -> None:
+        with failing_to(f"rename {quoted(_draft(path))}"):
+            publish(_draft(path), path)
+
+    def copies_but(self, numbers: Collection[int]) -> list[Path]:
+        """The other copies, to `discard`."""
+        with suppress(OSError):
+            found = filter(None, map(_COPY.fullmatch, os.listdir(self.path)))
+            return [self.path / name[0] for name in found if int(name[1]) not in numbers]
+        return []
 
     def retire_all_but(self, numbers: list[int]) -> list[Path]:
         """Returns the other checkpoints, to `discard`."""
@@ -155,11 +172,8 @@ class Folder:
             with failing_to(f"remove {quoted(old)}"):
                 # Renamed first, so that a half-removed one never looks damaged. One with a user's files stays put.
                 ours = all(map(_INSIDE.fullmatch, os.listdir(old)))
-                retired.append(old.rename(self._draft(number)) if ours else old)
+                retired.append(old.rename(_draft(old)) if ours else old)
         return retired
-
-    def _draft(self, number: int) -> Path:
-        return Path(f"{checkpoint_path(self.path, number)}{DRAFT_ENDING}")
 
     def _require_ours(self) -> None:
         names = sorted(set(os.listdir(self.path)) - {"lost+found"})

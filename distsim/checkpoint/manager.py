@@ -22,14 +22,18 @@ from distsim.engine.results import ShotResults
 from distsim.engine.runner import Runner
 from distsim.errors import InputError, Stopped
 from distsim.kernels.store import Amplitudes, amplitude_type
-from distsim.methods.interface import InitialState, Method, QuantumState
+from distsim.methods.interface import InitialState, QuantumState
+from distsim.methods.table import Methods
 from distsim.methods.values import Values
 from distsim.program.idle import UserView
-from distsim.program.prepare import Program
+from distsim.program.program import Program
+from distsim.timing import Stopwatch
 
 # After a write has failed, how long a request to stop waits for the next try.
 RETRY_SECONDS = 10.0
 _GO_ON, _WRITE, _STOP = range(3)
+# The running circuit, how far it is, and the state to write shards of.
+InHand = tuple[Program | None, Running | None, QuantumState | None]
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,9 @@ class _Watched(UserView):
 class CheckpointManager:
     """`open` it, then for each circuit `recall` it or else `run` it, and `close` it. All of that is collective."""
 
-    def __init__(self, method: Method, folder: str | os.PathLike[str], started: float) -> None:
-        self._method, world, stats = method, method.resources.world, method.resources.stats
+    def __init__(self, methods: Methods, folder: str | os.PathLike[str], started: float, stopwatch: Stopwatch) -> None:
+        self._methods, self._stopwatch = methods, stopwatch
+        world, stats = methods.resources.world, methods.resources.stats
         self._world, self._given, self._stats, self._started = world, folder, stats, started
         self._path = folder_path(world, folder)
         self._held = ExitStack()
@@ -64,7 +69,7 @@ class CheckpointManager:
     def open(self, job: Job, seed: int, every: float | None, initial: InitialState | None) -> None:
         """Continues the job if the folder holds it, and else begins it, with `seed` if it has none of its own."""
         world, path = self._world, self._path
-        with ExitStack() as held:
+        with self._stopwatch.running("checkpoints"), ExitStack() as held:
             self._request_ends_here = held.enter_context(signals.catching())
             with world.together():
                 if world.rank == 0:
@@ -108,7 +113,8 @@ class CheckpointManager:
     @property
     def has_observed(self) -> bool:
         running, journal = self.account.running, self.account.journal
-        return running.record.results.observed is not None if running else bool(journal)
+        found = [entry.results for entry in journal] + ([running.status.results] if running else [])
+        return any(results and results.observed is not None for results in found)
 
     def recall(self, circuit: int, shots: int, draws: int) -> ShotResults | None:
         """The results of a circuit that has ended. The time before a new circuit is a safe point."""
@@ -133,16 +139,12 @@ class CheckpointManager:
         self.program, self._runner = program, runner
         if running := account.running:
             unfinished = running.paused.unfinished if running.paused else ()
-            runner.restore(running.record, self._state, unfinished, running.gates_left)
+            runner.restore(running.status, self._state, unfinished, running.gates_left)
         account.running = self._state = None
         account.qubits = max(account.qubits, program.numbering.total)
         account.active_qubits = max(account.active_qubits, program.needs.qubits)
         results = runner.run()
-        if not isinstance(results.observed, UserView):
-            account.journal[-1].results = results
-        elif not account.finished:
-            # The job's result is its state, so its last checkpoint is one of this circuit at its end.
-            self._finish()
+        self._keep(results)
         self.program, self._runner, self._worked = None, None, True
         return results
 
@@ -185,6 +187,13 @@ class CheckpointManager:
                         f"the stop will be tried again in {RETRY_SECONDS:g} s. SIGINT ends the run with no checkpoint."
                     )
 
+    def _keep(self, results: ShotResults) -> None:
+        if not isinstance(results.observed, UserView):
+            self.account.journal[-1].results = results
+        elif not self.account.finished:
+            # The job's result is its state, so its last checkpoint is one of this circuit at its end.
+            self._finish()
+
     def _stop_if_asked(self) -> None:
         if self._world.maximum(signals.stop_requested()):
             self._stop()
@@ -213,7 +222,7 @@ class CheckpointManager:
         """A folder that some rank does not see is refused as that, and not as damaged. It can serve a finished job."""
         not_shared = why_not_shared(self._world, self._path)
         try:
-            restored = restore(self._world, self._path, self._method, lambda stored: self._require_same(stored, job))
+            restored = restore(self._world, self._path, self._methods, lambda stored: self._require_same(stored, job))
         except InputError as error:
             raise not_shared or error from None
         if not_shared and not (restored and restored.account.finished):
@@ -229,7 +238,9 @@ class CheckpointManager:
                 stored.require_same_options(given, self._path)
 
     def _take_up(self, restored: Restored) -> None:
-        self._method.resources.count_on_from(restored.account.stats)
+        self._methods.resources.count_on_from(restored.account.stats)
+        for name, seconds in restored.account.times.items():
+            self._stopwatch.seconds[name] += seconds
         self.account = replace(restored.account, stats=self._stats)
         self.program, self._state, self.resumed_at = restored.program, restored.state, self.account.gates_done
         self._result_is_kept = self.account.finished
@@ -248,20 +259,29 @@ class CheckpointManager:
         self._due = inf if every is None else perf_counter() + every
 
     def _write(self) -> bool:
-        seconds = self.account.seconds + perf_counter() - self._started
-        account = replace(self.account, seconds=seconds, stats=self._method.resources.busiest_stats())
-        kept = None
-        if runner := self._runner:
-            record = runner.record()
-            if isinstance(record.results.observed, UserView):
-                record.results.observed = None
-            if record.current is None:
-                account.running = Running(record)
-            elif paused := runner.trajectory.state.pause():
-                kept, account.running = runner.trajectory.state, Running(record, paused, runner.trajectory.gates_left)
-            else:
-                account.running = Running(
-                    replace(record, current=None, waiting=[*record.waiting, record.current.shots])
-                )
-        self._number += 1
-        return self._writer.write(self._number - 1, account, self.program if runner else None, kept)
+        with self._stopwatch.running("checkpoints"):
+            account = replace(
+                self.account,
+                seconds=self.account.seconds + perf_counter() - self._started,
+                stats=self._methods.resources.busiest_stats(),
+                times=dict(self._stopwatch.seconds),
+            )
+            program, account.running, state = self._in_hand()
+            self._number += 1
+            return self._writer.write(self._number - 1, account, program, state)
+
+    def _in_hand(self) -> InHand:
+        if not (runner := self._runner):
+            return None, None, None
+        status = runner.status()
+        if isinstance(status.results.observed, UserView):
+            status.results.observed = None
+        if status.current is None:
+            return self.program, Running(status), None
+        if paused := runner.trajectory.state.pause():
+            return self.program, Running(status, paused, runner.trajectory.gates_left), runner.trajectory.state
+        return (
+            self.program,
+            Running(replace(status, current=None, waiting=[*status.waiting, status.current.shots])),
+            None,
+        )

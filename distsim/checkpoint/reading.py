@@ -5,13 +5,14 @@ from __future__ import annotations
 import gc
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from distsim.checkpoint.contents import Account, Job
 from distsim.checkpoint.files import absolute, quoted, warn
-from distsim.checkpoint.folder import JOB, PROGRAM, PROGRESS, checkpoint_numbers, checkpoint_path
+from distsim.checkpoint.folder import JOB, PROGRAM, PROGRESS, checkpoint_numbers, checkpoint_path, copy_path
 from distsim.checkpoint.manifest import Manifest, read_manifest
 from distsim.checkpoint.schema.job import job_from_bytes
 from distsim.checkpoint.schema.program import program_from_bytes
@@ -19,9 +20,10 @@ from distsim.checkpoint.schema.progress import account_from_bytes
 from distsim.checkpoint.shards import StoredShards
 from distsim.cluster.world import World
 from distsim.errors import InputError
-from distsim.methods.interface import Method, Needs, QuantumState
-from distsim.methods.table import METHODS
-from distsim.program.prepare import Program
+from distsim.methods.interface import Needs, QuantumState
+from distsim.methods.table import METHODS, Methods
+from distsim.program.idle import UserView
+from distsim.program.program import Program
 
 T = TypeVar("T")
 
@@ -43,6 +45,15 @@ class Restored:
     account: Account
     program: Program | None = None
     state: QuantumState | None = None
+    copies: dict[int, Restored] = field(default_factory=dict)
+
+    def at_rest(self) -> UserView:
+        """For a state that was stored between circuits. Its unfinished gates only put its qubits back in order."""
+        assert self.program and self.state and self.account.running and self.account.running.paused
+        if unfinished := self.account.running.paused.unfinished:
+            for _ in self.state.apply_unfinished(unfinished):
+                pass
+        return UserView(self.state, self.program.numbering)
 
 
 class _Damaged(Exception):
@@ -71,30 +82,42 @@ def bytes_to_resume(world: World, folder: Path) -> int | None:
         options = job_from_bytes(_read_file(world, path, manifest, JOB)).options
         account = account_from_bytes(_read_file(world, path, manifest, PROGRESS))
         if account.running:
-            needs = program_from_bytes(_read_file(world, path, manifest, PROGRAM), options["noise"]).needs
+            program = program_from_bytes(_read_file(world, path, manifest, PROGRAM), options)
+            method, needs = program.method, program.needs
         elif account.active_qubits:
             # Between circuits, the next may be one that needs a second array.
+            method = account.choice.method if account.choice else options["method"]
             needs = Needs(account.active_qubits, buffers=2)
         else:
             return None
-        return METHODS[options["method"]].bytes_per_rank(needs, 1, options["precision"] == "single")
+        return METHODS[method].bytes_per_rank(needs, 1, options["precision"] == "single")
 
     found = _newest(world, folder, read) if world.on_root(lambda: os.path.isdir(folder)) else None
     return found[0] if found else None
 
 
-def restore(world: World, folder: Path, method: Method, check: Callable[[Job], None]) -> Restored | None:
+def restore(world: World, folder: Path, methods: Methods, check: Callable[[Job], None]) -> Restored | None:
     """None if the folder has no checkpoint. `check` may refuse the stored job before its state is read."""
 
     def read(number: int, manifest: Manifest) -> Restored:
         path = checkpoint_path(folder, number)
         job = job_from_bytes(_read_file(world, path, manifest, JOB))
         check(job)
+        restored = with_state(number, job, path, manifest)
+        for copy in restored.account.copies:
+            its_path = copy_path(folder, copy)
+            its_manifest = world.on_root(partial(read_manifest, its_path))
+            if isinstance(its_manifest, str):
+                raise _Damaged(its_manifest)
+            restored.copies[copy] = with_state(copy, job, its_path, its_manifest)
+        return restored
+
+    def with_state(number: int, job: Job, path: Path, manifest: Manifest) -> Restored:
         restored = Restored(number, job, account_from_bytes(_read_file(world, path, manifest, PROGRESS)))
         if running := restored.account.running:
-            data = _read_file(world, path, manifest, PROGRAM)
-            restored.program = program = program_from_bytes(data, job.options["noise"])
+            restored.program = program = program_from_bytes(_read_file(world, path, manifest, PROGRAM), job.options)
             if running.paused:
+                method = methods[program.method]
                 # A state that does not fit is no damage, so it is refused before the shards are read.
                 method.reserve(program.needs)
                 try:

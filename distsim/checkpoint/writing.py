@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 from distsim.checkpoint.contents import Account, Job
 from distsim.checkpoint.files import failing_to, quoted, warn, write_file
-from distsim.checkpoint.folder import INITIAL_STATE, JOB, PROGRAM, PROGRESS, Folder, checkpoint_numbers, discard
+from distsim.checkpoint.folder import (
+    INITIAL_STATE,
+    JOB,
+    PROGRAM,
+    PROGRESS,
+    Folder,
+    checkpoint_numbers,
+    checkpoint_path,
+    copy_path,
+    discard,
+)
 from distsim.checkpoint.manifest import Entry, Manifest
 from distsim.checkpoint.schema.job import job_to_bytes
 from distsim.checkpoint.schema.program import program_to_bytes
@@ -17,7 +28,7 @@ from distsim.checkpoint.shards import NewShards
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.methods.interface import QuantumState
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 
 # Checkpoint 0 holds the job before any work, so that it can be resumed at once. It goes when there is another.
 START = 0
@@ -32,24 +43,8 @@ class Writer:
 
     def write(self, number: int, account: Account, program: Program | None, state: QuantumState | None) -> bool:
         """Whether the checkpoint is on the disk. If not, the reason has been reported and the older ones stand."""
-        world, folder, draft = self._world, self._folder, None
-        try:
-            with world.together():
-                made = folder.new_draft(number) if folder else Path()
-            draft = world.broadcast(made)
-            own = NewShards(draft, world.rank)
-            with world.together():
-                if state:
-                    state.write_shards(own)
-            shards = [entry for entries in world.gather(own.entries) for entry in entries]
-            with world.together():
-                if folder:
-                    self._complete(draft, account, program, shards)
-                    folder.publish(number)
-        except InputError as error:
-            if folder:
-                warn(f"no checkpoint was written: {error}. The run goes on.")
-            discard(world, [draft] if draft else [])
+        world, folder = self._world, self._folder
+        if not self._write_whole(checkpoint_path, number, account, program, state):
             return False
         kept, self.newest = [number, self.newest or number], number
         retired = []
@@ -62,6 +57,14 @@ class Writer:
         # A launcher may kill all ranks as soon as one of them ends.
         world.barrier()
         return True
+
+    def write_copy(self, number: int, account: Account, program: Program, state: QuantumState) -> bool:
+        """Like `write`, for a copy that a script holds. A killed run may have left one of that number."""
+        discard(self._world, [copy_path(self._folder.path, number)] if self._folder else [])
+        return self._write_whole(copy_path, number, account, program, state)
+
+    def discard_copies_but(self, numbers: Collection[int]) -> None:
+        discard(self._world, self._folder.copies_but(numbers) if self._folder else [])
 
     def mark_stopped(self) -> None:
         try:
@@ -83,6 +86,36 @@ class Writer:
     @cached_property
     def _job_bytes(self) -> bytes:
         return job_to_bytes(self._job)
+
+    def _write_whole(
+        self,
+        path_of: Callable[[Path, int], Path],
+        number: int,
+        account: Account,
+        program: Program | None,
+        state: QuantumState | None,
+    ) -> bool:
+        """Under a draft's name, which changes only once every byte is on the disk."""
+        world, folder, draft = self._world, self._folder, None
+        try:
+            with world.together():
+                made = folder.new_draft(path_of(folder.path, number)) if folder else Path()
+            draft = world.broadcast(made)
+            own = NewShards(draft, world.rank)
+            with world.together():
+                if state:
+                    state.write_shards(own)
+            shards = [entry for entries in world.gather(own.entries) for entry in entries]
+            with world.together():
+                if folder:
+                    self._complete(draft, account, program, shards)
+                    folder.publish(path_of(folder.path, number))
+        except InputError as error:
+            if folder:
+                warn(f"no checkpoint was written: {error}. The run goes on.")
+            discard(world, [draft] if draft else [])
+            return False
+        return True
 
     def _complete(self, draft: Path, account: Account, program: Program | None, shards: list[Entry]) -> None:
         files = {JOB: self._job_bytes, PROGRESS: account_to_bytes(account)}

@@ -25,6 +25,7 @@ from distsim.circuit.operations import (
     Noise,
     Operation,
     Qubits,
+    Record,
     Reflect,
     Repeat,
     Reset,
@@ -34,7 +35,7 @@ from distsim.circuit.parameters import Angle, Parameter
 from distsim.circuit.requested import Requested
 from distsim.circuit.transforms import count_gates, inverted, moved, with_controls
 from distsim.errors import InputError, whole_number
-from distsim.operators.observable import ObservableLike, checked_observable
+from distsim.operators.observable import ObservableLike, checked_observable, checked_observables, qubits_acted_on
 
 
 class Circuit(GateMethods):
@@ -168,6 +169,31 @@ class Circuit(GateMethods):
     def noise(self, qubits: Iterable[int]) -> Self:
         """Marks a place where a run's noise acts. In a circuit with no such place, it acts after every gate."""
         return self._add(Noise(checked_indices(qubits, self.num_qubits)))
+
+    def record(
+        self,
+        label: str,
+        *,
+        expect: ObservableLike | Iterable[ObservableLike] | None = None,
+        probabilities: Iterable[int] | None = None,
+    ) -> Self:
+        """Notes here the means of some observables, or the probabilities of some qubits, and changes nothing.
+
+        A result's `records[label]` has a row for each time that the label was passed: the mean over the shots that did.
+
+        >>> import distsim
+        >>> distsim.run(Circuit(1).x(0).record("m", expect="Z0").repeat(3)).records["m"].tolist()
+        [[-1.0], [1.0], [-1.0]]
+        """
+        if not isinstance(label, str):
+            raise InputError(f"the label of a record must be text, not {label!r}")
+        if probabilities is not None and expect is None:
+            return self._add(Record(label, "probabilities", checked_indices(_several(probabilities), self.num_qubits)))
+        if expect is None or probabilities is not None:
+            raise InputError(f"the record {label!r} needs exactly one of `expect` and `probabilities`")
+        observables = tuple(checked_observables(expect, self.num_qubits))
+        qubits = sorted({qubit for observable in observables for qubit in qubits_acted_on(observable)})
+        return self._add(Record(label, "expect", tuple(qubits), observables))
 
     def measure(self, qubit: int | Iterable[int], clbit: int | Iterable[int]) -> Self:
         """Measures a qubit into a classical bit, or several into as many."""

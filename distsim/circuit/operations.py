@@ -10,11 +10,12 @@ A reversible operation acts on `targets`, least significant first, where all of 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from distsim.circuit.classical import Expression
 from distsim.circuit.gates import Matrix
 from distsim.circuit.parameters import Angle
+from distsim.operators.observable import Observable
 
 Qubits = tuple[int, ...]
 
@@ -157,6 +158,46 @@ class Kraus:
     negated: int = 0
 
 
+@dataclass(slots=True, eq=False)
+class Record:
+    """Reads the state, and changes nothing. Each time that a shot passes it is one more row under its `label`.
+
+    `qubits` are always the user's, and are all that it reads. By its `reading`, a row holds:
+
+    - "expect": the mean of each of the `observables`.
+    - "probabilities" or "density_matrix": those of the qubits.
+    - "amplitudes": those at the `indices`, or with None all.
+    - "clbits": the value of each of the `clbits`.
+
+    Of the shots it `keeps` the "mean", the values of the "first" to end, or those of "each". One that
+    `is_conditional` does so apart for each value of the `clbits`.
+    """
+
+    label: str
+    reading: Literal["expect", "probabilities", "density_matrix", "amplitudes", "clbits"]
+    qubits: Qubits
+    observables: tuple[Observable, ...] = ()
+    indices: tuple[int, ...] | None = None
+    clbits: tuple[int, ...] = ()
+    keeps: Literal["mean", "first", "each"] = "mean"
+    is_conditional: bool = False
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        if self.reading == "expect":
+            return (len(self.observables),)
+        if self.reading == "clbits":
+            return (len(self.clbits),)
+        if self.indices is not None:
+            return (len(self.indices),)
+        return (1 << len(self.qubits),) * (2 if self.reading == "density_matrix" else 1)
+
+    @property
+    def is_of_mixture(self) -> bool:
+        """Whether the mixture of all shots' states has its answer."""
+        return self.keeps == "mean" and self.reading != "amplitudes" and not self.clbits
+
+
 Reversible = Gate | PauliRotation | Unitary | Diagonal | Reflect | Multiply
-Operation = Reversible | Measure | Reset | Assign | Noise | If | While | Repeat | Composite | Kraus
+Operation = Reversible | Measure | Reset | Assign | Noise | If | While | Repeat | Composite | Kraus | Record
 Block = tuple[Operation, ...]

@@ -22,6 +22,7 @@ from distsim.circuit.operations import (
     Operation,
     PauliRotation,
     Qubits,
+    Record,
     Reflect,
     Repeat,
     Reset,
@@ -30,6 +31,7 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.errors import InputError
+from distsim.operators.observable import Observable
 
 
 def inverted(operations: Sequence[Operation]) -> Block:
@@ -105,6 +107,10 @@ def moved(operations: Iterable[Operation], qubits: Sequence[int], clbits: Sequen
                 return Assign(tuple(clbits[clbit] for clbit in written), renumber(value, clbits))
             case Noise(noisy):
                 return replace(operation, qubits=place(noisy))
+            case Record():
+                observables = tuple(_moved_observable(each, qubits) for each in operation.observables)
+                read = tuple(clbits[clbit] for clbit in operation.clbits)
+                return replace(operation, qubits=place(operation.qubits), observables=observables, clbits=read)
             case If(condition, body, otherwise):
                 return If(renumber(condition, clbits), moved(body, qubits, clbits), moved(otherwise, qubits, clbits))
             case While(condition, body):
@@ -116,6 +122,11 @@ def moved(operations: Iterable[Operation], qubits: Sequence[int], clbits: Sequen
         return replace(operation, targets=place(operation.targets), controls=place(operation.controls))
 
     return tuple(map(move, operations))
+
+
+def _moved_observable(observable: Observable, qubits: Sequence[int]) -> Observable:
+    terms = observable.to_list()
+    return Observable([(size, {qubits[qubit]: letter for qubit, letter in string.items()}) for size, string in terms])
 
 
 def walk(operations: Iterable[Operation]) -> Iterator[Operation]:

@@ -15,7 +15,7 @@ from distsim.kernels.store import Indices
 from distsim.methods.values import bit_table
 from distsim.noise.readout import Misreading, misreadings_of
 from distsim.program.idle import UserView
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 
 # In the keys that are made at a time.
 _MOST_CHARACTERS = 2**25
@@ -64,6 +64,11 @@ def count_records(records: Bytes, repeats: Indices, program: Program) -> dict[st
         table[:, [column for column, clbit in enumerate(columns) if clbit is None]] = 0
         add_counts(counts, _counted(table, repeats[first : first + size], columns))
     return counts
+
+
+def key_of(memory: int, registers: Sequence[Sequence[int]]) -> str:
+    """Classical bits as a key of the counts."""
+    return "".join(" " if clbit is None else "01"[has_bit(memory, clbit)] for clbit in _columns(registers))
 
 
 def add_counts(counts: dict[str, int] | Counter[str], more: Mapping[str, int]) -> dict[str, int]:

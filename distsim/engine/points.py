@@ -1,4 +1,4 @@
-"""Means and gradients of a state so small that every thread can have its own: points are dealt out, not amplitudes."""
+"""The point-parallel route: means and gradients of a state so small that every thread can have its own."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.circuit.operations import Block, Gate, Repeat, Reversible
-from distsim.circuit.transforms import walk
+from distsim.circuit.operations import Block
 from distsim.engine.split.gradient import backward_pass, windows_of
 from distsim.kernels.binding import Binder
 from distsim.kernels.cpu import _core
@@ -21,27 +20,15 @@ from distsim.operators.observable import Observable
 from distsim.planner.cache import PlanCache
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import HardwareProfile, PauliRotations, Stage
-from distsim.planner.lowering.sizes import is_narrow
 from distsim.planner.placement.pauli_tiles import for_two_states
-from distsim.program.prepare import Program
+from distsim.program.program import Program
+from distsim.thresholds import current_thresholds
 
-# From here up a state has several tiles for each thread, and is worth splitting.
-MOST_QUBITS = 16
-# Amplitudes times gates and terms between two safe points, on each thread. A gate costs at least the second figure.
-_WORK_PER_CALL, _LEAST_AMPLITUDES = 2**31, 2**8
-
-
-def is_small(program: Program) -> bool:
-    """Whether the program is a few qubits under narrow gates, and short enough to need no safe point inside it."""
-    if program.needs.qubits > MOST_QUBITS or _work(program, 0) > _WORK_PER_CALL:
-        return False
-    return all(
-        type(each) in (Gate, Repeat) or (isinstance(each, Reversible) and is_narrow(each))
-        for each in walk(program.body)
-    )
+# A gate on a smaller state costs as much as on so many amplitudes.
+_LEAST_AMPLITUDES = 2**8
 
 
-class SmallCircuit:
+class PointParallel:
     """`observables` are on the program's own qubits."""
 
     def __init__(
@@ -53,7 +40,7 @@ class SmallCircuit:
         self._forward, self._end = self._steps(program.body, Layout.empty(qubits, 1), profile)
         self._sums = [self._planned_sum(observable) for observable in observables]
         self._for_means = self._native_plan(self._sums, [])
-        per_thread = max(_WORK_PER_CALL // _work(program, sum(map(len, observables))), 1)
+        per_thread = max(current_thresholds().most_thread_work // work_of_point(program, sum(map(len, observables))), 1)
         self._points_per_call = per_thread * resources.world.minimum(resources.threads) * resources.world.size
 
     @cached_property
@@ -126,5 +113,6 @@ class SmallCircuit:
         return steps, layout
 
 
-def _work(program: Program, terms: int) -> int:
+def work_of_point(program: Program, terms: int) -> int:
+    """Amplitudes times gates and terms."""
     return (program.gates + terms + 1) * max(1 << program.needs.qubits, _LEAST_AMPLITUDES)

@@ -1,9 +1,9 @@
-"""What is asked of a circuit, and what its shots have found."""
+"""What the shots of a circuit have found."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import sqrt
 from typing import Any
@@ -11,35 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.operators.observable import Observable, qubits_acted_on
-from distsim.program.idle import UserView
-
-DEFAULT_SHOTS = 1024
-
-
-@dataclass(frozen=True)
-class Request:
-    """`shots` are sampled, and the `observables` are averaged over them. Both may be none.
-
-    `observe` is called once, on the state of shot 0 before the terminal measurements. If it `is_for_gradient`, its
-    backward pass uses the state up.
-    """
-
-    shots: int = 0
-    observables: Sequence[Observable] = ()
-    observe: Callable[[UserView], Any] | None = None
-    is_for_gradient: bool = False
-
-    @property
-    def qubits_read(self) -> tuple[int, ...] | None:
-        """The qubits that it looks at beside the measured ones. None stands for all."""
-        if self.observe:
-            return None
-        return tuple({qubit for observable in self.observables for qubit in qubits_acted_on(observable)})
-
-    def trajectories(self, branches: bool) -> int:
-        """How many shots to follow, through a circuit in which they can or cannot part."""
-        return self.shots or (DEFAULT_SHOTS if self.observables and branches else 1)
+from distsim.engine.records import Records
 
 
 @dataclass
@@ -89,3 +61,4 @@ class ShotResults:
     observed: Any = None
     random: bool | None = False
     dropped_weight: float = 0.0
+    records: Records = field(default_factory=Records)

@@ -1,27 +1,28 @@
-"""Runs a program for many shots: one branch at a time on all ranks and threads, or else dealt out to them."""
+"""Runs a program for many shots: one branch at a time on a split state, or else on the shot-parallel route."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 
-from distsim.circuit.operations import Measure, Noise, Reset, Reversible
+from distsim.circuit.operations import Reversible
 from distsim.draws import Shots, key_for
 from distsim.engine.counts import add_counts, count_shots
-from distsim.engine.results import Averages, Request, ShotResults
+from distsim.engine.records import Records
+from distsim.engine.request import Request
+from distsim.engine.results import Averages, ShotResults
 from distsim.engine.sampling import BATCH
-from distsim.engine.shots.batch import Deal
-from distsim.engine.shots.route import Dealer
+from distsim.engine.shots.batch import ShotBatch
+from distsim.engine.shots.route import ShotParallel
 from distsim.engine.split.branches import Branch, WaitingShots
-from distsim.engine.split.measurement import measure
-from distsim.engine.split.noise import apply_noise, restore_norm
-from distsim.engine.split.periods import Periods
+from distsim.engine.split.noise import restore_norm
 from distsim.engine.split.trajectory import TERMINAL, Context, Trajectory
+from distsim.engine.split.walk import run_body
 from distsim.methods.interface import QuantumState
 from distsim.operators.observable import Observable
 from distsim.program.idle import UserView
-from distsim.program.prepare import Program
+from distsim.program.program import Program
+from distsim.timing import phase
 
 # Branching keeps a number for each shot, so it takes this many at a time.
 _BRANCHING_SHOTS = 2**21
@@ -31,7 +32,7 @@ _BRANCHING_SHOTS = 2**21
 class RunStatus:
     """All of a run but its amplitudes. The groups of `waiting` shots can be run from the start.
 
-    Runs begun by release 0.1.0 kept the expectations of the `first_shot_only`, so they cannot give a mean.
+    Checkpoints of version 1 kept the expectations of the `first_shot_only`, so they cannot give a mean.
     """
 
     waiting: list[Shots]
@@ -41,80 +42,67 @@ class RunStatus:
 
 
 class Runner:
-    """`run` it once. At each safe point on the way, it can give a `record` from which another runner goes on.
+    """`run` it once. At each safe point on the way, it can give a `status` from which another runner goes on.
 
-    With a `dealer`, it hands over whatever shots that takes.
+    With a `shot_parallel` route, that takes all shots but one whose state is to be observed.
     """
 
-    def __init__(self, program: Program, request: Request, context: Context, dealer: Dealer | None = None) -> None:
+    def __init__(
+        self, program: Program, request: Request, context: Context, shot_parallel: ShotParallel | None = None
+    ) -> None:
         self.program, self._request, self._context = program, request, context
-        self._dealer = dealer
-        self._deal: Deal | None = None
-        self._total = total = request.trajectories(program.branches)
+        self._shot_parallel = shot_parallel
+        self._batch: ShotBatch | None = None
+        self._total = total = request.trajectories(program)
         size = _BRANCHING_SHOTS if program.branches else total
         groups: list[Shots] = [range(first, min(first + size, total)) for first in reversed(range(0, total, size))]
         self._waiting = WaitingShots(groups, context.spare_bytes)
-        self._results, self._first_shot_only = ShotResults(), False
+        self._results = ShotResults(records=Records({record.label: record for record in program.records}))
+        self._first_shot_only = False
         self._unfinished: Sequence[Reversible] | None = None
         self._share_done = 0.0
-        self.trajectory: Trajectory
+        self._trajectory: Trajectory | None = None
+
+    @property
+    def trajectory(self) -> Trajectory:
+        """The branch in hand, or the last one."""
+        assert self._trajectory is not None
+        return self._trajectory
 
     def run(self) -> ShotResults:
         if self._unfinished is not None:
-            self._finish_restored_window(self._unfinished)
-            self._run_body()
-            self._read_out()
-        waiting, dealer, branches_run = self._waiting, None if self._first_shot_only else self._dealer, 0
+            self._finish_branch()
+        waiting, shot_parallel = self._waiting, None if self._first_shot_only else self._shot_parallel
         while waiting.groups:
             # The last state is freed first, so that two are never held for one branch.
-            self.__dict__.pop("trajectory", None)
-            if dealer and dealer.takes(waiting.count, branches_run, waiting.budget) and not self._owes_a_state():
-                self._run_deal(dealer.deal(waiting.take(dealer.most_shots), waiting.budget))
+            self._trajectory = None
+            if shot_parallel and not self._owes_a_state():
+                self._run_batch(shot_parallel.batch(waiting.take(shot_parallel.most_shots), waiting.budget))
             else:
                 self._take_up(*waiting.pop())
-                self._run_body()
-                self._read_out()
-                branches_run += 1
+                self._finish_branch()
         return self._results
 
     def _owes_a_state(self) -> bool:
-        """Whether `observe` has yet to see shot 0, which then comes next. A dealt shot leaves no state to look at."""
+        """Whether `observe` has yet to see shot 0, which then comes next. A parallel shot leaves no state."""
         return self._request.observe is not None and self._waiting.single_out_first_shot()
 
-    def _run_deal(self, deal: Deal) -> None:
-        self._deal = deal
-        while deal.left:
-            deal.advance(self._context.is_watched)
+    def _run_batch(self, batch: ShotBatch) -> None:
+        self._batch = batch
+        while batch.left:
+            with phase("sweeps"):
+                batch.advance(self._context.is_watched)
             self._context.at_safe_point()
-        self._results, self._deal = deal.added_to(self._results), None
+        with phase("read_out"):
+            self._results, self._batch = batch.added_to(self._results), None
 
-    def _run_body(self) -> None:
-        """Takes the branch in hand to the terminal measurements. Shots that go another way are set aside."""
-        trajectory, at_safe_point = self.trajectory, self._context.at_safe_point
-        cursor, window, branch = trajectory.cursor, trajectory.window, trajectory.branch
-        with closing(Periods(trajectory.state.recorder(), cursor)) as periods:
-            while window.operations or not cursor.finished:
-                # A loop whose steps are known by now runs ahead without planning.
-                while not window.operations and (gates := periods.run_ahead(branch.gates_done, branch.events)):
-                    trajectory.count_gates(gates)
-                    at_safe_point()
-
-                # Gates are gathered until the window is full, or until something that is no narrow gate.
-                operation = cursor.gather(window)
-                if isinstance(operation, Noise):
-                    apply_noise(trajectory, operation)
-                    if window.operations:
-                        continue
-
-                trajectory.flush()
-                if isinstance(operation, (Measure, Reset)):
-                    measure(trajectory, operation)
-                elif isinstance(operation, Reversible):
-                    for _ in trajectory.state.apply_wide_in_parts(operation):
-                        at_safe_point()
-                    trajectory.count_gates(1)
-                    cursor.skip()
-                at_safe_point()
+    def _finish_branch(self) -> None:
+        with phase("sweeps"):
+            if self._unfinished is not None:
+                self._finish_restored_window(self._unfinished)
+            run_body(self.trajectory, self._context.at_safe_point)
+        with phase("read_out"):
+            self._read_out()
 
     def _read_out(self) -> None:
         """Adds the branch in hand to the results, with a safe point after each batch of its shots."""
@@ -129,6 +117,8 @@ class Runner:
                 add_counts(results.counts, count_shots(view, self.program, trajectory.cursor.memory, batch, key))
             if values and not self._first_shot_only:
                 results.averages.add(values, len(batch))
+            if branch.rows:
+                results.records.add_branch(branch.rows, batch)
             if not len(rest):
                 return
             branch.shots = rest
@@ -160,13 +150,14 @@ class Runner:
         results.dropped_weight = max(results.dropped_weight, self.trajectory.state.dropped_weight)
 
     def _take_up(self, branch: Branch, state: QuantumState | None) -> None:
-        state = state or self._context.new_state()
-        self.trajectory = Trajectory(self.program, self._context, self._waiting, branch, state)
+        with phase("allocation"):
+            state = state or self._context.new_state()
+        self._trajectory = Trajectory(self.program, self._context, self._waiting, branch, state)
 
     def share_done(self) -> float:
         """Of all shots' gates. It never falls, though shots that have no saved state start again."""
-        if self._deal:
-            in_hand, done = self._deal.left, 0
+        if self._batch:
+            in_hand, done = self._batch.left, 0
         else:
             branch = self.trajectory.branch
             in_hand, done = len(branch.shots), branch.gates_done - self.trajectory.gates_left
@@ -176,26 +167,26 @@ class Runner:
         self._share_done = max(self._share_done, share)
         return self._share_done
 
-    def record(self) -> RunStatus:
+    def status(self) -> RunStatus:
         """At a safe point, on all ranks. The state's unfinished gates come before the current branch's place."""
-        if deal := self._deal:
-            unfinished: list[Shots] = [deal.unfinished()] if deal.left else []
-            return RunStatus([*self._waiting.groups, *unfinished], None, deal.added_to(self._results))
+        if batch := self._batch:
+            unfinished: list[Shots] = [batch.unfinished()] if batch.left else []
+            return RunStatus([*self._waiting.groups, *unfinished], None, batch.added_to(self._results))
         self._note_trajectory()
         return RunStatus(self._waiting.groups, self.trajectory.here(), replace(self._results), self._first_shot_only)
 
     def restore(
-        self, record: RunStatus, state: QuantumState | None, unfinished: Sequence[Reversible], gates_left: int
+        self, status: RunStatus, state: QuantumState | None, unfinished: Sequence[Reversible], gates_left: int
     ) -> None:
         """Makes `run` go on from a safe point of an earlier run."""
-        self._waiting.groups = record.waiting
-        self._results, self._first_shot_only = record.results, record.first_shot_only
-        if record.first_shot_only:
+        self._waiting.groups = status.waiting
+        self._results, self._first_shot_only = status.results, status.first_shot_only
+        if status.first_shot_only:
             self._total = max(self._request.shots, 1)
-        if record.results.random is None:
+        if status.results.random is None:
             self._results.random = self.program.branches
-        if record.current and state:
-            self._take_up(record.current, state)
+        if status.current and state:
+            self._take_up(status.current, state)
             self._unfinished, self.trajectory.gates_left = unfinished, gates_left
 
     def _finish_restored_window(self, operations: Sequence[Reversible]) -> None:

@@ -14,7 +14,6 @@ from distsim.errors import InputError
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.gpu.device import GpuDevice, gpu_profile
 from distsim.kernels.store import Device
-from distsim.methods.interface import Method
 from distsim.methods.table import METHODS
 from distsim.noise.model import NoiseModel, combined_noise
 from distsim.options import RunOptions, checked_options
@@ -46,10 +45,6 @@ class Settings:
     def single(self) -> bool:
         return self.precision == "single"
 
-    @property
-    def method_type(self) -> type[Method]:
-        return METHODS[self.method]
-
     def open_device(self, threads: int, node_rank: int) -> Device:
         if self.device == "gpu":
             return GpuDevice(self.single, threads, node_rank, self.device_memory, mpi_is_cuda_aware())
@@ -65,8 +60,8 @@ class Settings:
 def checked_settings(options: RunOptions) -> Settings:
     """On this rank alone."""
     given = checked_options(options)
-    method = METHODS[given["method"]]
-    if given["device"] not in method.devices:
+    method = METHODS.get(given["method"])
+    if method and given["device"] not in method.devices:
         able = " or ".join(repr(name) for name, other in METHODS.items() if given["device"] in other.devices)
         raise InputError(
             f"the method {method.name!r} runs on the device {method.devices[0]!r} only; a GPU needs the method {able}"

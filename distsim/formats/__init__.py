@@ -76,11 +76,17 @@ def from_qiskit(circuit: QuantumCircuit) -> Circuit:
     return as_circuit(circuit)
 
 
+def is_circuit(value: object) -> bool:
+    """Ours or Qiskit's."""
+    qiskit = sys.modules.get("qiskit")
+    return isinstance(value, Circuit) or (qiskit is not None and isinstance(value, qiskit.QuantumCircuit))
+
+
 def as_circuit(circuit: Circuit | QuantumCircuit) -> Circuit:
     """The circuit itself, or Qiskit's converted."""
     if isinstance(circuit, Circuit):
         return circuit
-    if "qiskit" not in sys.modules or not isinstance(circuit, sys.modules["qiskit"].QuantumCircuit):
+    if not is_circuit(circuit):
         raise InputError(
             f"expected a distsim.Circuit or a Qiskit QuantumCircuit, not {type(circuit).__name__}; "
             "distsim.load reads one from a file"

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from functools import cached_property, wraps
+from dataclasses import replace
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar, Unpack
 
 import numpy as np
 
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values, checked_points
+from distsim.circuit.operations import Record
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
-from distsim.engine.points import SmallCircuit, is_small
-from distsim.engine.results import DEFAULT_SHOTS, Request, ShotResults
+from distsim.engine.points import PointParallel
+from distsim.engine.request import DEFAULT_SHOTS, Request
 from distsim.engine.settings import MAX_SHOTS
-from distsim.engine.split.gradient import Gradient, require_finite
+from distsim.engine.split.gradient import require_finite
 from distsim.errors import InputError, whole_number
 from distsim.formats import as_circuit
-from distsim.jobs.gradients import Differentiator
 from distsim.jobs.initial import InitialStateLike, opened_initial_state
-from distsim.jobs.result import Result, run_and_report, state_found
+from distsim.jobs.notes import note_readout_errors
+from distsim.jobs.parametric import ParametricCircuit
+from distsim.jobs.result import STATE_REQUEST, Result, run_and_report, state_found
 from distsim.jobs.session import Session
 from distsim.jobs.state import State
-from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
 from distsim.locks import ProcessLock
 from distsim.operators.observable import (
@@ -36,7 +39,6 @@ from distsim.operators.observable import (
 )
 from distsim.options import RunOptions, checked_options
 from distsim.program.fingerprint import fingerprint
-from distsim.program.prepare import Program
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -119,12 +121,34 @@ class CompiledCircuit:
         opened = opened_initial_state(initial_state, self._circuit.num_qubits, world, copy=True)
         initial = self._files.enter_context(opened)
         self._session = Session("compile", {}, options, initial)
-        self._binder = Binder(self._names, self._session.settings.single)
-        self._programs: dict[tuple[bool, bool], Program] = {}
-        self._distinct_gates = sum(1 for _ in walk(self._circuit.operations))
+        self._parametric = ParametricCircuit(self._session, self._circuit)
+        self._options, self._start = options, initial_state
+        if initial and not isinstance(initial_state, State | str | bytes | os.PathLike):
+            self._start = initial.read(0, 1 << len(initial.qubits))
+        self._has_records = any(isinstance(each, Record) for each in walk(self._circuit.operations))
+        self._means = Request(observables=self._observables, keeps_records=False, at_many_points=True)
+        self._strategy = strategy = self._parametric.strategy(self._means)
         # So that a circuit which cannot run is refused now.
-        self._session.method.reserve(self._program(Request(observables=self._observables)).needs)
-        self._small = self._small_circuit()
+        self._session.adopt(strategy).reserve(strategy.program.needs)
+        self._point_parallel: PointParallel | None = None
+        if strategy.route == "points" and self._observables:
+            on_state = [strategy.program.numbering.restricted(observable) for observable in self._observables]
+            self._point_parallel = PointParallel(
+                strategy.program, on_state, self._parametric.binder, self._session.resources
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy plans anew, since plans belong to a machine. It goes on with the same random numbers."""
+        session, start = self._session, self._start
+        if isinstance(start, State) or self._options.get("comm") is not None:
+            what = "starts from a State" if isinstance(start, State) else "has a communicator"
+            raise TypeError(f"a compiled circuit that {what} cannot be pickled; compile it where it is needed")
+        observable = self._observables[0] if self._is_single and self._observables else self._observables or None
+        options = {**self._options, "noise": session.settings.plain_noise, "seed": session.seed}
+        return CompiledCircuit, (self._circuit, observable, start, options), session.circuits
+
+    def __setstate__(self, circuits: int) -> None:
+        self._session.circuits = circuits
 
     def __repr__(self) -> str:
         return f"<CompiledCircuit: {self._circuit.num_qubits} qubits, {len(self._names)} parameters>"
@@ -136,13 +160,7 @@ class CompiledCircuit:
         Where measurement, reset or noise make shots differ, it is the mean over 1,024; `run` gives its standard error.
         """
         points = self._points(values)
-        rows = points if points.ndim == 2 else points[None]
-        if self._small:
-            means = self._small.evaluate(rows, False, self._session.show_progress)[0]
-        else:
-            request = Request(observables=self._required_observables())
-            means = np.array([self._execute(row, request).averages.means for row in rows])
-        return self._shaped(means.reshape(len(rows), len(self._observables)), points)
+        return self._shaped(self._evaluate(points, gradients=False)[0], points)
 
     @_one_at_a_time
     def value_and_gradient(self, values: Values = ()) -> tuple[Any, Reals]:
@@ -151,14 +169,7 @@ class CompiledCircuit:
         It is exact, and costs three to four means. For a 2-D array of points, both have a row for each.
         """
         points = self._points(values)
-        rows = points if points.ndim == 2 else points[None]
-        if self._small:
-            means, derivatives = self._small.evaluate(rows, True, self._session.show_progress)
-        else:
-            found = [self._gradient(row, each) for row in rows for each in self._required_observables()]
-            shape = len(rows), len(self._observables)
-            means = np.reshape([each.mean for each in found], shape)
-            derivatives = np.reshape([each.derivatives for each in found], (*shape, len(self._names)))
+        means, derivatives = self._evaluate(points, gradients=True)
         require_finite(derivatives, self._names)
         return self._shaped(means, points), self._shaped(derivatives, points)
 
@@ -172,7 +183,10 @@ class CompiledCircuit:
                 raise InputError(f"{len(observables)} observable(s) need as many weights, not {len(sizes)}")
             total = sum((size * each for size, each in zip(sizes, observables, strict=True)), Observable(()))
         self._world.require_same("the weights", sizes)
-        derivatives = self._small.gradient_of(total, point) if self._small else self._gradient(point, total).derivatives
+        if self._point_parallel:
+            derivatives = self._point_parallel.gradient_of(total, point)
+        else:
+            derivatives = self._parametric.gradient(point, total).derivatives
         require_finite(derivatives, self._names)
         return derivatives
 
@@ -189,15 +203,17 @@ class CompiledCircuit:
         else:
             shots = whole_number("shots", shots, 1, MAX_SHOTS)
         self._session.begin_call(checked_options({"seed": seed})["seed"])
+        if self._point_parallel and not (shots or self._has_records):
+            return self._means_of_point(point)
         request = Request(shots, self._observables)
-        return run_and_report(self._session, lambda each: self._execute(point, each), request)
+        return run_and_report(self._session, partial(self._parametric.execute, point), request)
 
     @_one_at_a_time
     def simulate(self, values: Values = ()) -> State:
         """Like `distsim.simulate` on the bound circuit. Each call gives a state of its own."""
         point = self._points(values, several=False)
         self._session.begin_call(None)
-        return state_found(self._session, self._execute(point, Request(observe=lambda view: view)))
+        return state_found(self._session, self._parametric.execute(point, STATE_REQUEST))
 
     def _points(self, values: Values, several: bool = True) -> Reals:
         world = self._world
@@ -218,32 +234,28 @@ class CompiledCircuit:
             raise InputError("the circuit was compiled without an observable; give one to `compile`")
         return self._observables
 
-    def _program(self, request: Request) -> Program:
-        """Whether a run samples, and which qubits it reads, decide where noise can matter."""
-        use = bool(request.shots), request.observe is None
-        if use not in self._programs:
-            self._programs[use] = self._session.prepare(self._circuit, request, binds=True)
-        return self._programs[use]
+    def _evaluate(self, points: Reals, gradients: bool) -> tuple[Reals, Reals]:
+        """For each point and observable, the mean and its gradient. The gradients are empty unless asked for."""
+        observables, rows = self._required_observables(), points if points.ndim == 2 else points[None]
+        note_readout_errors(self._session.settings.noise, observables)
+        if self._point_parallel:
+            return self._point_parallel.evaluate(rows, gradients, self._session.show_progress)
+        shape = len(rows), len(observables)
+        if not gradients:
+            request = replace(self._means, at_many_points=False)
+            return np.reshape([self._parametric.execute(row, request).averages.means for row in rows], shape), np.zeros(
+                0
+            )
+        found = [self._parametric.gradient(row, each) for row in rows for each in observables]
+        derivatives = np.reshape([each.derivatives for each in found], (*shape, len(self._names)))
+        return np.reshape([each.mean for each in found], shape), derivatives
 
-    def _execute(self, point: Reals, request: Request) -> ShotResults:
+    def _means_of_point(self, point: Reals) -> Result:
+        """`run` without shots, on the route "points"."""
         session = self._session
-        if not session.method.takes_parameters:
-            return session.execute(self._circuit.bind(point), request)
-        session.bind(self._binder, point, self._distinct_gates)
-        return session.execute_prepared(self._program(request), request)
-
-    def _gradient(self, point: Reals, observable: Observable) -> Gradient:
-        request = self._differentiator.request(observable, point)
-        return Gradient(**self._execute(point, request).observed)
-
-    @cached_property
-    def _differentiator(self) -> Differentiator:
-        return Differentiator(self._session, self._circuit, self._binder)
-
-    def _small_circuit(self) -> SmallCircuit | None:
-        session, program = self._session, self._program(Request(observables=self._observables))
-        on_cpu = session.settings.device == "cpu" and session.method.gives_gradients
-        if not (on_cpu and self._observables and session.starts_from_zeros and is_small(program)):
-            return None
-        observables = [program.numbering.restricted(observable) for observable in self._observables]
-        return SmallCircuit(program, observables, self._binder, session.method.resources)
+        session.adopt(self._strategy)
+        with session.stopwatch.running("sweeps"):
+            means = self._evaluate(point, gradients=False)[0][0].tolist()
+        session.stats.gates += self._strategy.program.gates
+        session.circuits += 1
+        return Result(expectations=means, **session.report())

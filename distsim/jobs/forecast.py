@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Unpack
 
 import numpy as np
 
 from distsim.circuit import Circuit
+from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
+from distsim.cluster.world import World
 from distsim.draws import key_for
-from distsim.engine.results import Request
+from distsim.engine.request import Request
 from distsim.engine.runner import Runner
 from distsim.engine.sampling import bytes_to_sample
 from distsim.engine.settings import Settings, checked_settings
 from distsim.engine.split.gradient import backward_pass, differentiate, require_gradients, require_inverse
 from distsim.engine.split.trajectory import Context
+from distsim.engine.strategy import Machine, Strategy, choose_strategy, chosen_shot_qubits
 from distsim.errors import whole_number
 from distsim.jobs.session import CIRCUITS
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Needs, QuantumState, Work
+from distsim.methods.table import METHODS
 from distsim.operators.observable import Observable
 from distsim.options import RunOptions
-from distsim.program.prepare import Program, Use, prepare
+from distsim.program.prepare import prepare
+from distsim.program.program import Program, Use
 from distsim.report import Progress, Stats
 
 # A few seconds of planning.
@@ -57,6 +63,9 @@ class Forecast:
     seconds_estimate: float
     model: dict[str, float]
     extrapolated_gates: int = 0
+    method: str = "statevector"
+    route: str = "split"
+    route_reason: str = ""
 
 
 def forecast(
@@ -75,12 +84,11 @@ def forecast(
     however long that takes.
     """
     settings = checked_settings(options)
-    method = settings.method_type
     whole_number("the number of ranks", ranks, 1)
-    program = prepare(
-        circuit if gradient_at is None else circuit.bind(gradient_at), settings.noise, method, _use(shots)
-    )
-    needs = _needs(program, settings, gradient_at is not None)
+    request = _request(shots, expect, gradient_at is not None)
+    strategy = _strategy(circuit if gradient_at is None else circuit.bind(gradient_at), request, settings, ranks)
+    program, method = strategy.program, METHODS[strategy.program.method]
+    needs = _needs(program, gradient_at is not None)
     stats, works, progress = Stats(), list[Work](), options.get("progress")
 
     def dry_run() -> QuantumState:
@@ -92,7 +100,7 @@ def forecast(
         work.most_planned_gates = None if exact else MOST_PLANNED_GATES
         works.append(work)
         context = Context(key_for(settings.seed or 0, CIRCUITS, 0), stats, lambda: state, lambda: 0, at_safe_point)
-        runner = Runner(program, Request(), context)
+        runner = Runner(program, Request(averaged_over=1), context)
         runner.run()
         return state
 
@@ -123,6 +131,9 @@ def forecast(
         seconds_estimate=sum(amount / rate for amount, rate in costs.values()),
         model={f"{name}_per_second": rate for name, (_, rate) in costs.items()},
         extrapolated_gates=sum(work.extrapolated_gates for work in works),
+        method=program.method,
+        route=strategy.route,
+        route_reason=strategy.reason,
     )
 
 
@@ -131,23 +142,33 @@ def memory_by_ranks(
 ) -> Callable[[int], int | None]:
     """Gives a forecast's `bytes_per_rank` for a number of ranks without planning the gates; None if unknown."""
     settings = checked_settings(options)
-    method = settings.method_type
-    needs = _needs(prepare(circuit, settings.noise, method, _use(1)._replace(binds=gradient)), settings, gradient)
+    # With enough ranks, the automatic method is the state vector.
+    method = METHODS.get(settings.method, METHODS["statevector"])
+    needs = _needs(prepare(circuit, settings.noise, method, Use(observed=(), sampled=True, binds=gradient)), gradient)
     return lambda ranks: method.bytes_per_rank(needs, ranks, settings.single)
 
 
-def _needs(program: Program, settings: Settings, gradient: bool) -> Needs:
+def _needs(program: Program, gradient: bool) -> Needs:
     """A gradient holds two states. One that the run would refuse is refused here too."""
     if not gradient:
         return program.needs
-    require_gradients(settings.method_type)
+    require_gradients(METHODS[program.method])
     require_inverse(program)
     return program.needs._replace(buffers=2 * program.needs.buffers)
 
 
-def _use(shots: int) -> Use:
-    """A run without shots is there to read the state."""
-    return Use(observed=() if shots else None, sampled=bool(shots))
+def _request(shots: int, expect: Sequence[Observable], is_for_gradient: bool) -> Request:
+    """A run with neither shots nor observables is there to read the state."""
+    observes = is_for_gradient or not (shots or expect)
+    return Request(shots, expect, (lambda view: None) if observes else None, is_for_gradient)
+
+
+def _strategy(circuit: Circuit, request: Request, settings: Settings, ranks: int) -> Strategy:
+    """For ranks that each have what this process would have alone."""
+    threads, free_bytes = settings.threads or threads_per_rank(World()), partial(free_memory_per_rank, World())
+    machine = Machine(ranks, threads, settings.device, settings.single, free_bytes, chosen_shot_qubits())
+    prepared = partial(prepare, circuit, settings.noise, use=request.use((), binds=False))
+    return choose_strategy(settings.method, prepared, request, machine)
 
 
 def _costs(works: list[Work], stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:

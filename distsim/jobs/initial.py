@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from copy import copy as shallow_copy
 from hashlib import blake2b
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -27,11 +28,12 @@ _NORM_TOLERANCE = 1e-5
 
 @contextmanager
 def opened_initial_state(
-    start: InitialStateLike | None, qubits: int, world: World, *, copy: bool = False
+    start: InitialStateLike | None, qubits: int | None, world: World, *, copy: bool = False
 ) -> Iterator[InitialState | None]:
     """From a `State`, the path of a saved one, or all amplitudes as an array or as Qiskit's `Statevector`.
 
-    With `copy`, the caller may change the array afterwards.
+    It must have so many `qubits`, unless that is None.
+    With `copy`, the caller may change the array or the simulation afterwards.
     """
     is_path = isinstance(start, (str, bytes, os.PathLike))
     world.require_same("the initial state", (start is None, isinstance(start, State), is_path))
@@ -40,19 +42,22 @@ def opened_initial_state(
     elif is_path:
         with open_state_file(world, start) as file:
             _require_size(file.qubits, qubits)
-            yield InitialState(tuple(range(qubits)), file.read)
+            yield InitialState(tuple(range(file.qubits)), file.read)
     elif isinstance(start, State):
         with world.together():
             _require_size(start.num_qubits, qubits)
             initial = as_initial_state(start, world)
-        yield initial
+        # A simulation would go on, so that is the one kind of state whose copy has amplitudes of its own.
+        yield as_initial_state(shallow_copy(start), world) if copy else initial
     else:
         with world.together():
             vector = _checked_amplitudes(start, qubits)
             vector = vector.copy() if copy else vector
         if world.size > 1:
             world.require_same("the initial state", blake2b(vector.data, digest_size=8).hexdigest())
-        yield InitialState(tuple(range(qubits)), lambda first, count: vector[first : first + count])
+        yield InitialState(
+            tuple(range(len(vector).bit_length() - 1)), lambda first, count: vector[first : first + count]
+        )
 
 
 def open_state_file(world: World, path: Any) -> closing[StateFile]:
@@ -61,7 +66,7 @@ def open_state_file(world: World, path: Any) -> closing[StateFile]:
     return closing(StateFile(world, state_path(world, path)))
 
 
-def _checked_amplitudes(start: Any, qubits: int) -> Amplitudes:
+def _checked_amplitudes(start: Any, qubits: int | None) -> Amplitudes:
     try:
         vector = np.asarray(start)
     except ValueError:
@@ -80,6 +85,6 @@ def _checked_amplitudes(start: Any, qubits: int) -> Amplitudes:
     return amplitudes
 
 
-def _require_size(found: int, qubits: int) -> None:
-    if found != qubits:
+def _require_size(found: int, qubits: int | None) -> None:
+    if qubits is not None and found != qubits:
         raise InputError(f"the initial state has {found} qubits, but the circuit has {qubits}")

@@ -1,4 +1,4 @@
-"""Overlaps, reduced density matrices and fidelities, in the user's numbering."""
+"""Purities, overlaps and fidelities, in the user's numbering."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distsim.bits import masks_by_value
 from distsim.circuit.gates import Matrix
+from distsim.engine.readings import density_matrix
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
 from distsim.methods.interface import MixedState, Reader
@@ -21,18 +21,30 @@ _MOST_PER_RANK = 2**32
 _NORM_TOLERANCE = 1e-5
 
 
-def reduced_density(view: UserView, qubits: Sequence[int]) -> Matrix:
-    active, positions = view.split(qubits)
-    matrix = view.state.reduced_density(active)
-    matrix /= matrix.trace().real
-    if len(active) == len(qubits):
-        return matrix
-    whole = np.zeros((1 << len(qubits),) * 2, dtype=np.complex128)
-    whole[np.ix_(*[masks_by_value(positions)] * 2)] = matrix
-    return whole
+def purity(view: UserView, qubits: Sequence[int]) -> float:
+    state = view.state
+    active = [qubit for qubit in qubits if qubit in view.numbering.active]
+    if len(active) == state.qubits:
+        return state.purity() if isinstance(state, MixedState) else 1.0
+    if not isinstance(state, MixedState) and 2 * len(active) > state.qubits:
+        # Both parts of a pure state are equally pure.
+        active = [qubit for qubit in view.numbering.active if qubit not in active]
+    return float(np.linalg.norm(density_matrix(view, active)) ** 2)
 
 
-def fidelity_with_pure(view: UserView, pure: UserView | Matrix) -> float:
+def fidelity(view: UserView, other: UserView | Matrix) -> float:
+    if not isinstance(other, UserView):
+        if other.ndim == 1:
+            return _fidelity_with_pure(view, other)
+        return _fidelity_of_matrices(density_matrix(view, range(view.numbering.total)), other)
+    for first, second in ((view, other), (other, view)):
+        if not isinstance(second.state, MixedState):
+            return _fidelity_with_pure(first, second)
+    active = sorted({*view.numbering.active, *other.numbering.active})
+    return _fidelity_of_matrices(density_matrix(view, active), density_matrix(other, active))
+
+
+def _fidelity_with_pure(view: UserView, pure: UserView | Matrix) -> float:
     """⟨ψ|ρ|ψ⟩."""
     state, world = view.state, view.state.world
     if isinstance(state, MixedState):
@@ -42,6 +54,9 @@ def fidelity_with_pure(view: UserView, pure: UserView | Matrix) -> float:
 
 def overlap(bra: UserView, ket: UserView | Matrix) -> complex:
     """⟨bra|ket⟩ of two pure states in any layouts. Each rank fetches its share of both, a chunk at a time."""
+    is_mixed = isinstance(ket.state, MixedState) if isinstance(ket, UserView) else ket.ndim == 2
+    if is_mixed or isinstance(bra.state, MixedState):
+        raise InputError("an overlap needs two pure states; with a density matrix, use `fidelity`")
     world, size, read_ket = bra.state.world, 1 << bra.state.qubits, _reader(ket, bra)
     if size > _MOST_PER_RANK * world.size:
         raise InputError(f"an overlap reads all 2^{bra.state.qubits} amplitudes, and the limit is 2^32 on each rank")
@@ -66,7 +81,7 @@ def _reader(pure: UserView | Matrix, view: UserView) -> Reader:
     return read
 
 
-def fidelity_of_matrices(first: Matrix, second: Matrix) -> float:
+def _fidelity_of_matrices(first: Matrix, second: Matrix) -> float:
     """Uhlmann's (Tr √(√ρ σ √ρ))², as the squared sum of the singular values of √ρ √σ."""
     return float(np.linalg.svd(_root(first) @ _root(second), compute_uv=False).sum() ** 2)
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from distsim.engine.counts import in_key_order
-from distsim.engine.results import Request, ShotResults
+from distsim.engine.request import Request
+from distsim.engine.results import ShotResults
+from distsim.jobs.notes import note_one_trajectory, note_readout_errors
 from distsim.jobs.session import Session
 from distsim.jobs.state import State
 from distsim.noise.rules import ChannelRule, RelaxationRule
 from distsim.operators.observable import Observable
-from distsim.report import Report, TrajectoryWarning
+from distsim.report import Report
 
 # Shots agree if their standard error is below this share of a coefficient, as rounding in single precision leaves.
 _ROUNDING = 1e-7
@@ -33,6 +35,7 @@ class Result(Report):
         expectations: One for each observable. Where shots differ, it is their mean.
         standard_errors: Those of the means, or None where the expectations are exact.
         gradients: For each observable, its derivative by each parameter's name.
+        records: For each label of the circuit's records, an array with a row for each time that it was passed.
         one_trajectory: Whether the amplitudes, the saved state or the expectations are those of a single shot,
             although shots differ.
     """
@@ -43,6 +46,7 @@ class Result(Report):
     standard_errors: list[float] | None = None
     gradients: list[dict[str, float]] | None = None
     one_trajectory: bool = False
+    records: dict[str, Any] | None = None
 
 
 def run_and_report(
@@ -54,22 +58,20 @@ def run_and_report(
 ) -> Result:
     """If the request observes, it gives the "amplitudes" at the `indices`, and perhaps it `saves` the state."""
     shots, observables = request.shots, request.observables
-    found = execute(request)
-    if session.method.mixed and shots and observables and found.random:
-        # The counts need shots that branch at measurements, but the mixture of all branches is known exactly.
-        exact = execute(Request(0, observables))
-        found = found if exact.random else replace(exact, counts=found.counts)
+    note_readout_errors(session.settings.noise, observables)
+    found = _results(session, execute, request)
     is_mean = bool(found.random) and found.averages.shots > 1
     single = {"the amplitudes": indices, "the saved state": saves, "the expectations": observables and not is_mean}
     of_one_shot = [what for what, is_asked in single.items() if is_asked and found.random]
     if of_one_shot:
-        _warn_of_one_trajectory(" and ".join(of_one_shot))
+        note_one_trajectory(" and ".join(of_one_shot))
     return Result(
         counts=in_key_order(found.counts) if shots else None,
         amplitudes=dict(zip(indices, found.observed["amplitudes"], strict=True)) if indices else None,
         expectations=found.averages.means if observables else None,
         standard_errors=_standard_errors(found, observables, session) if is_mean else None,
         one_trajectory=bool(of_one_shot),
+        records=found.records.by_label() or None,
         **session.report(),
     )
 
@@ -86,17 +88,29 @@ def _standard_errors(found: ShotResults, observables: Sequence[Observable], sess
     ]
 
 
+def _results(session: Session, execute: Callable[[Request], ShotResults], request: Request) -> ShotResults:
+    """From one run of the circuit, or from two where the run that samples cannot also give the rest."""
+    shots, unsampled = request.shots, replace(request, shots=0, averaged_over=request.shots)
+    if shots and (request.observables or request.observe) and session.has_measurement_errors:
+        # The errors of the terminal measurements belong to the counts, and to nothing that is read before them.
+        counts = execute(Request(shots, keeps_records=False)).counts
+        return replace(execute(unsampled), counts=counts)
+    found = execute(request)
+    if shots and session.method.mixed and found.random and (request.observables or found.records.are_of_mixture):
+        # The counts need shots that branch at measurements, but the mixture of all branches is known exactly.
+        exact = execute(unsampled)
+        return found if exact.random else replace(exact, counts=found.counts)
+    return found
+
+
+# For the state itself, of one shot.
+STATE_REQUEST = Request(observe=lambda view: view, averaged_over=1)
+
+
 def state_found(session: Session, found: ShotResults) -> State:
-    """For a request that observes the state itself."""
+    """For `STATE_REQUEST`."""
     if found.random:
-        _warn_of_one_trajectory("the state")
-    return State(found.observed, session.sampling_key(), Report(**session.report()), bool(found.random))
-
-
-def _warn_of_one_trajectory(what: str) -> None:
-    warnings.warn(
-        f"shots of this circuit differ through measurement, reset or noise, and {what} came from one random "
-        "trajectory. For averages, ask for counts or expectations over many shots, or use the method 'density'.",
-        TrajectoryWarning,
-        stacklevel=4,
-    )
+        note_one_trajectory("the state")
+    report, records = Report(**session.report()), found.records.by_label()
+    key, noise = session.sampling_key(), session.settings.noise
+    return State(session.world, found.observed, key, report, bool(found.random), records, noise)

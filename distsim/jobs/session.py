@@ -3,32 +3,38 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import cached_property, partial
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Self
 
+from distsim.bits import power_of_two_within
 from distsim.circuit import Circuit
-from distsim.cluster.resources import threads_per_rank
+from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
 from distsim.engine.counts import in_key_order
-from distsim.engine.results import Request, ShotResults
+from distsim.engine.request import Request
+from distsim.engine.results import ShotResults
 from distsim.engine.runner import Runner
 from distsim.engine.settings import MAX_SHOTS, shared_settings
-from distsim.engine.shots.route import LEAST_SHOTS, Dealer
+from distsim.engine.shots.route import ShotParallel
 from distsim.engine.split.trajectory import Context
+from distsim.engine.strategy import AUTOMATIC, Machine, Preparer, Strategy, choose_strategy, chosen_shot_qubits
 from distsim.errors import whole_number
-from distsim.kernels.binding import Binder
 from distsim.kernels.cpu.device import has_openmp
-from distsim.kernels.store import Reals
-from distsim.methods.interface import InitialState, Needs, Resources
+from distsim.methods.interface import InitialState, Method, Needs, QuantumState, Reader, Resources
+from distsim.methods.table import METHODS, Methods
+from distsim.noise.placement import Placement
 from distsim.options import RunOptions
 from distsim.program.fingerprint import fingerprint
 from distsim.program.idle import widened
-from distsim.program.prepare import Program, Use, prepare
-from distsim.report import Progress, Stats
+from distsim.program.prepare import prepare
+from distsim.program.program import Program
+from distsim.report import Choice, Progress, Stats
+from distsim.timing import Stopwatch, phase
 
 if TYPE_CHECKING:
     from distsim.checkpoint.manager import CheckpointManager
@@ -37,6 +43,7 @@ if TYPE_CHECKING:
 CIRCUITS, _CLASSICAL, _LATER_SAMPLES = 0, 1, 2
 # Of the time that a gradient takes.
 _SHARE_OF_FORWARD_PASS = 0.25
+SIMULATION = "simulation"
 
 
 class Session:
@@ -48,25 +55,31 @@ class Session:
     def __init__(
         self, kind: str, arguments: Mapping[str, Any], options: RunOptions, initial: InitialState | None = None
     ) -> None:
-        self.world = get_world(options.get("comm"))
-        self._started = perf_counter()
-        self.settings = shared_settings(self.world, kind, options)
-        seed = self.settings.seed
-        self.seed = self.world.broadcast(int.from_bytes(os.urandom(4))) if seed is None else seed
-        shared_out = threads_per_rank(self.world)
-        self.threads = (self.settings.threads or shared_out) if has_openmp() else 1
+        self.world = world = get_world(options.get("comm"))
+        self._started, self.stopwatch = perf_counter(), Stopwatch()
+        self.settings = settings = shared_settings(world, kind, options)
+        self.seed = world.broadcast(int.from_bytes(os.urandom(4))) if settings.seed is None else settings.seed
+        shared_out = threads_per_rank(world)
+        threads = (settings.threads or shared_out) if has_openmp() else 1
         self.stats = Stats()
-        with self.world.together():
-            device = self.settings.open_device(self.threads, self.world.node_rank)
-        resources = Resources(self.world, device, self.threads, self.settings.precision, self.stats)
-        self.method = self.settings.method_type(resources)
-        self._progress, self._initial = options.get("progress"), initial
-        self._qubits = self._circuits = self._draws = 0
-        self._dropped_weight = 0.0
+        with world.together():
+            device, shot_qubits = settings.open_device(threads, world.node_rank), chosen_shot_qubits()
+        self.resources = Resources(world, device, threads, settings.precision, self.stats)
+        self.methods = Methods(self.resources)
+        # The ranks may differ, and must make one choice. They follow rank 0, and the one with most threads.
+        shot_qubits = world.broadcast(shot_qubits)
+        free_bytes = partial(free_memory_per_rank, world, power_of_two_within(world.size))
+        self._machine = Machine(
+            world.size, world.maximum(threads), settings.device, settings.single, free_bytes, shot_qubits
+        )
+        self._least_threads = world.minimum(threads)
+        self.choice = Choice("statevector" if settings.method == AUTOMATIC else settings.method)
+        self._progress, self.initial = options.get("progress"), initial
+        self.qubits = self.circuits = self._draws = 0
+        self.dropped_weight = 0.0
         self._runner: Runner | None = None
         self._share_of_runner = 1.0
-        self._bound: tuple[Sequence[str], Reals] | None = None
-        self._checkpoints: CheckpointManager | None = None
+        self.checkpoints: CheckpointManager | None = None
         if (folder := options.get("checkpoint")) is not None:
             self._open_folder(folder, kind, arguments)
 
@@ -75,17 +88,22 @@ class Session:
 
     def __exit__(self, kind: object, failure: BaseException | None, traceback: object) -> None:
         self._runner = None
-        if self._checkpoints:
-            self._checkpoints.close(failure)
+        if self.checkpoints:
+            self.checkpoints.close(failure)
 
     @property
-    def starts_from_zeros(self) -> bool:
-        return self._initial is None
+    def method(self) -> Method:
+        """That of the last circuit."""
+        return self.methods[self.choice.method]
 
     @property
     def has_observed(self) -> bool:
-        """Whether an earlier run of this job got past the `observe` of its first circuit."""
-        return self._checkpoints is not None and self._checkpoints.has_observed
+        """Whether an earlier run of this job got past its `observe`."""
+        return self.checkpoints is not None and self.checkpoints.has_observed
+
+    @cached_property
+    def has_measurement_errors(self) -> bool:
+        return Placement(self.settings.noise, has_marks=False).has_measurement_errors
 
     def uniform(self) -> float:
         """The next classical draw, in [0, 1)."""
@@ -101,52 +119,100 @@ class Session:
     def sampling_key(self) -> int:
         """For what is drawn from a state after its circuit has run."""
         # A job that gives several states has a stream for each, and the first is the same as an only one's.
-        return key_for(self.seed, _LATER_SAMPLES + max(self._circuits - 1, 0))
+        return key_for(self.seed, _LATER_SAMPLES + max(self.circuits - 1, 0))
 
-    def require_room(self, qubits: int, buffers: int = 1) -> None:
+    def require_room(self, qubits: int, is_sparse: bool = False) -> None:
         """Lets a driver refuse a state that would not fit before it builds the circuit."""
-        if not (self._checkpoints and self._checkpoints.knows(self._circuits)):
-            self.method.require_width(qubits)
-            self.method.reserve(Needs(qubits, buffers))
+        if not (self.checkpoints and self.checkpoints.knows(self.circuits)):
+            method = self.methods["paths"] if is_sparse and self.settings.method == AUTOMATIC else self.method
+            method.require_width(qubits)
+            method.reserve(Needs(qubits))
 
-    def sample(self, circuit: Circuit, shots: int) -> dict[str, int]:
+    def sample(self, circuit: Circuit, shots: int, is_sparse: bool = False) -> dict[str, int]:
         """The counts of the job's next circuit."""
-        return in_key_order(self.execute(circuit, Request(whole_number("shots", shots, 1))).counts)
+        return in_key_order(self.execute(circuit, Request(whole_number("shots", shots, 1), is_sparse=is_sparse)).counts)
 
     def execute(self, circuit: Circuit, request: Request) -> ShotResults:
         """Runs the job's next circuit, unless a checkpoint has its results."""
         if self.world.size > 1:
             self.world.require_same("the circuit and its shots", (fingerprint(circuit), request.shots))
         whole_number("shots", request.shots, 0, MAX_SHOTS)
-        checkpoints = self._checkpoints
-        results = checkpoints.recall(self._circuits, request.shots, self._draws) if checkpoints else None
+        prepared, checkpoints = partial(self.prepare, circuit, request), self.checkpoints
+        results = checkpoints.recall(self.circuits, request.shots, self._draws) if checkpoints else None
         if results is None:
-            stored = checkpoints.program if checkpoints else None
-            results = self._run(stored or self.prepare(circuit, request), request)
-        elif results.random is None and (request.observables or request.observe):
-            results.random = self.prepare(circuit, request).branches
-        self._circuits += 1
-        self._dropped_weight = max(self._dropped_weight, results.dropped_weight)
+            return self.execute_prepared(self.choose(prepared, request), request)
+        if results.random is None and (request.observables or request.observe):
+            results.random = prepared(type(self.method)).branches
+        self._count_circuit(results)
         return results
+
+    def prepare(self, circuit: Circuit, request: Request, method: type[Method], binds: bool = False) -> Program:
+        use = request.use(self.initial.qubits if self.initial else (), binds)
+        return prepare(circuit, self.settings.noise, method, use)
+
+    def choose(self, prepared: Preparer, request: Request, method: str | None = None) -> Strategy:
+        """A circuit that a checkpoint holds half done goes on as it was prepared."""
+        with self.stopwatch.running("planning"):
+            if stored := self.checkpoints and self.checkpoints.program:
+                return choose_strategy(stored.method, lambda _: stored, request, self._machine, self.initial)
+            return choose_strategy(method or self.settings.method, prepared, request, self._machine, self.initial)
+
+    def adopt(self, strategy: Strategy) -> Method:
+        """Makes it the one that reports name, and returns its method."""
+        self.choice = Choice(strategy.program.method, strategy.route, strategy.reason)
+        self.qubits = max(self.qubits, strategy.program.numbering.total)
+        if self.checkpoints:
+            self.checkpoints.account.choice = self.choice
+        return self.method
+
+    def execute_prepared(
+        self, strategy: Strategy, request: Request, values: Mapping[str, float] | None = None
+    ) -> ShotResults:
+        """Runs the job's next circuit. `values` are those of the program's parameters, which its method has bound."""
+        program, method = strategy.program, self.adopt(strategy)
+        reserved = method.reserve(program.needs)
+        context = self.context(partial(self.new_state, program), partial(method.spare_bytes, reserved))
+        if self.checkpoints and request.observe and not request.is_for_gradient:
+            request = replace(request, observe=self.checkpoints.guarded(request.observe))
+        self._share_of_runner = _SHARE_OF_FORWARD_PASS if request.is_for_gradient else 1.0
+        shot_parallel = None
+        if strategy.route == "shots":
+            shot_parallel = ShotParallel(
+                program, request, context.key, self.resources, values or {}, self._reader(program)
+            )
+        results = self.run(Runner(program, request, context, shot_parallel))
+        self._count_circuit(results)
+        return results
+
+    def context(self, new_state: Callable[[], QuantumState], spare_bytes: Callable[[], int]) -> Context:
+        """For the job's next circuit."""
+        key, is_watched = key_for(self.seed, CIRCUITS, self.circuits), bool(self._progress or self.checkpoints)
+        return Context(key, self.stats, new_state, spare_bytes, self._at_safe_point, is_watched)
+
+    def new_state(self, program: Program) -> QuantumState:
+        """The job's initial state, for this program."""
+        method, initial = self.methods[program.method], self.initial
+        if initial and initial.state:
+            places = [program.numbering.in_state(qubit) for qubit in initial.qubits]
+            if copy := method.copied(initial.state, program.needs, places):
+                return copy
+        return method.new_state(program.needs, self._reader(program))
+
+    def run(self, runner: Runner) -> ShotResults:
+        """With progress and checkpoints at its safe points."""
+        self._runner = runner
+        try:
+            with self.stopwatch.running():
+                return self.checkpoints.run(runner) if self.checkpoints else runner.run()
+        finally:
+            self._runner = None
 
     def begin_call(self, seed: int | None) -> None:
         """For a job that reports many times: the next report covers what follows. A seed starts the draws again."""
-        self._started = perf_counter()
-        self.method.resources.count_on_from(Stats())
+        self._started, self.stopwatch, self.dropped_weight = perf_counter(), Stopwatch(), 0.0
+        self.resources.count_on_from(Stats())
         if seed is not None:
-            self.seed, self._circuits = seed, 0
-
-    def bind(self, binder: Binder, point: Reals, gates: int) -> None:
-        """The values of the parameters in the runs that follow, of a circuit of so many distinct gates."""
-        self.method.bind(binder, point, gates)
-        self._bound = binder.names, point
-
-    def execute_prepared(self, program: Program, request: Request) -> ShotResults:
-        """Like `execute`, for a job with no checkpoints that runs one program again and again."""
-        results = self._run(program, request)
-        self._circuits += 1
-        self._dropped_weight = results.dropped_weight
-        return results
+            self.seed, self.circuits = seed, 0
 
     @contextmanager
     def in_backward_pass(self) -> Iterator[Callable[[float], None]]:
@@ -154,80 +220,60 @@ class Session:
 
         def at_safe_point(done: float) -> None:
             self.show_progress(_SHARE_OF_FORWARD_PASS + (1 - _SHARE_OF_FORWARD_PASS) * done)
-            if self._checkpoints:
-                self._checkpoints.at_safe_point()
+            if self.checkpoints:
+                self.checkpoints.at_safe_point()
 
-        with self._checkpoints.in_backward_pass() if self._checkpoints else nullcontext():
+        with self.checkpoints.in_backward_pass() if self.checkpoints else nullcontext(), phase("sweeps"):
             yield at_safe_point
 
     def show_progress(self, done: float) -> None:
         if self._progress:
-            self._progress(Progress(self._circuits, done))
+            with phase(None):
+                self._progress(Progress(self.circuits, done))
 
     def report(self) -> dict[str, Any]:
         """The fields of a `Report`."""
+        seconds, times = self.world.broadcast((perf_counter() - self._started, dict(self.stopwatch.seconds)))
         return {
-            "qubits": self._qubits,
+            "qubits": self.qubits,
             "ranks": self.world.size,
-            "threads": self.world.minimum(self.threads),
+            "threads": self._least_threads,
             "precision": self.settings.precision,
             "seed": self.seed,
-            "seconds": self.world.broadcast(perf_counter() - self._started),
-            "stats": self.method.resources.busiest_stats(),
-            "resumed_at": self._checkpoints.resumed_at if self._checkpoints else None,
-            "dropped_weight": self._dropped_weight if self.method.drops_weight else None,
+            "seconds": seconds,
+            "stats": self.resources.busiest_stats(),
+            "resumed_at": self.checkpoints.resumed_at if self.checkpoints else None,
+            "dropped_weight": self.dropped_weight if METHODS[self.choice.method].drops_weight else None,
+            "times": times,
+            **self.choice._asdict(),
         }
 
-    def prepare(self, circuit: Circuit, request: Request, binds: bool = False) -> Program:
-        use = Use(self._initial.qubits if self._initial else (), request.qubits_read, bool(request.shots), binds)
-        return prepare(circuit, self.settings.noise, self.settings.method_type, use)
+    def _count_circuit(self, results: ShotResults) -> None:
+        self.circuits += 1
+        self.dropped_weight = max(self.dropped_weight, results.dropped_weight)
 
-    def _run(self, program: Program, request: Request) -> ShotResults:
-        method, initial, checkpoints = self.method, self._initial, self._checkpoints
-        reserved = method.reserve(program.needs)
-        start = widened(initial.read, initial.qubits, program.numbering.active) if initial else None
-        context = Context(
-            key=key_for(self.seed, CIRCUITS, self._circuits),
-            stats=self.stats,
-            new_state=lambda: method.new_state(program.needs, start),
-            spare_bytes=lambda: method.spare_bytes(reserved),
-            at_safe_point=self._at_safe_point,
-            is_watched=bool(self._progress or checkpoints),
-        )
-        self._qubits = max(self._qubits, program.numbering.total)
-        if checkpoints and request.observe and not request.is_for_gradient:
-            request = replace(request, observe=checkpoints.guarded(request.observe))
-        self._share_of_runner = _SHARE_OF_FORWARD_PASS if request.is_for_gradient else 1.0
-        self._runner = Runner(program, request, context, self._dealer(program, request, context.key))
-        results = checkpoints.run(self._runner) if checkpoints else self._runner.run()
-        self._runner = None
-        return results
-
-    def _dealer(self, program: Program, request: Request, key: int) -> Dealer | None:
-        """One for shots that can part, of a small state vector on the CPU."""
-        settings = self.settings
-        is_plain = settings.method == "statevector" and settings.device == "cpu" and self._initial is None
-        if not (is_plain and program.branches and request.trajectories(branches=True) >= LEAST_SHOTS):
-            return None
-        values = dict(zip(self._bound[0], self._bound[1].tolist(), strict=True)) if self._bound else {}
-        dealer = Dealer(program, request, key, self.method.resources, values)
-        return dealer if dealer.may_pay else None
+    def _reader(self, program: Program) -> Reader | None:
+        initial = self.initial
+        return widened(initial.read, initial.qubits, program.numbering.active) if initial else None
 
     def _open_folder(self, folder: str | os.PathLike[str], kind: str, arguments: Mapping[str, Any]) -> None:
         from distsim.checkpoint.contents import Job
         from distsim.checkpoint.manager import CheckpointManager
+        from distsim.checkpoint.script import ScriptCheckpoints
 
-        job = Job.of(kind, arguments, self.settings, self._initial)
-        self._checkpoints = checkpoints = CheckpointManager(self.method, folder, self._started)
-        checkpoints.open(job, self.seed, self.settings.checkpoint_every, self._initial)
-        self.seed, self._qubits = checkpoints.job.options["seed"], checkpoints.account.qubits
+        job = Job.of(kind, arguments, self.settings, self.initial)
+        manager = ScriptCheckpoints if kind == SIMULATION else CheckpointManager
+        self.checkpoints = checkpoints = manager(self.methods, folder, self._started, self.stopwatch)
+        checkpoints.open(job, self.seed, self.settings.checkpoint_every, self.initial)
+        self.seed, self.qubits = checkpoints.job.options["seed"], checkpoints.account.qubits
+        self.choice = checkpoints.account.choice or self.choice
         self._started -= checkpoints.account.seconds
         stored = checkpoints.job.initial_qubits
-        if stored is not None and (self._initial is None or self._initial.qubits != stored):
-            self._initial = InitialState(stored, checkpoints.initial.read)
+        if stored is not None and (self.initial is None or self.initial.qubits != stored):
+            self.initial = InitialState(stored, checkpoints.initial.read)
 
     def _at_safe_point(self) -> None:
         if self._progress and self._runner:
             self.show_progress(self._share_of_runner * self._runner.share_done())
-        if self._checkpoints:
-            self._checkpoints.at_safe_point()
+        if self.checkpoints:
+            self.checkpoints.at_safe_point()

@@ -26,9 +26,7 @@ from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum, multiplied_out
 from distsim.planner.ir.steps import HardwareProfile
 from distsim.report import Stats
-
-# The most that a rank spends on copies of the state where shots part. Branches past it are run again from the start.
-BRANCH_BUDGET = 2**30
+from distsim.thresholds import current_thresholds
 
 # Gives `count` amplitudes in index order from `start`, a multiple of `count`, which is a power of two. All ranks call
 # it equally often, some for none.
@@ -37,11 +35,19 @@ Reader = Callable[[int, int], Amplitudes]
 ProfileFor = Callable[[int, int], HardwareProfile]
 
 
+class TooWideError(InputError):
+    """More qubits than a method takes on any machine."""
+
+
 class InitialState(NamedTuple):
-    """Amplitudes to start from, over some of the user's `qubits` in ascending order. The others are 0."""
+    """Amplitudes to start from, over some of the user's `qubits` in ascending order. The others are 0.
+
+    If they are those of a `state` in memory, its own method can copy it without reading it in index order.
+    """
 
     qubits: tuple[int, ...]
     read: Reader
+    state: QuantumState | None = None
 
 
 class Needs(NamedTuple):
@@ -72,6 +78,10 @@ class Resources:
     @property
     def single(self) -> bool:
         return self.precision == "single"
+
+    def free_bytes(self, ranks: int | None = None) -> int:
+        """What every rank has for more states on its device, or else each of the first `ranks`."""
+        return self.world.minimum(self.device.spare_bytes(free_memory_per_rank(self.world, ranks)))
 
     def count_on_from(self, stats: Stats) -> None:
         """Sets the statistics, as to those of a checkpoint. It is not collective."""
@@ -201,6 +211,11 @@ class QuantumState(ABC):
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         """A copy and its size in bytes on a rank, unless that is over the budget."""
 
+    @property
+    def needs(self) -> Needs:
+        """The least for which its method makes a state of this shape."""
+        return Needs(self.qubits)
+
     def apply_wide_in_parts(self, operation: Reversible) -> Iterator[None]:
         """`apply_wide`, with safe points inside it. At those, the state is still the one before the operation."""
         self.apply_wide(operation)
@@ -294,6 +309,16 @@ class Method(ABC):
     def new_state(self, needs: Needs, start: Reader | None) -> QuantumState:
         """The state with the amplitudes of `start`, or else 0…0."""
 
+    @abstractmethod
+    def copied(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> QuantumState | None:
+        """A new state with qubit i of `state` at places[i], and its others 0. None for another method's state."""
+
+    def grown(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> QuantumState:
+        """One of its own states if it can meet the needs, or else a copy that will take its place."""
+        found = state if state.qubits == needs.qubits else self.copied(state, needs, places)
+        assert found is not None
+        return found
+
     def read_state(self, needs: Needs, description: Mapping[str, Any], shards: ShardReader) -> QuantumState:
         """The state that `pause` described and `write_shards` wrote, on whatever ranks this job has."""
         raise InputError(f"the method {self.name!r} writes no shards, but the checkpoint has some")
@@ -312,15 +337,15 @@ class Method(ABC):
 
     def spare_bytes(self, reserved: int) -> int:
         """The budget for copies of the state. The state itself may not have touched all of its memory yet."""
-        world, device = self.resources.world, self.resources.device
-        free = world.minimum(device.spare_bytes(free_memory_per_rank(world)))
-        return min(BRANCH_BUDGET, (free - reserved) // 2)
+        return min(current_thresholds().branch_bytes, (self.resources.free_bytes() - reserved) // 2)
 
     @classmethod
     def require_width(cls, qubits: int) -> None:
         """Refuses more qubits than the method takes on any machine."""
         if qubits > cls.max_qubits:
-            raise InputError(f"{qubits:,} qubits are too many: the method {cls.name!r} takes up to {cls.max_qubits:,}")
+            raise TooWideError(
+                f"{qubits:,} qubits are too many: the method {cls.name!r} takes up to {cls.max_qubits:,}"
+            )
 
     @classmethod
     def takes_reflection(cls, reflect: Reflect, qubits: int) -> bool:

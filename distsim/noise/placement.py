@@ -15,6 +15,7 @@ from distsim.circuit.operations import (
     Noise,
     Operation,
     Qubits,
+    Record,
     Reset,
     Reversible,
 )
@@ -49,6 +50,11 @@ class Placement:
         return bool(self._channel_rules or self._relaxation_rules)
 
     @property
+    def has_measurement_errors(self) -> bool:
+        """Whether some rule disturbs a qubit as it is measured. A read-out error only changes the bit."""
+        return "measure" in self._own_names | self._aer_names
+
+    @property
     def has_acted(self) -> bool:
         return any(self._at_site.values())
 
@@ -70,7 +76,7 @@ class Placement:
 
     def _with_noise(self, operation: Operation) -> Block:
         match operation:
-            case Assign():
+            case Assign() | Record():
                 return (operation,)
             case Noise() | Kraus():
                 return self._own_noise(operation)

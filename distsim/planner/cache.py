@@ -9,6 +9,7 @@ from distsim.circuit.operations import Reversible
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import HardwareProfile, SafePoint
 from distsim.planner.plan import plan
+from distsim.timing import phase, timed
 
 # A plan's weight is its memory, counted in gates. A gate and its share of the plan take some 400 bytes, so this is
 # about 50 MiB.
@@ -46,8 +47,9 @@ class PlanCache:
         if known := self._plans.pop(request, None):
             self._plans[request] = known
             return known.renamed, known.points
-        renamed, points = plan(gates, layout, profile)
-        return renamed, self._remember(request, renamed, points)
+        with phase("planning"):
+            renamed, points = plan(gates, layout, profile)
+        return renamed, self._remember(request, renamed, timed("planning", points))
 
     def _remember(self, request: _Request, renamed: Layout, points: Iterator[SafePoint]) -> Iterator[SafePoint]:
         kept, weight = [], len(request.gates)

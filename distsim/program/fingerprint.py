@@ -5,8 +5,10 @@ from __future__ import annotations
 from hashlib import blake2b
 
 from distsim.circuit import Circuit
-from distsim.circuit.operations import Composite, Diagonal, Gate, If, Kraus, Repeat, Unitary, While
+from distsim.circuit.operations import Composite, Diagonal, Gate, If, Kraus, Record, Repeat, Unitary, While
 from distsim.circuit.transforms import walk
+
+_RECORD_FIELDS = "label", "reading", "qubits", "indices", "clbits", "keeps", "is_conditional"
 
 
 def fingerprint(circuit: Circuit) -> str:
@@ -33,6 +35,11 @@ def fingerprint(circuit: Circuit) -> str:
                 fields = count, len(body)
             case Composite():
                 fields = operation.name, operation.qubits, len(operation.body), operation.label, operation.duration
+            case Record():
+                fields = (
+                    *(getattr(operation, name) for name in _RECORD_FIELDS),
+                    [o.terms for o in operation.observables],
+                )
             case _:
                 fields = (operation,)
         digest.update(repr(fields).encode())

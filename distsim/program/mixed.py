@@ -24,6 +24,7 @@ from distsim.circuit.operations import (
     Noise,
     Operation,
     Qubits,
+    Record,
     Repeat,
     Reset,
     Reversible,
@@ -122,6 +123,8 @@ class _Deferral:
             elif isinstance(operation, Reversible | Kraus):
                 bits, negated = under.joined(_Controls(operation.controls, operation.negated))
                 result.append(replace(operation, controls=bits, negated=negated) if under.bits else operation)
+            elif isinstance(operation, Record) and operation.is_of_mixture and not under.bits:
+                result.append(operation)
             else:
                 raise _CannotDefer
         return result

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from distsim.circuit import Circuit
 from distsim.circuit.binding import names_in, require_no_parameters
@@ -21,6 +19,7 @@ from distsim.circuit.operations import (
     Noise,
     Operation,
     PauliRotation,
+    Record,
     Reflect,
     Repeat,
     Reset,
@@ -29,52 +28,20 @@ from distsim.circuit.operations import (
 )
 from distsim.circuit.transforms import count_gates, pauli_rotation_gates, reflection_gates, rewritten, walk
 from distsim.errors import InputError
-from distsim.methods.interface import Method, Needs
+from distsim.methods.interface import Method, Needs, no_amplitudes
 from distsim.methods.statevector.method import StateVectorMethod
 from distsim.noise.channels import Channel
 from distsim.noise.model import NoiseModel
 from distsim.noise.placement import Placement
-from distsim.noise.readout import Misreading, misreadings_in
+from distsim.noise.readout import misreadings_in
 from distsim.noise.rules import ChannelRule, ReadoutRule
 from distsim.program.idle import Numbering, qubits_of_gates
 from distsim.program.mixed import with_channels, without_branches
+from distsim.program.program import Program, Use
 from distsim.program.terminal import split_terminal, without_trailing_delays
 
 # Idle qubits included. Each is still a character in every key of the counts.
 MAX_REGISTER = 2**20
-
-
-@dataclass(frozen=True)
-class Program:
-    """`body` runs on the state, and the `terminal` measurements are then sampled from it.
-
-    The body has the state's numbers for its qubits, and the terminal measurements the user's. Each `Noise` in the body
-    names one of the `channels`. `branches` says whether shots can part before the end.
-    """
-
-    numbering: Numbering
-    body: Block
-    terminal: tuple[Measure, ...]
-    registers: tuple[tuple[int, ...], ...]
-    channels: tuple[Channel, ...]
-    misreadings: tuple[Misreading, ...]
-    needs: Needs
-    gates: int
-    branches: bool
-
-
-class Use(NamedTuple):
-    """What a run does with the state beside the circuit's own measurements.
-
-    It starts with amplitudes on the `initial` qubits. At the end it reads the qubits `observed`, or with None all,
-    and it may be `sampled`.
-    """
-
-    initial: Collection[int] = ()
-    observed: Collection[int] | None = None
-    sampled: bool = False
-    # Whether its parameters get their values later, as it runs.
-    binds: bool = False
 
 
 _ANY_USE = Use()
@@ -89,10 +56,13 @@ def prepare(
         raise InputError(f"{total:,} qubits are too many: even with idle ones, the limit is {MAX_REGISTER:,}")
     special = _special_operations(circuit.operations, use.binds)
     kinds = set(map(type, special))
-    terminal, registers = _reported(circuit, special)
+    added, registers = _reported(circuit, special)
+    added = () if use.goes_on else added
 
-    body, channels = _with_noise(circuit.operations, special, noise, terminal if use.sampled else ())
-    if Measure in kinds:
+    operations = _with_checked_records(circuit.operations, special, method, use)
+    body, channels = _with_noise(operations, special, noise, added, total, use)
+    terminal = added
+    if Measure in kinds and not use.goes_on:
         body, terminal = split_terminal(body, total)
     if Repeat in kinds:
         body = _without_empty_blocks(body)
@@ -112,6 +82,7 @@ def prepare(
     widest = max((len(operation.targets) for operation in special if isinstance(operation, Unitary | Kraus)), default=0)
     widest = max([widest, *(channel.num_qubits for channel in channels)])
     return Program(
+        method=method.name,
         numbering=numbering,
         body=body,
         terminal=terminal,
@@ -119,6 +90,7 @@ def prepare(
         channels=channels,
         misreadings=misreadings,
         needs=Needs(len(numbering.active), 2 if Multiply in kinds else 1, widest, classical),
+        records=tuple(operation for operation in special if isinstance(operation, Record)),
         gates=count_gates(body),
         branches=any(isinstance(operation, (Measure, Reset, Noise)) for operation in special),
     )
@@ -152,20 +124,58 @@ def _reported(circuit: Circuit, special: list[Operation]) -> tuple[tuple[Measure
     return tuple(Measure(qubit, qubit) for qubit in qubits), (tuple(qubits),)
 
 
+def _with_checked_records(
+    operations: Sequence[Operation], special: list[Operation], method: type[Method], use: Use
+) -> Sequence[Operation]:
+    """The operations, less the records if nobody will look at them."""
+    records = [operation for operation in special if isinstance(operation, Record)]
+    if records and not use.keeps_records:
+        return rewritten(operations, lambda operation: () if isinstance(operation, Record) else (operation,))
+    first: dict[str, Record] = {}
+    for record in records:
+        if record.reading == "amplitudes" and method.mixed:
+            raise no_amplitudes()
+        require_like_rows(first.setdefault(record.label, record), record)
+    return operations
+
+
+def require_like_rows(first: Record, later: Record) -> None:
+    """The rows under one label make one array."""
+    if (first.reading, first.row_shape) != (later.reading, later.row_shape):
+        raise InputError(
+            f"the record {first.label!r} has {first.row_shape[0]:,} number(s) of {first.reading!r} in one place, and "
+            f"{later.row_shape[0]:,} of {later.reading!r} in another. Give them different labels."
+        )
+
+
 def _with_noise(
-    operations: Sequence[Operation], special: list[Operation], noise: NoiseModel, added: Sequence[Measure]
+    operations: Sequence[Operation],
+    special: list[Operation],
+    noise: NoiseModel,
+    added: Sequence[Measure],
+    total: int,
+    use: Use,
 ) -> tuple[Block, tuple[Channel, ...]]:
+    """`added` are the measurements that the end of the circuit implies."""
     kinds = set(map(type, special))
     placement = Placement(noise, has_marks=Noise in kinds)
     if not (placement.has_rules or kinds & {Noise, Composite, Kraus}):
         return tuple(operations), ()
-    if placement.has_rules and any(isinstance(each, Composite) and each.name == "delay" for each in special):
-        operations = without_trailing_delays(operations)
+    if placement.has_rules and not use.goes_on:
+        if any(isinstance(each, Composite) and each.name == "delay" for each in special):
+            operations = without_trailing_delays(operations)
+        if placement.has_measurement_errors and not use.sampled:
+            # The state is read before the terminal measurements, and so before their errors.
+            operations, unmade = split_terminal(operations, total)
+            added = (*added, *unmade)
     body = placement.placed(operations)
-    body += tuple(step for measure in added for step in placement.before_measuring(measure.qubit))
-    if placement.has_rules and not placement.has_acted and not _is_general(noise):
+    # Errors that will not run get a placement of their own, so that their channels stay out of the program.
+    at_end = placement if use.sampled else Placement(noise, has_marks=False)
+    errors = tuple(step for measure in added for step in at_end.before_measuring(measure.qubit))
+    # One step of a longer simulation may well have none of the gates.
+    if placement.has_rules and not (placement.has_acted or errors or use.goes_on or _is_general(noise)):
         warnings.warn(placement.why_untouched(), stacklevel=2)
-    return body, tuple(placement.channels)
+    return body + errors if use.sampled else body, tuple(placement.channels)
 
 
 def _is_general(noise: NoiseModel) -> bool:
@@ -204,6 +214,7 @@ def _numbering(
     if len(active) < total and channels:
         measurements = [*terminal, *(operation for operation in walk(body) if isinstance(operation, Measure))]
         read = {*(range(total) if use.observed is None else use.observed), *(each.qubit for each in measurements)}
+        read.update(qubit for operation in walk(body) if isinstance(operation, Record) for qubit in operation.qubits)
         # The draws of general noise are numbered in order, so leaving one out would change what a seed gives.
         keeps_all = bool(noise.rules) and _is_general(noise)
         for operation in walk(body):

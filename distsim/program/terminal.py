@@ -15,6 +15,7 @@ from distsim.circuit.operations import (
     Measure,
     Noise,
     Operation,
+    Record,
     Reset,
     Reversible,
     While,
@@ -40,6 +41,9 @@ def split_terminal(operations: Sequence[Operation], qubits: int) -> tuple[Block,
         for inner in (operation,) if type(operation) is Gate else walk([operation]):
             used_qubits.update(_qubits_used(inner))
             used_clbits.update(clbits_used(inner))
+            if isinstance(inner, Record) and not inner.is_of_mixture:
+                # Any measurement changes what a single shot shows, even of other qubits.
+                used_qubits.update(range(qubits))
     return (*operations[:end], *reversed(kept)), tuple(reversed(terminal))
 
 
@@ -63,6 +67,8 @@ def clbits_used(operation: Operation) -> set[int]:
     """Those that it reads or writes itself, apart from the blocks inside it."""
     if isinstance(operation, Measure):
         return {operation.clbit}
+    if isinstance(operation, Record):
+        return set(operation.clbits)
     if isinstance(operation, Assign):
         return {*operation.clbits, *clbits_read(operation.value)}
     return clbits_read(operation.condition) if isinstance(operation, (If, While)) else set()
@@ -71,6 +77,6 @@ def clbits_used(operation: Operation) -> set[int]:
 def _qubits_used(operation: Operation) -> Sequence[int]:
     if isinstance(operation, Reversible | Kraus):
         return operation.targets + operation.controls
-    if isinstance(operation, (Noise, Composite)):
+    if isinstance(operation, (Noise, Composite, Record)):
         return operation.qubits
     return (operation.qubit,) if isinstance(operation, (Measure, Reset)) else ()

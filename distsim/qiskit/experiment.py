@@ -20,7 +20,8 @@ from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
 from distsim.jobs.compiled import CompiledCircuit, compile
-from distsim.program.prepare import Use, prepare
+from distsim.program.prepare import prepare
+from distsim.program.program import Use
 from distsim.qiskit.conversions import Conversion
 from distsim.qiskit.saves import Save, SavingImporter, label_of_mark
 from distsim.qiskit.segments import SegmentedRun

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.api import Result
-from distsim.engine.results import DEFAULT_SHOTS
+from distsim.engine.request import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
 from distsim.operators.observable import Observable

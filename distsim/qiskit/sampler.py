@@ -13,7 +13,7 @@ from qiskit.primitives import BaseSamplerV2, BitArray, DataBin, SamplerPubLike, 
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from distsim.circuit import Circuit
-from distsim.engine.results import DEFAULT_SHOTS
+from distsim.engine.request import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import whole_number
 from distsim.formats import from_qiskit

@@ -13,7 +13,7 @@ from distsim.circuit import Circuit
 from distsim.circuit.operations import Assign, Block, Kraus, Measure, Operation
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
-from distsim.engine.results import Request
+from distsim.engine.request import Request
 from distsim.errors import InputError
 from distsim.jobs.session import Session
 from distsim.jobs.state import State, as_initial_state
@@ -151,7 +151,9 @@ class SegmentedRun:
         initial = None if shot.state is None else as_initial_state(shot.state, get_world(options["comm"]))
         with Session("simulate", {}, options, initial) as session:
             found = session.execute(circuit, Request(1 if clbits else 0, observe=lambda view: view))
-            state = State(found.observed, session.sampling_key(), Report(**session.report()), bool(found.random))
+            state = State(
+                session.world, found.observed, session.sampling_key(), Report(**session.report()), bool(found.random)
+            )
         return state, int(next(iter(found.counts)), 2) if clbits else 0
 
 

@@ -28,7 +28,7 @@ def test_each_help_has_examples_that_parse(cli, name):
         words = shlex.split(re.split(r" [|>] ", example.partition("distsim ")[2])[0], comments=True)
         command, args = parse(words)
         assert command is load_command(name)
-        if hasattr(args, "words"):
+        if hasattr(args, "words") and args.words[0] in COMMANDS:
             parse(args.words)
 
 

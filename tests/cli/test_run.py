@@ -9,6 +9,7 @@ from tests.launch import distsim_json, launch_distsim
 
 GHZ = "h q[0]; cx q[0], q[1]; cx q[1], q[2];"
 COMMON_KEYS = {"qubits", "ranks", "threads", "precision", "seed", "seconds", "exchange_seconds", "stats"}
+COMMON_KEYS |= {"method", "route", "route_reason", "times"}
 
 
 def test_the_default_is_1024_shots_and_the_reported_seed_repeats_them(cli, qasm):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import distsim
-from distsim.engine import points as small
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.methods.statevector import slices
 from distsim.program import light_cones
@@ -48,8 +47,8 @@ def test_every_vector_width(monkeypatch, simd, precision, tile_bits):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("qubits", [2, 5, 8])
-def test_states_that_are_split(monkeypatch, world, qubits):
-    monkeypatch.setattr(small, "MOST_QUBITS", 0)
+def test_states_that_are_split(monkeypatch, set_thresholds, world, qubits):
+    set_thresholds(most_point_qubits=0)
     monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 3)
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     check(world.size, qubits, 15, wide=qubits == 8)
@@ -57,8 +56,8 @@ def test_states_that_are_split(monkeypatch, world, qubits):
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_qubits_leave_on_the_backward_pass(monkeypatch):
-    monkeypatch.setattr(small, "MOST_QUBITS", 0)
+def test_qubits_leave_on_the_backward_pass(monkeypatch, set_thresholds):
+    set_thresholds(most_point_qubits=0)
     rng, circuit = np.random.default_rng(5), distsim.Circuit(9)
     for first in [*range(7), *range(7)]:
         circuit.append(random.random_circuit(rng, 3, 3, 3), range(first, first + 3))
@@ -73,8 +72,8 @@ def test_qubits_leave_on_the_backward_pass(monkeypatch):
 
 
 @pytest.mark.mpi(ranks=(2, 4))
-def test_points_that_are_dealt_out(monkeypatch):
-    monkeypatch.setattr(small, "_WORK_PER_CALL", 2**15)
+def test_points_that_are_dealt_out(set_thresholds):
+    set_thresholds(most_thread_work=2**15)
     rng = np.random.default_rng(0)
     circuit, observable = random.random_circuit(rng, 3, 8, 2), random.random_observable(rng, 3)
     points, seen = rng.normal(size=(37, 2)), []

@@ -10,7 +10,6 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 import distsim
 from distsim import Circuit, InputError, Parameter
 from distsim.circuit.parameters import FUNCTIONS, apply_function
-from distsim.engine import points as small
 from distsim.jobs.forecast import forecast
 from distsim.planner import cache
 from tests.checkpoint.jobs import every_checkpoint, signal_at
@@ -24,9 +23,9 @@ def tilted():
 
 
 @pytest.fixture(params=["small", "split"])
-def either_size(request, monkeypatch):
+def either_size(request, set_thresholds):
     if request.param == "split":
-        monkeypatch.setattr(small, "MOST_QUBITS", 0)
+        set_thresholds(most_point_qubits=0)
 
 
 def test_the_gradient_of_a_qiskit_circuit_is_that_of_qiskits_states():

@@ -8,7 +8,6 @@ from distsim import Circuit, InputError
 from distsim.circuit.classical import Apply, Bits
 from distsim.circuit.operations import Assign, While
 from distsim.engine import cursor
-from distsim.methods import interface
 from tests import reference
 from tests.random_circuits import random_circuit
 
@@ -43,9 +42,9 @@ def test_counts_follow_the_exact_distribution_and_do_not_depend_on_ranks(seed, m
     assert distsim.run(circuit, 4000, seed=seed).counts == expected
 
 
-def test_branches_that_do_not_fit_the_budget_are_replayed_to_the_same_counts(monkeypatch):
+def test_branches_that_do_not_fit_the_budget_are_replayed_to_the_same_counts(set_thresholds):
     copied = distsim.run(steered(0), 200, seed=1)
-    monkeypatch.setattr(interface, "BRANCH_BUDGET", 0)
+    set_thresholds(branch_bytes=0)
     replayed = distsim.run(steered(0), 200, seed=1)
     assert replayed.counts == copied.counts
     assert replayed.stats.gates > copied.stats.gates

@@ -95,7 +95,7 @@ def test_each_sample_is_new_and_fixed_by_the_seed():
         (lambda state: state.sample(0), "at least 1"),
         (lambda state: state.expectation("Z2"), "qubit 2 is out of range"),
         (lambda state: state.expectation("Z0 X0"), "repeated"),
-        (lambda state: state.expectation("ZZ"), "cannot read the observable 'ZZ' at character 1"),
+        (lambda state: state.expectation("ZZ"), "cannot read the observable on line 1, at 'ZZ'"),
         (lambda state: state.expectation("Z0 +"), "at character 4"),
         (lambda state: state.expectation("Z0 2"), "at character 4"),
         (lambda state: state.expectation(""), "cannot read"),

@@ -10,36 +10,24 @@ import distsim
 from distsim import Circuit, InputError, NoiseModel, noise
 from distsim.circuit.classical import OPERATORS, Apply, Bits, equals
 from distsim.circuit.operations import Assign, Gate, If, Measure, While
-from distsim.engine.shots import route as dealer
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.kernels.shots import _shots
-from distsim.methods import interface
 from tests import reference
 from tests.checkpoint.jobs import every_checkpoint
 from tests.random_circuits import random_circuit, random_unitary
 
 
 @pytest.fixture
-def deals(monkeypatch):
-    """The size of each deal so far."""
-    sizes, real = [], dealer.Dealer.deal
-    monkeypatch.setattr(dealer.Dealer, "deal", lambda self, *given: sizes.append(len(given[0])) or real(self, *given))
-    return sizes
-
-
-@pytest.fixture
-def compare(monkeypatch, deals):
-    """Runs both ways, and returns the dealt result."""
+def compare(monkeypatch):
+    """Runs on the route that is chosen and on a split state, and returns the first result."""
 
     def compared(*arguments, is_dealt=True, run=distsim.run, **options):
-        deals.clear()
         dealt = run(*arguments, seed=5, **options)
-        assert bool(deals) == is_dealt
+        assert dealt.route == ("shots" if is_dealt else "split"), dealt.route_reason
         with monkeypatch.context() as patch:
             patch.setenv("DISTSIM_DEALT_QUBITS", "0")
-            deals.clear()
             split = run(*arguments, seed=5, **options)
-        assert not deals
+        assert split.route == "split"
         assert (dealt.counts, dealt.one_trajectory) == (split.counts, split.one_trajectory)
         for name in ("expectations", "standard_errors", "amplitudes"):
             assert getattr(dealt, name) == pytest.approx(getattr(split, name), abs=1e-10)
@@ -140,7 +128,7 @@ def test_shots_go_to_ranks_by_their_first_error(world):
         assert counts == distsim.run(circuit, 2000, noise="bitflip:0.004", seed=3, comm=MPI.COMM_SELF).counts
 
 
-def test_threads_and_memory_change_no_result(monkeypatch):
+def test_threads_and_memory_change_no_result(set_thresholds):
     def found(threads):
         result = distsim.run(dynamic(4, 1), 40_000, noise="damping:0.002", expect="Z0", seed=1, threads=threads)
         return result.counts, round(result.expectations[0], 10)
@@ -148,8 +136,7 @@ def test_threads_and_memory_change_no_result(monkeypatch):
     alone = found(1)
     assert found(3) == alone
     # Room for one copy of the state on each thread, and a few thousand shots in a deal.
-    monkeypatch.setattr(interface, "BRANCH_BUDGET", 2 * 4 * 2048)
-    monkeypatch.setattr(dealer, "_MOST_RESULT_BYTES", 2**17)
+    set_thresholds(branch_bytes=2 * 4 * 2048, most_result_bytes=2**17)
     assert found(2) == alone
 
 
@@ -182,9 +169,9 @@ def test_the_first_shot_still_shows_its_state(compare):
         compare(gates(3, 8, 1), 50, noise="depolarizing:0.1", amplitudes=range(8))
 
 
-def test_slow_shots_are_dealt_once_they_have_parted_often(compare, monkeypatch):
-    monkeypatch.setattr(dealer, "_QUICK_WORK", 0)
-    compare(gates(3, 8, 1).reset(0).h(0), 100, is_dealt=False)
+def test_slow_shots_go_to_threads_only_if_they_will_part_often(compare, set_thresholds):
+    set_thresholds(quick_shot_work=0)
+    compare(gates(3, 8, 1), 100, noise="depolarizing:0.0001", is_dealt=False)
     compare(gates(3, 8, 1), 100, noise="depolarizing:0.1")
 
 

@@ -6,7 +6,6 @@ import pytest
 
 import distsim
 from distsim import Circuit, Parameter
-from distsim.engine import points as small
 from distsim.kernels.cpu.device import instruction_sets
 from distsim.planner.emit.restate import restate
 from distsim.planner.ir.layout import Layout
@@ -131,8 +130,8 @@ def test_comparisons_on_any_ranks(monkeypatch):
 
 
 @pytest.mark.parametrize("small_qubits", [0, QUBITS])
-def test_comparisons_in_a_compiled_circuit(small_qubits, monkeypatch):
-    monkeypatch.setattr(small, "MOST_QUBITS", small_qubits)
+def test_comparisons_in_a_compiled_circuit(small_qubits, set_thresholds):
+    set_thresholds(most_point_qubits=small_qubits)
     constant, expected = case(0)
     assert distsim.compile(constant, "X3").expectation([]) == pytest.approx(
         np.vdot(expected, expected[np.arange(2**QUBITS) ^ 8]).real, abs=1e-12

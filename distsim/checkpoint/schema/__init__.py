@@ -5,4 +5,4 @@ the old form, a fixture in tests/checkpoint, and a row in docs/checkpoint-format
 """
 
 # A release reads every version up to its own.
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3

@@ -23,6 +23,7 @@ from distsim.circuit.operations import (
     Noise,
     Operation,
     PauliRotation,
+    Record,
     Reflect,
     Repeat,
     Reset,
@@ -31,6 +32,8 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.circuit.parameters import Angle, Call, ParameterExpression, calls_in_order
+from distsim.operators.observable import sum_of_terms
+from distsim.operators.terms import PauliTerm
 
 Kind = tuple[Any, ...]
 # The kinds whose integers are a placement. A mask of negated controls that is too wide for those goes in the kind.
@@ -97,6 +100,9 @@ class _Table:
                 return _with_angles(("pauli_rotation", paulis), operation, (angle,))
             case Composite(name, qubits, body, label, duration, unit):
                 return ("composite", name, label, unit), (len(qubits), *qubits, *self.rows_of(body)), (duration,)
+            case Record(label, reading, qubits, observables, indices, clbits, keeps, is_conditional):
+                sums = tuple(tuple((size, x, z) for size, x, z in each.terms) for each in observables)
+                return ("record", label, reading, sums, indices, clbits, keeps, is_conditional), tuple(qubits), ()
             case Reflect():
                 return ("reflect",), _place(operation), ()
             case Multiply(factor, modulus):
@@ -218,6 +224,10 @@ def _operation(kind: list[Any], integers: tuple[int, ...], reals: Any, table: li
         case ["composite", name, label, unit]:
             qubits, rows = integers[1 : 1 + integers[0]], integers[1 + integers[0] :]
             return Composite(name, qubits, _block(rows, table), label, float(reals[0]), unit)
+        case ["record", label, reading, sums, indices, clbits, keeps, is_conditional]:
+            observables = tuple(sum_of_terms(PauliTerm(*term) for term in terms) for terms in sums)
+            indices = None if indices is None else tuple(indices)
+            return Record(label, reading, integers, observables, indices, tuple(clbits), keeps, is_conditional)
         case ["assign", value]:
             return Assign(integers, _expression(value))
         case ["if", condition]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
-from distsim.circuit.operations import Block, Measure, Noise, Operation, Repeat
-from distsim.circuit.transforms import rewritten
+from distsim.circuit.operations import Block, Measure, Noise, Operation, Record, Repeat
+from distsim.circuit.transforms import rewritten, walk
 from distsim.methods.interface import Needs
 from distsim.noise.channels import Channel
 from distsim.noise.model import combined_noise
@@ -15,12 +16,13 @@ from distsim.noise.readout import misreadings_in
 from distsim.noise.rules import ChannelRule
 from distsim.noise.stored import read_channel, store_channel
 from distsim.program.idle import Numbering
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 
 
 def program_to_bytes(program: Program) -> bytes:
     return document.to_bytes(
         {
+            "method": program.method,
             "qubits": program.numbering.total,
             "active": program.numbering.active,
             "body": encode_operations(program.body),
@@ -36,9 +38,9 @@ def program_to_bytes(program: Program) -> bytes:
     )
 
 
-def program_from_bytes(data: bytes, noise: Any) -> Program:
-    """`noise` is the job's option, as it is stored."""
-    stored, rules = document.from_bytes(data), combined_noise(noise)[0].rules
+def program_from_bytes(data: bytes, options: Mapping[str, Any]) -> Program:
+    """`options` are the job's, as they are stored."""
+    stored, rules = document.from_bytes(data), combined_noise(options["noise"])[0].rules
     body, active = decode_operations(stored["body"]), tuple(stored.get("active", range(stored["qubits"])))
     if "channels" in stored:
         channels = tuple(map(read_channel, stored["channels"]))
@@ -46,6 +48,7 @@ def program_from_bytes(data: bytes, noise: Any) -> Program:
         channels = tuple(rule.channel for rule in rules if isinstance(rule, ChannelRule))
         body = rewritten(body, lambda operation: _from_version_1(operation, channels))
     return Program(
+        method=stored.get("method", options["method"]),
         numbering=Numbering(stored["qubits"], active),
         body=body,
         terminal=tuple(Measure(qubit, clbit) for qubit, clbit in stored["closing"]),
@@ -53,6 +56,7 @@ def program_from_bytes(data: bytes, noise: Any) -> Program:
         channels=channels,
         misreadings=misreadings_in(rules),
         needs=Needs(len(active), stored["buffers"], stored["widest"], stored.get("classical", 0)),
+        records=tuple(operation for operation in walk(body) if type(operation) is Record),
         gates=stored["gates"],
         branches=stored["branches"],
     )

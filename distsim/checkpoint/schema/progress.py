@@ -1,19 +1,20 @@
-"""progress.h5: how far the job is. Keys that version 1 lacks are read with `get`."""
+"""progress.h5: how far the job is. Keys that older versions lack are read with `get`."""
 
 from __future__ import annotations
 
 from collections import Counter
 from typing import Any, cast
 
-from distsim.checkpoint.contents import Account, JournalEntry, Running
+from distsim.checkpoint.contents import Account, Call, JournalEntry, Running
 from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
+from distsim.checkpoint.schema.records import read_records, read_rows, store_records, store_rows
 from distsim.circuit.operations import Reversible
 from distsim.engine.results import Averages, ShotResults
 from distsim.engine.runner import RunStatus
 from distsim.engine.split.branches import Branch
 from distsim.methods.interface import Paused
-from distsim.report import Stats
+from distsim.report import Choice, Stats
 
 Stored = dict[str, Any]
 
@@ -29,6 +30,10 @@ def account_to_bytes(account: Account) -> bytes:
             "seconds": account.seconds,
             "stats": _store_stats(account.stats),
             "checkpoint_every": account.checkpoint_every,
+            "choice": account.choice and [account.choice.method, account.choice.route, account.choice.route_reason],
+            "times": account.times,
+            "calls": [[call.name, call.digest, call.has_ended, call.answer, call.refusal] for call in account.calls],
+            "copies": account.copies,
         }
     )
 
@@ -44,6 +49,10 @@ def account_from_bytes(data: bytes) -> Account:
         seconds=stored["seconds"],
         stats=_read_stats(stored["stats"]),
         checkpoint_every=stored["checkpoint_every"],
+        choice=Choice(*stored["choice"]) if stored.get("choice") else None,
+        times=stored.get("times", {}),
+        calls=[Call(*call) for call in stored.get("calls", ())],
+        copies=stored.get("copies", []),
     )
 
 
@@ -64,6 +73,7 @@ def _store_results(results: ShotResults) -> Stored:
         "averages": {"shots": averages.shots, "means": averages.means, "squares": averages.squares},
         "random": results.random,
         "dropped_weight": results.dropped_weight,
+        "records": store_records(results.records),
     }
 
 
@@ -81,6 +91,7 @@ def _read_results(stored: Stored) -> ShotResults:
         observed=stored["observed"],
         random=stored.get("random"),
         dropped_weight=stored.get("dropped_weight", 0.0),
+        records=read_records(stored.get("records")),
     )
 
 
@@ -108,16 +119,16 @@ def _read_stats(stored: Stored) -> Stats:
 
 def _store_running(running: Running) -> Stored:
     """Beside these keys stand those with which the method describes its shards."""
-    record, paused = running.record, running.paused or Paused((), {})
+    status, paused = running.status, running.paused or Paused((), {})
     return {
         **paused.description,
         "unfinished": encode_operations(paused.unfinished),
         "gates_left": running.gates_left,
         "record": {
-            "waiting": record.waiting,
-            "current": record.current and _store_branch(record.current),
-            "first_shot_only": record.first_shot_only,
-            **_store_results(record.results),
+            "waiting": status.waiting,
+            "current": status.current and _store_branch(status.current),
+            "first_shot_only": status.first_shot_only,
+            **_store_results(status.results),
         },
     }
 
@@ -126,7 +137,7 @@ def _read_running(stored: Stored) -> Running:
     description = dict(stored)
     record, unfinished, gates_left = map(description.pop, ("record", "unfinished", "gates_left"))
     return Running(
-        record=RunStatus(
+        status=RunStatus(
             waiting=record["waiting"],
             current=record["current"] and _read_branch(record["current"]),
             results=_read_results(record),
@@ -144,6 +155,7 @@ def _store_branch(branch: Branch) -> Stored:
         "memory": branch.memory,
         "events": branch.events,
         "gates_done": branch.gates_done,
+        "rows": store_rows(branch.rows),
     }
 
 
@@ -159,4 +171,5 @@ def _read_branch(stored: Stored) -> Branch:
         memory=stored["memory"],
         events=stored["events"],
         gates_done=stored["gates_done"],
+        rows=read_rows(stored.get("rows")),
     )

@@ -53,7 +53,7 @@ def execute(args: Namespace) -> Answer:
     workload = command.workload(its_args)
     needs = _forecast(workload, its_args, ranks, args.exact)
     # A density matrix holds the noise of all shots at once.
-    noisy = bool(its_args.noise) and not METHODS[its_args.method or "statevector"].mixed
+    noisy = bool(its_args.noise) and not METHODS[needs.method].mixed
     return Answer(_describe(needs, workload, noisy), asdict(needs) | {"stats": needs.stats.counts()})
 
 

@@ -28,7 +28,6 @@ from distsim.formats import UPhase, read_observable
 from distsim.formats.text import printable
 from distsim.jobs.state import checked_basis_indices
 from distsim.methods.interface import no_amplitudes
-from distsim.methods.table import METHODS
 from distsim.operators.observable import Observable, checked_observable
 
 EXAMPLES = """
@@ -93,7 +92,7 @@ def workload(args: Namespace) -> Workload:
     get_world().on_root(lambda: _check_arguments(args))
     circuit, point = _circuit(args)
     checked_basis_indices(_basis_states(args, circuit), circuit.num_qubits)
-    if (args.amplitudes or args.save_state) and METHODS[args.method or "statevector"].mixed:
+    if (args.amplitudes or args.save_state) and args.method == "density":
         raise no_amplitudes()
     shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
     return Workload(

@@ -1,4 +1,4 @@
-"""Shots that have been dealt out: runs them in slices of time, and gathers what all ranks have found."""
+"""A batch of parallel shots: runs them in slices of time, and gathers what all ranks have found."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ from distsim.engine.cursor import endless_loop
 from distsim.engine.results import ShotResults
 from distsim.kernels.shots import _shots
 from distsim.methods.interface import Resources
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 
 _SECONDS_BETWEEN_SAFE_POINTS = 0.2
 # Where someone watches, the first safe point comes after one branch, and then the gaps grow by this factor.
 _GROWTH, _MOST_BRANCHES = 1.25, 2.0**40
 
 
-class Deal:
+class ShotBatch:
     """`team` has this rank's share of the shots. `left` counts the unfinished ones of all ranks.
 
     All calls are collective.

@@ -2,49 +2,52 @@
 
 from __future__ import annotations
 
-from distsim.circuit.classical import Bits, Expression
+from math import inf
+
+from distsim.circuit.classical import Apply, Bits, Expression
 from distsim.kernels.shots._shots import Instructions
 
-_MOST_BITS = 62
+MOST_BITS = 62
 _TRUTH_OPERATORS = {"==", "!=", "<", "<=", ">", ">=", "&&", "||"}
 
 
-class NotDealableError(Exception):
-    """The circuit has something that only the general runner does."""
+def is_safe(expression: Expression) -> bool:
+    """Whether no shot can make it overflow, divide by zero or shift too far."""
+    return _bits_of(expression) <= MOST_BITS
 
 
 def add_expression(code: Instructions, expression: Expression) -> int:
-    """Returns its index. Refuses one that could overflow, divide by zero or shift too far in some shot."""
-    return _added(code, expression)[0]
-
-
-def _added(code: Instructions, expression: Expression) -> tuple[int, int]:
-    """Its index, and how many bits its size can have."""
+    """Returns the index of an expression that `is_safe`."""
     if isinstance(expression, int):
-        bits = _checked(expression.bit_length())
-        return code.constant(int(expression)), bits
+        return code.constant(int(expression))
     if isinstance(expression, Bits):
-        return code.bits(expression.clbits), _checked(len(expression.clbits))
-    name, operands = expression.operator, expression.operands
-    if name == "!":
-        name, operands = "==", (*operands, 0)
-    if len(operands) != 2:
-        raise NotDealableError
-    (left, left_bits), (right, right_bits) = (_added(code, operand) for operand in operands)
-    bits = max(left_bits, right_bits) + 1
+        return code.bits(expression.clbits)
+    name, (left, right) = _as_binary(expression)
+    return code.combined(name, add_expression(code, left), add_expression(code, right))
+
+
+def _bits_of(expression: Expression) -> float:
+    """How many bits its size can have. Infinite if some part of it is not safe."""
+    if isinstance(expression, int):
+        return expression.bit_length()
+    if isinstance(expression, Bits):
+        return len(expression.clbits)
+    name, operands = _as_binary(expression)
+    sizes = [_bits_of(operand) for operand in operands]
+    if len(sizes) != 2 or max(sizes) > MOST_BITS:
+        return inf
     if name in _TRUTH_OPERATORS:
-        bits = 1
-    elif name == "*":
-        bits = left_bits + right_bits
-    elif name in ("/", "%", "<<", ">>"):
+        return 1
+    if name == "*":
+        return sum(sizes)
+    if name in ("/", "%", "<<", ">>"):
         amount = operands[1]
-        if not isinstance(amount, int) or not (amount > 0 if name in ("/", "%") else 0 <= amount <= _MOST_BITS):
-            raise NotDealableError
-        bits = left_bits + amount * (name == "<<")
-    return code.combined(name, left, right), _checked(bits)
+        if not isinstance(amount, int) or not (amount > 0 if name in ("/", "%") else 0 <= amount <= MOST_BITS):
+            return inf
+        return sizes[0] + amount * (name == "<<")
+    return max(sizes) + 1
 
 
-def _checked(bits: int) -> int:
-    if bits > _MOST_BITS:
-        raise NotDealableError
-    return bits
+def _as_binary(expression: Apply) -> tuple[str, tuple[Expression, ...]]:
+    name, operands = expression.operator, expression.operands
+    return ("==", (*operands, 0)) if name == "!" else (name, operands)

@@ -21,25 +21,22 @@ from distsim.circuit.operations import (
 from distsim.draws import key_for
 from distsim.engine.counts import terminal_misreadings
 from distsim.engine.cursor import MAX_WHILE_ROUNDS
-from distsim.engine.results import Request
+from distsim.engine.request import Request
 from distsim.engine.sampling import descent
-from distsim.engine.shots.expressions import NotDealableError, add_expression
+from distsim.engine.shots.expressions import add_expression
 from distsim.engine.shots.matrices import add_channel, matrix_gates
 from distsim.engine.split.trajectory import EVENTS, TERMINAL
 from distsim.kernels.shots._shots import Instructions
 from distsim.noise.readout import Misreading, misreadings_of
 from distsim.noise.unravelling import Jumps
 from distsim.program.idle import is_idle
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 
 
-def instructions_for(program: Program, body: Block, request: Request, key: int, clbits: int) -> Instructions | None:
-    """`body` is the program's, with values for its parameters. None says that only the general runner can run it."""
+def instructions_for(program: Program, body: Block, request: Request, key: int, clbits: int) -> Instructions:
+    """`body` is the program's, with values for its parameters."""
     code = Instructions(program.needs.qubits, clbits, key_for(key, EVENTS))
-    try:
-        _Lowering(program, code).add_block(body)
-    except NotDealableError:
-        return None
+    _Lowering(program, code).add_block(body)
     if request.shots:
         _add_sampling(code, program, key_for(key, TERMINAL))
     for observable in request.observables:
@@ -74,8 +71,6 @@ class _Lowering:
                 self.add_block(otherwise)
                 code.aim(past_otherwise, len(code))
             case Repeat(count, body) if count:
-                if count.bit_length() > 62:
-                    raise NotDealableError
                 loop, start = code.enter_loop(), len(code)
                 self.add_block(body)
                 code.aim(code.repeat(loop, count), start)

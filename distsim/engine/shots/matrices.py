@@ -11,8 +11,7 @@ from distsim.bits import mask_of
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Operation, PauliRotation, Qubits, Reflect, Unitary
 from distsim.circuit.transforms import pauli_rotation_gates, reflection_gates
-from distsim.engine.shots.expressions import NotDealableError
-from distsim.kernels.shots._shots import MOST_TARGETS, Instructions
+from distsim.kernels.shots._shots import Instructions
 from distsim.noise.channels import Channel
 from distsim.noise.matrices import ROUNDING
 from distsim.noise.unravelling import Jumps, Mixture
@@ -37,8 +36,7 @@ def matrix_gates(operation: Operation) -> Iterator[MatrixGate]:
         for part in parts:
             yield from matrix_gates(part)
         return
-    if not isinstance(operation, Gate | Unitary | Diagonal) or len(operation.targets) > MOST_TARGETS:
-        raise NotDealableError
+    assert isinstance(operation, Gate | Unitary | Diagonal)
     entries, targets = _entries_of(operation), operation.targets
     controls = [(qubit, not (operation.negated >> place) & 1) for place, qubit in enumerate(operation.controls)]
     while controls and (not targets or len(targets) + len(controls) <= _FUSED_QUBITS):
@@ -50,8 +48,6 @@ def matrix_gates(operation: Operation) -> Iterator[MatrixGate]:
 
 def _entries_of(operation: Gate | Unitary | Diagonal) -> tuple[complex, ...]:
     if isinstance(operation, Gate):
-        if not all(isinstance(angle, float | int) for angle in operation.params):
-            raise NotDealableError
         return GATES[operation.name].entries(*operation.params)
     return _flat(operation.matrix if isinstance(operation, Unitary) else np.diag(operation.entries))
 
@@ -73,8 +69,6 @@ def _flat(matrix: Matrix) -> tuple[complex, ...]:
 def add_channel(code: Instructions, channel: Channel) -> int:
     """Returns its index."""
     unravelling, qubits = channel.unravelling, channel.num_qubits
-    if qubits > MOST_TARGETS:
-        raise NotDealableError
     if isinstance(unravelling, Mixture):
         unitaries, sums = unravelling.unitaries, np.cumsum(unravelling.probabilities)
         is_phase = np.abs(unitaries - unitaries[:, :1, :1] * np.eye(1 << qubits)).max(axis=(1, 2)) < ROUNDING

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from distsim.draws import Shots, as_array
 from distsim.engine.cursor import Place
+from distsim.engine.records import Row
 from distsim.methods.interface import QuantumState
 
 
@@ -19,6 +20,7 @@ class Branch:
     """Shots that have gone the same way up to `place`.
 
     `memory` holds their classical bits. `events` counts their random events so far, which key the draws.
+    `rows` are what they have read at records.
     """
 
     shots: Shots
@@ -26,6 +28,7 @@ class Branch:
     memory: int = 0
     events: int = 0
     gates_done: int = 0
+    rows: list[Row] = field(default_factory=list)
 
 
 class _Saved(NamedTuple):

@@ -8,7 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.circuit.binding import names_in
-from distsim.circuit.operations import Assign, Block, Gate, If, Measure, Noise, Operation, Reset, Reversible, While
+from distsim.circuit.operations import (
+    Assign,
+    Block,
+    Gate,
+    If,
+    Measure,
+    Noise,
+    Operation,
+    Record,
+    Reset,
+    Reversible,
+    While,
+)
 from distsim.circuit.transforms import count_gates, inverted, rewritten, walk
 from distsim.engine.cursor import Cursor, Window
 from distsim.errors import InputError
@@ -17,7 +29,7 @@ from distsim.methods.interface import Adjoint, Method, QuantumState
 from distsim.operators.observable import Observable
 from distsim.planner.lowering.lower import rcccx_parts
 from distsim.program.light_cones import Layer, by_light_cone
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 
 _OBSTACLES = {
     Measure: "a measurement before the end of the circuit",
@@ -65,7 +77,7 @@ def backward_pass(program: Program, releases_qubits: bool) -> Block:
 
 
 def _invertible(operation: Operation) -> Block:
-    if isinstance(operation, Assign):
+    if isinstance(operation, Assign | Record):
         return ()
     # The inverse of the one standard gate on four qubits would be a matrix, too wide for a stage.
     return tuple(rcccx_parts(operation)) if type(operation) is Gate and operation.name == "rcccx" else (operation,)

@@ -39,7 +39,7 @@ def apply_noise(trajectory: Trajectory, noise: Noise) -> None:
 
 
 def restore_norm(trajectory: Trajectory) -> None:
-    """At the end of a trajectory, whose usual operators may have left the norm too small."""
+    """Before a trajectory is read, since its usual operators may have left the norm too small."""
     state = trajectory.state
     if state.qubits and any(isinstance(channel.unravelling, Jumps) for channel in trajectory.program.channels):
         trajectory.apply_at_once(Unitary(np.eye(2, dtype=np.complex128) / sqrt(state.weights(()).sum()), (0,)))

@@ -14,7 +14,7 @@ from distsim.engine.split.branches import Branch, WaitingShots
 from distsim.methods.interface import QuantumState
 from distsim.noise.unravelling import Choices
 from distsim.planner.lowering.sizes import is_narrow
-from distsim.program.prepare import Program
+from distsim.program.program import Program
 from distsim.report import Stats
 
 # The streams of random numbers inside a circuit's own.
@@ -32,6 +32,8 @@ class Context:
     at_safe_point: Callable[[], None]
     # Whether anything happens at a safe point.
     is_watched: bool = True
+    # Those of earlier circuits on the same state, whose draws this one continues.
+    events_before: int = 0
 
 
 class Trajectory:
@@ -49,7 +51,7 @@ class Trajectory:
         self.is_stochastic = False
 
     def here(self) -> Branch:
-        return replace(self.branch, place=self.cursor.place, memory=self.cursor.memory)
+        return replace(self.branch, place=self.cursor.place, memory=self.cursor.memory, rows=[*self.branch.rows])
 
     def count_gates(self, count: int) -> None:
         self._context.stats.gates += count
@@ -86,7 +88,7 @@ class Trajectory:
 
     def event_key(self) -> int:
         """The key of the draws for the random event at the cursor."""
-        return key_for(self._context.key, EVENTS, self.branch.events)
+        return key_for(self._context.key, EVENTS, self._context.events_before + self.branch.events)
 
     def end_event(self) -> None:
         self.branch.events += 1

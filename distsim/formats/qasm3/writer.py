@@ -17,6 +17,7 @@ from distsim.circuit.operations import (
     Measure,
     Noise,
     Operation,
+    Record,
     Repeat,
     Reset,
     While,
@@ -97,6 +98,8 @@ class Writer:
                     yield f"delay[{length!r}{operation.unit}] q[{qubit}];"
                 case Composite():
                     yield from self._lines(operation.body)
+                case Record(label):
+                    raise InputError(f"OpenQASM 3 has no way to write the record {label!r}; export a circuit without")
                 case Kraus():
                     raise InputError("OpenQASM 3 has no way to write a Kraus channel; to_qiskit can hold one")
                 case Noise():

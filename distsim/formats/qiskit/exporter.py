@@ -20,6 +20,7 @@ from distsim.circuit.operations import (
     Noise,
     Operation,
     PauliRotation,
+    Record,
     Repeat,
     Reset,
     Reversible,
@@ -27,6 +28,7 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.circuit.transforms import count_gates, walk
+from distsim.errors import InputError
 from distsim.formats.qiskit.angles import AngleWriter
 from distsim.formats.qiskit.classical_export import ClassicalWriter
 from distsim.formats.qiskit.lowering import CONTROLLED_NAMES, as_gates, qiskit_gate, standard_gate
@@ -88,6 +90,8 @@ class Exporter:
                     self._add(operation.body)
                 case Kraus(operators, targets):
                     out.append(Instruction("kraus", len(targets), 0, list(operators)), targets)
+                case Record(label):
+                    raise InputError(f"a Qiskit circuit has no way to hold the record {label!r}; export one without")
                 case Noise():
                     pass
                 case _:

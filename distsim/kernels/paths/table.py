@@ -66,6 +66,16 @@ class PathTable:
         """A copy of the paths with these numbers."""
         return self.with_rows(self.rows.take(paths, axis=0))
 
+    def widened(self, qubits: int, places: Sequence[int]) -> Self:
+        """The same state among more qubits, which are 0. Qubit i becomes places[i], and those ascend."""
+        if qubits == self.qubits:
+            return self
+        words, source = words_for(self.qubits), {place: qubit for qubit, place in enumerate(places)}
+        padded = np.hstack([self.bits, np.zeros((len(self), 1), np.uint64)])
+        bits = read_bits(padded, [source.get(place, 64 * words) for place in range(qubits)])
+        pairs = tuple(places[qubit] for qubit in self.pairs)
+        return type(self)(qubits, np.hstack([bits, self.rows[:, words:]]), pairs, self.ages, self.overlapping)
+
     def projected(self, qubit: int, value: int, scale: float) -> Self:
         """The part of the state in which the qubit has this value, times `scale`. The qubit is a bit in it."""
         word, mask = qubit // 64, np.uint64(1 << (qubit % 64))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +15,17 @@ from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
 from distsim.methods.density.doubling import doubled
 from distsim.methods.density.state import DensityMatrix
-from distsim.methods.interface import Method, Needs, ProfileFor, Reader, Resources, ShardReader, Work
+from distsim.methods.interface import (
+    Method,
+    Needs,
+    ProfileFor,
+    QuantumState,
+    Reader,
+    Resources,
+    ShardReader,
+    TooWideError,
+    Work,
+)
 from distsim.methods.statevector.method import StateVectorMethod
 from distsim.methods.values import Values
 from distsim.report import Stats
@@ -39,10 +50,15 @@ class DensityMethod(Method):
         self._doubled = lru_cache(_REMEMBERED_WINDOWS)(doubled)
 
     def reserve(self, needs: Needs) -> int:
+        with self._explaining_size(needs):
+            return self._vectors.reserve(_vector_needs(needs))
+
+    @contextmanager
+    def _explaining_size(self, needs: Needs) -> Iterator[None]:
         vector = _vector_needs(needs)
         try:
             self._vectors.require_width(vector.qubits)
-            return self._vectors.reserve(vector)
+            yield
         except InputError as error:
             bits = f", with {needs.classical} bit(s) for its conditions," if needs.classical else ""
             raise InputError(
@@ -54,6 +70,21 @@ class DensityMethod(Method):
         projector = self._projector(start, needs.qubits) if start else None
         return DensityMatrix(needs.qubits, self._vectors.new_state(_vector_needs(needs), projector), self._doubled)
 
+    def copied(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> DensityMatrix | None:
+        if not isinstance(state, DensityMatrix):
+            return None
+        needs, places = _around(state, needs, places)
+        with self._explaining_size(needs):
+            vector = self._vectors.copied(state.vector, _vector_needs(needs), places)
+        return DensityMatrix(needs.qubits, vector, self._doubled) if vector else None
+
+    def grown(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> DensityMatrix:
+        assert isinstance(state, DensityMatrix)
+        needs, places = _around(state, needs, places)
+        with self._explaining_size(needs):
+            vector = self._vectors.grown(state.vector, _vector_needs(needs), places)
+        return state if vector is state.vector else DensityMatrix(needs.qubits, vector, self._doubled)
+
     def read_state(self, needs: Needs, description: Mapping[str, Any], shards: ShardReader) -> DensityMatrix:
         vector = self._vectors.read_state(_vector_needs(needs), description, shards)
         return DensityMatrix(needs.qubits, vector, self._doubled)
@@ -61,7 +92,7 @@ class DensityMethod(Method):
     @classmethod
     def require_width(cls, qubits: int) -> None:
         if qubits > cls.max_qubits:
-            raise InputError(
+            raise TooWideError(
                 f"{qubits:,} qubits are too many: no cluster holds their density matrix, and the limit is "
                 f"{cls.max_qubits}.\n{_advice(qubits)}"
             )
@@ -99,6 +130,13 @@ class _DryDensityMatrix(DensityMatrix):
 def _vector_needs(needs: Needs) -> Needs:
     widest = max(needs.widest, 2 * min(needs.widest, MAX_CHANNEL_QUBITS), _WIDEST_GATE)
     return Needs(2 * needs.qubits + needs.classical, needs.buffers, widest)
+
+
+def _around(state: DensityMatrix, needs: Needs, places: Sequence[int]) -> tuple[Needs, list[int]]:
+    """Needs that keep the state's classical bits, and the new places of its vector's qubits."""
+    held = state.needs.classical
+    columns, bits = [needs.qubits + place for place in places], range(2 * needs.qubits, 2 * needs.qubits + held)
+    return needs._replace(classical=max(needs.classical, held)), [*places, *columns, *bits]
 
 
 def _advice(qubits: int) -> str:

@@ -14,7 +14,7 @@ from distsim.bits import mask_of, masks_by_value
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
 from distsim.kernels.store import Amplitudes, Indices
-from distsim.methods.interface import MixedState, Paused, Recorder, ShardWriter, no_amplitudes
+from distsim.methods.interface import MixedState, Needs, Paused, Recorder, ShardWriter, no_amplitudes
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import Values, as_values, gather_bits
 from distsim.operators.observable import Observable
@@ -26,17 +26,21 @@ Doubler = Callable[[tuple[Reversible, ...], int], Sequence[Reversible]]
 
 
 class DensityMatrix(MixedState):
-    """Its classical bits are all 0 again by the time that anything reads it."""
+    """What reads it gets the sum over the values of its classical bits. At the end of a circuit those are all 0."""
 
     # Each becomes several operations on the vector.
     window_gates = 4096
 
     def __init__(self, qubits: int, vector: StateVector, doubled: Doubler) -> None:
         self.qubits, self.world = qubits, vector.world
-        self._vector, self._doubled = vector, doubled
+        self.vector, self._doubled = vector, doubled
         # The operations on the vector that come after those which it is running.
         self._later: Sequence[Reversible] = ()
         self._known_diagonal: NDArray[np.float64] | None = None
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(self.qubits, classical=self.vector.qubits - 2 * self.qubits)
 
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
         return self.apply_unfinished(self._doubled(tuple(gates), self.qubits))
@@ -53,17 +57,17 @@ class DensityMatrix(MixedState):
                 done += len(run)
                 self._later = operations[done:]
                 if not narrow:
-                    self._vector.apply_wide(run[0])
-                for share in self._vector.apply(run) if narrow else [0.0]:
+                    self.vector.apply_wide(run[0])
+                for share in self.vector.apply(run) if narrow else [0.0]:
                     yield (len(self._later) + share * len(run)) / len(operations)
 
     def collapse(self, qubit: int, value: int, scale: float) -> None:
         self._known_diagonal = None
-        self._vector.collapse(qubit, value, scale)
-        self._vector.collapse(qubit + self.qubits, value, scale)
+        self.vector.collapse(qubit, value, scale)
+        self.vector.collapse(qubit + self.qubits, value, scale)
 
     def known_value(self, qubit: int) -> int | None:
-        return self._vector.known_value(qubit)
+        return self.vector.known_value(qubit)
 
     def marginals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> NDArray[np.float64]:
         if self._known_diagonal is None:
@@ -100,7 +104,7 @@ class DensityMatrix(MixedState):
         return self.world.sum(matrix)
 
     def purity(self) -> float:
-        return float(self._vector.weights(()).sum())
+        return float(self.vector.weights(()).sum())
 
     def fidelity_with(self, vector: Amplitudes) -> float:
         rows, total = self._own_rows(), 0j
@@ -110,25 +114,29 @@ class DensityMatrix(MixedState):
         return float(self.world.sum(np.array([total.real]))[0])
 
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
-        copy = self._vector.snapshot(budget)
+        copy = self.vector.snapshot(budget)
         return copy and (type(self)(self.qubits, copy[0], self._doubled), copy[1])
 
     def pause(self) -> Paused:
-        unfinished, description = self._vector.pause()
+        unfinished, description = self.vector.pause()
         return Paused([*unfinished, *self._later], description)
 
     def write_shards(self, shards: ShardWriter) -> None:
-        self._vector.write_shards(shards)
+        self.vector.write_shards(shards)
 
     def recorder(self) -> Recorder:
-        return self._vector.recorder()
+        return self.vector.recorder()
 
     def _own_rows(self) -> Indices:
         """The rows that this rank reads, wherever their entries lie."""
         return np.arange(self.world.rank, 1 << self.qubits, self.world.size, dtype=np.int64)
 
     def _entries(self, rows: Indices, columns: Indices) -> Matrix:
-        return self._vector.amplitudes(rows | (columns << self.qubits)).astype(np.complex128)
+        indices, entries = rows | (columns << self.qubits), np.zeros(len(rows), dtype=np.complex128)
+        classical = range(2 * self.qubits, self.vector.qubits)
+        for bits in masks_by_value([bit for bit in classical if self.vector.known_value(bit) != 0]):
+            entries += self.vector.amplitudes(indices | bits)
+        return entries
 
     def _diagonal(self) -> NDArray[np.float64]:
         """On all ranks. Rounding can leave a probability just below 0, which counts as 0."""

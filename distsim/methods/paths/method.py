@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from distsim.circuit.operations import Reflect
 from distsim.errors import InputError
 from distsim.kernels.paths.table import PathTable, row_words
-from distsim.methods.interface import Method, Needs, Reader, ShardReader
+from distsim.methods.interface import Method, Needs, QuantumState, Reader, ShardReader
 from distsim.methods.paths.path_sum import PathSum
 from distsim.methods.paths.room import Room
 from distsim.methods.statevector.wide import reflects_directly
@@ -39,6 +39,11 @@ class PathsMethod(Method):
             on_this_rank = int(self.resources.world.rank == 0)
             paths = PathTable.of_basis_states(needs.qubits, np.zeros(on_this_rank, np.int64), np.ones(on_this_rank))
         return PathSum(paths, self.resources, self._room)
+
+    def copied(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> PathSum | None:
+        if not isinstance(state, PathSum):
+            return None
+        return PathSum(state.paths.widened(needs.qubits, places), self.resources, self._room, state.dropped_weight)
 
     def read_state(self, needs: Needs, description: Mapping[str, Any], shards: ShardReader) -> PathSum:
         """Any rank may hold any path, so the ranks take the files in turn."""

@@ -21,6 +21,7 @@ from distsim.methods.paths.room import Room
 from distsim.methods.paths.stepper import Stepper
 from distsim.methods.values import Values
 from distsim.operators.observable import Observable
+from distsim.timing import phase
 
 _SHARD_BYTES = 2**26
 
@@ -48,8 +49,14 @@ class PathSum(QuantumState):
         """The number of paths on all ranks."""
         return self._stepper.census.total
 
+    @property
+    def paths(self) -> PathTable:
+        """This rank's."""
+        return self._stepper.paths
+
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
-        self._operations, steps, dropped_weight = lower(gates, self.qubits)
+        with phase("planning"):
+            self._operations, steps, dropped_weight = lower(gates, self.qubits)
         self._done = 0
         self.dropped_weight += dropped_weight
         while self._done < len(steps):

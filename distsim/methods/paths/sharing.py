@@ -13,6 +13,7 @@ from distsim.kernels.paths import _paths
 from distsim.kernels.paths.table import PathTable, Words, words_of
 from distsim.kernels.store import Indices
 from distsim.methods.interface import Resources
+from distsim.timing import phase
 
 
 class Census(NamedTuple):
@@ -62,7 +63,8 @@ class Sharing:
         if self.world.size == 1:
             return rows, counts
         started = perf_counter()
-        received = self.world.alltoallv(rows, counts)
+        with phase("exchanges"):
+            received = self.world.alltoallv(rows, counts)
         self._stats.exchanges += 1
         self._stats.exchange_seconds += perf_counter() - started
         return received

@@ -25,12 +25,15 @@ class Allocator:
         self.plans = Plans()
         self._profiles: dict[tuple[int, int, int], HardwareProfile] = {}
 
-    def require_room(self, needs: Needs) -> tuple[Layout, HardwareProfile]:
-        """The first layout of such a state and what to plan for, or an error if it would not fit."""
+    def require_room(self, needs: Needs, bits_held: int = 0) -> tuple[Layout, HardwareProfile]:
+        """The first layout of such a state and what to plan for, or an error if it would not fit.
+
+        If it takes the place of a state whose array has `bits_held` bits, that one's memory counts as free.
+        """
         layout = Layout.empty(needs.qubits, self._resources.world.size, needs.widest)
         shape = layout.capacity, layout.ranks, needs.buffers
         if shape not in self._profiles:
-            self._profiles[shape] = self._checked_profile(layout, needs.buffers)
+            self._profiles[shape] = self._checked_profile(layout, needs.buffers, bits_held)
         return layout, self._profiles[shape]
 
     def blank(self, needs: Needs) -> StateVector:
@@ -42,7 +45,7 @@ class Allocator:
             store = allocate(layout.capacity, profile)
         return StateVector(Slice(world, store, layout, self._resources.stats), self.plans)
 
-    def _checked_profile(self, layout: Layout, buffers: int) -> HardwareProfile:
+    def _checked_profile(self, layout: Layout, buffers: int, bits_held: int) -> HardwareProfile:
         world, device = self._resources.world, self._resources.device
         is_spare = world.rank >= layout.ranks
 
@@ -56,8 +59,9 @@ class Allocator:
             own = [] if is_spare else [device.profile(layout.capacity, buffers)]
         profile = _least([each for profiles in world.allgather(own) for each in profiles])
         on_host = device.host_amplitudes(layout.capacity, profile) * amplitude_type(profile.single).itemsize
+        needed = buffers * on_host - (on_host >> max(layout.capacity - bits_held, 0) if bits_held else 0)
         precision, threads = self._resources.precision, self._resources.threads
-        require_memory(world, layout.qubits, precision, buffers * on_host, threads, layout.ranks)
+        require_memory(world, layout.qubits, precision, needed, threads, layout.ranks)
         return profile
 
 

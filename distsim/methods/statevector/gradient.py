@@ -16,7 +16,7 @@ from distsim.kernels.binding import Bindable, Binder
 from distsim.kernels.store import Reals
 from distsim.methods.statevector.collapse import collapse
 from distsim.methods.statevector.crossing import overlap_across_ranks, rotate_across_ranks
-from distsim.methods.statevector.pauli_sums import IDENTITY, add_product, overlap_parts
+from distsim.methods.statevector.pauli_sums import IDENTITY, add_product, allocate_flipped, overlap_parts
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice
 from distsim.methods.statevector.wide import apply_wide
@@ -38,13 +38,15 @@ class AdjointStates:
 
     def __init__(self, ket: Slice, plans: Plans, binder: Binder, point: Reals) -> None:
         self._ket, self._plans, self._binder, self._point = ket, plans, binder, point
-        with ket.world.together():
-            self._bra = ket.zeros_like()
         self._sums = np.zeros(len(point))
         self._mean = 0.0
 
     def start(self, observable: Observable) -> Iterator[None]:
-        bra, ket, of_sum = self._bra, self._ket, self._plans.of_sum
+        ket, of_sum = self._ket, self._plans.of_sum
+        # A qubit may be unallocated only because of this point's angles. Then the derivative needs λ where it is 1.
+        allocate_flipped(ket, [observable])
+        with ket.world.together():
+            self._bra = bra = ket.zeros_like()
         yield from add_product(bra, of_sum(observable, ket.layout, ket.store.profile), ket)
         self._mean = sum(overlap_parts(bra, of_sum(IDENTITY, ket.layout, ket.store.profile), ket))
 

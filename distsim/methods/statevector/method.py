@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from distsim.circuit.operations import Reflect
-from distsim.errors import InputError
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals, amplitude_type
-from distsim.methods.interface import Method, Needs, ProfileFor, Reader, Resources, ShardReader, Work
+from distsim.methods.interface import (
+    Method,
+    Needs,
+    ProfileFor,
+    QuantumState,
+    Reader,
+    Resources,
+    ShardReader,
+    TooWideError,
+    Work,
+)
 from distsim.methods.statevector.allocator import Allocator
+from distsim.methods.statevector.copying import copy_into
 from distsim.methods.statevector.dry import DrySlice, DryStateVector, DryStore, DryWorld
 from distsim.methods.statevector.gradient import require_resident
 from distsim.methods.statevector.plans import Plans
@@ -53,6 +63,23 @@ class StateVectorMethod(Method):
             state.set_to_zeros()
         return state
 
+    def copied(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> StateVector | None:
+        if not isinstance(state, StateVector):
+            return None
+        copy = self._allocator.blank(needs)
+        copy_into(copy, state, places)
+        return copy
+
+    def grown(self, state: QuantumState, needs: Needs, places: Sequence[int]) -> StateVector:
+        assert isinstance(state, StateVector)
+        store = state.part.store
+        layout, profile = self._allocator.require_room(needs, bits_held=store.bits)
+        has_room = needs.qubits == state.qubits and layout.capacity <= store.capacity
+        # A GPU that holds one array may have to stream two.
+        if has_room and (needs.buffers == 1 or profile == store.profile):
+            return state
+        return self.copied(state, needs, places) or state
+
     def read_state(self, needs: Needs, description: Mapping[str, Any], shards: ShardReader) -> StateVector:
         state = self._allocator.blank(needs)
         state.read_shards(description, shards)
@@ -61,7 +88,7 @@ class StateVectorMethod(Method):
     @classmethod
     def require_width(cls, qubits: int) -> None:
         if qubits > MAX_QUBITS:
-            raise InputError(
+            raise TooWideError(
                 f"{qubits:,} qubits are too many: no cluster holds their state vector, and the limit is {MAX_QUBITS}.\n"
                 "If the state stays sparse, try --method paths."
             )

@@ -6,18 +6,20 @@ of the rank share an exchange.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 
-from distsim.bits import low_bits, mask_of, move_bits
+from distsim.bits import bits_in, low_bits, mask_of, move_bits
 from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.errors import InputError
 from distsim.kernels.store import Reals, Store
 from distsim.methods.statevector.slices import Slice, chunk_bits
-from distsim.operators.observable import Observable, qubits_acted_on, term_arrays
+from distsim.operators.observable import Observable, term_arrays
 from distsim.operators.squares import ComplexSum
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import HardwareProfile, PauliStrings
@@ -85,13 +87,19 @@ def add_product(total: Slice, planned: PlannedSum, ket: Slice) -> Iterator[None]
         yield None
 
 
+def allocate_flipped(ket: Slice, observables: Iterable[Observable]) -> None:
+    """Makes room for the whole of a product O · ket, of which `plan_sum` would leave out a part."""
+    if ket.layout.unallocated_mask:
+        flipped = reduce(or_, (term.x for observable in observables for term in observable.terms), 0)
+        ket.run_all(make_allocated(mask_of(ket.layout.physical[qubit] for qubit in bits_in(flipped)), ket.layout))
+
+
 def squared_norm_of_product(operator: ComplexSum, ket: Slice) -> float:
     """‖O · ket‖², through a second state."""
     world, size = ket.world, ket.store.dtype.itemsize << ket.store.capacity
     if size > _SURELY_FREE_BYTES and size > (free := free_memory_per_rank(world, ket.layout.ranks)):
         raise InputError(f"a variance needs a second state, of {size_text(size)} a rank, and {size_text(free)} is free")
-    qubits = {*qubits_acted_on(operator.real), *qubits_acted_on(operator.imaginary)}
-    ket.run_all(make_allocated(mask_of(ket.layout.physical[qubit] for qubit in qubits), ket.layout))
+    allocate_flipped(ket, [operator.real, operator.imaginary])
     with world.together():
         product = ket.zeros_like()
     layout, profile = ket.layout, ket.store.profile

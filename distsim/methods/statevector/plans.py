@@ -10,12 +10,19 @@ import numpy as np
 from distsim.circuit.operations import Reversible
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
-from distsim.methods.statevector.pauli_sums import plan_sum
+from distsim.methods.statevector.pauli_sums import PlannedSum, plan_sum
+from distsim.operators.observable import Observable
 from distsim.planner.cache import PlanCache
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import HardwareProfile, SafePoint
+from distsim.timing import phase
 
 _SUMS_KEPT = 16
+
+
+def _planned_sum(observable: Observable, layout: Layout, profile: HardwareProfile) -> PlannedSum:
+    with phase("planning"):
+        return plan_sum(observable, layout, profile)
 
 
 class Plans:
@@ -23,7 +30,7 @@ class Plans:
 
     def __init__(self) -> None:
         self.gates = PlanCache()
-        self.of_sum = lru_cache(_SUMS_KEPT)(plan_sum)
+        self.of_sum = lru_cache(_SUMS_KEPT)(_planned_sum)
         self.binder: Binder | None = None
         self.point: Reals = np.zeros(0)
 

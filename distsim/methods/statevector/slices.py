@@ -22,6 +22,7 @@ from distsim.methods.statevector.overlap import Overlap, Side, run_overlap, with
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
+from distsim.timing import count_also, phase
 
 # Amplitudes fetched at a time.
 CHUNK = 2**18
@@ -110,7 +111,8 @@ class Slice:
             rotate_across_ranks(step, self.store, self.partner_chunks, self.world.rank)
             self.stats.sweeps += 1
         elif isinstance(step, Grow):
-            self.store.resize(step.bits, keep=1 << self.store.bits)
+            with phase("allocation"):
+                self.store.resize(step.bits, keep=1 << self.store.bits)
         elif isinstance(step, Overlap):
             self._exchange_during_stages(step, layout)
         elif isinstance(step, Remap) and self._overlaps_exchanges:
@@ -144,6 +146,7 @@ class Slice:
             with self._timing_exchange():
                 in_stages = run_overlap(overlap, trades, self.world, self.store)
             self.stats.exchange_seconds -= in_stages
+            count_also("sweeps", in_stages)
         self.stats.exchanges += 1
         self.stats.sweeps += len(before.stages) + len(after.stages)
 
@@ -151,7 +154,8 @@ class Slice:
     def _timing_exchange(self) -> Iterator[None]:
         self.store.finish()
         started = perf_counter()
-        yield
+        with phase("exchanges"):
+            yield
         self.stats.exchange_seconds += perf_counter() - started
 
     def second_store(self) -> Store:
