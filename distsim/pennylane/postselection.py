@@ -34,7 +34,8 @@ def postselect(tape: Any, method: str) -> Transformed:
         return [tape], only_result
     tape = with_outcomes_on_wires(tape)
     marker = next(spare_wires(tape))
-    operators, plain = [], {}
+    operators = []
+    plain: dict[Any, Any] = {}
     for operator in _without_projectors(tape.operations):
         if not postselects(operator):
             operators.append(reading(operator, plain))
