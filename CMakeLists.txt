@@ -22,8 +22,8 @@ option(DISTSIM_WARNINGS_AS_ERRORS "Fail the build on any compiler warning" OFF)
 option(DISTSIM_SANITISE "Build with the address and undefined-behaviour sanitisers; see .ci/sanitise" OFF)
 add_compile_options(-Wall -Wextra)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 10)
-  # These take a parameter for unused if only a discarded `if constexpr` reads it.
-  add_compile_options(-Wno-unused-but-set-parameter)
+  # These take a variable for unused if only a discarded `if constexpr` reads it.
+  add_compile_options(-Wno-unused-but-set-parameter -Wno-unused-but-set-variable)
 endif()
 if(DISTSIM_WARNINGS_AS_ERRORS)
   add_compile_options(-Werror)
