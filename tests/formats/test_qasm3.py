@@ -274,15 +274,20 @@ def test_refusals_name_the_line(read, program, message):
     ("limit", "program"),
     [
         ("loops.MAX_UNROLLED_WHILE", "int i; while (true) i += 1;"),
-        ("loops.MAX_UNFORESEEN_STATEMENTS", "int s; for int i in [0:999] { s += 1; if (s < 0) break; }"),
         ("program.MAX_CALLS", "def f0() { }" + doubling("def f{0}() {{ f{1}(); f{1}(); }}", 40) + "f40();"),
     ],
-    ids=["while", "break", "calls"],
+    ids=["while", "calls"],
 )
 def test_work_without_end_is_cut_off(read, monkeypatch, limit, program):
     monkeypatch.setattr(f"distsim.formats.qasm3.{limit}", 100)
     with pytest.raises(InputError, match="line 2: too many .* the limit is 100"):
         read(f"{HEAD}qubit q; {program}")
+
+
+def test_a_loop_that_may_end_early_has_the_limit_of_any_other(read):
+    body = "1; " * 250 + "if (i == 2001) { x q; break; }"
+    circuit = read(f"{HEAD}qubit q; for int i in [1:3000] {{ {body} }}")
+    assert circuit.num_gates == 1
 
 
 def test_nesting_beyond_the_parser_is_refused(read):

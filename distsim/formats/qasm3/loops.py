@@ -32,8 +32,6 @@ from distsim.formats.qasm3.values import (
 
 # The length of a while loop cannot be foreseen, so this is what a few seconds of reading reach.
 MAX_UNROLLED_WHILE = 100_000
-# Likewise for the statements in a loop that may end early: a while loop, or one with a break, return or end.
-MAX_UNFORESEEN_STATEMENTS = 500_000
 
 _LOOPS = (ast.ForInLoop, ast.WhileLoop)
 JUMPS = (ast.BreakStatement, ast.ContinueStatement)
@@ -59,9 +57,10 @@ class _Loop:
     region: int
     # How often its body will be read, with the loops around it.
     unrolled: int
-    # The count of statements when the outermost loop began, and when the outermost that may end early did.
+    # The count of statements when the outermost loop began.
     first_step: int
-    first_unforeseen_step: int | None
+    # Whether it, or a loop around it, may: then its first rounds do not foretell its length.
+    may_end_early: bool
     round_starts: list[int] = field(default_factory=list)
 
 
@@ -125,11 +124,10 @@ class Loops(Declarations):
     @contextmanager
     def _looping(self, node: ast.ForInLoop | ast.WhileLoop, rounds: int = 1) -> Iterator[_Loop]:
         outer = self._loop
-        loop = self._loop = _Loop(node, self.region, rounds, self.steps, self.steps if _may_end_early(node) else None)
+        loop = self._loop = _Loop(node, self.region, rounds, self.steps, _may_end_early(node))
         if outer:
             loop.unrolled, loop.first_step = rounds * outer.unrolled, outer.first_step
-            if outer.first_unforeseen_step is not None:
-                loop.first_unforeseen_step = outer.first_unforeseen_step
+            loop.may_end_early |= outer.may_end_early
         require_at_most(loop.unrolled, MAX_OPERATIONS, "iterations of loops that must be unrolled")
         try:
             with suppress(_Break):
@@ -145,9 +143,6 @@ class Loops(Declarations):
 
     def _round(self, loop: _Loop, names: dict[str, Variable | Operand] | None = None) -> None:
         self.count_step()
-        if loop.first_unforeseen_step is not None:
-            steps = self.steps - loop.first_unforeseen_step
-            require_at_most(steps, MAX_UNFORESEEN_STATEMENTS, "statements to unroll in a loop that may end early")
         loop.round_starts.append(len(self.out))
         with suppress(_Continue):
             self.run_block(loop.node.block, names)
@@ -169,7 +164,7 @@ class Loops(Declarations):
             for done, value in enumerate(values):
                 if steady and self.emitted - before > _ENOUGH_TO_FORESEE:
                     require_operations((self.emitted - before) * rounds // done)
-                if loop.first_unforeseen_step is None and self.steps - steps_before > _ENOUGH_TO_FORESEE:
+                if not loop.may_end_early and self.steps - steps_before > _ENOUGH_TO_FORESEE:
                     require_statements(loop.first_step + (self.steps - steps_before) * loop.unrolled // done)
                 variable = Variable(of, 0, self.region)
                 loop.round_starts.append(len(self.out))
