@@ -109,3 +109,9 @@ def test_jobs_are_compared_by_their_answers(tmp_path):
     [row] = benchmark("jobs", output, "--peers aer --jobs", f"trotter:{molecule}")
     assert row["job"] == "trotter:pair" and row["times_faster"] > 0 and has_plot(output)
     assert {each["simulator"] for each in row["settings"] if each["distance"] < 1e-9} == {"distsim", "aer"}
+
+
+def test_stepping_compares_each_job_with_its_yardstick(tmp_path):
+    rows = benchmark("stepping", tmp_path / "stepping.json", "--qubits 10 --shots 100")
+    assert [row["target"] for row in rows] == [8, 2, 2, 2, 1, 1.5]
+    assert all(row["ratio"] == row["seconds"]["least"] / row["yardstick"]["least"] for row in rows)
