@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import weakref
-from threading import Lock
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +11,7 @@ from cachetools import LRUCache
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
 from distsim.jobs.compiled import CompiledCircuit, compile
+from distsim.locks import ProcessLock
 from distsim.operators.observable import Observable
 from distsim.options import RunOptions, checked_options
 from distsim.pennylane.structure import Structure
@@ -39,7 +39,7 @@ class Simulator:
         self._start_cache()
 
     def _start_cache(self) -> None:
-        self._lock = Lock()
+        self._lock = ProcessLock()
         self._kept: LRUCache[Any, CompiledCircuit] = LRUCache(KEPT_CIRCUITS)
         # Also at exit, when native plans that something still refers to would be reported as leaks.
         weakref.finalize(self, self._kept.clear)
@@ -54,7 +54,7 @@ class Simulator:
 
     def compiled(self, structure: Structure, observables: tuple[Observable, ...] = ()) -> CompiledCircuit:
         key = structure, observables
-        with self._lock:
+        with self._lock.held():
             found = self._kept.get(key)
             if found is None:
                 start = structure.initial_state()

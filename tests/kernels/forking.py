@@ -40,9 +40,10 @@ def compiled(qubits):
 
 
 def use_every_kernel():
+    """Each of these is large enough for a second thread."""
     import distsim
 
-    for qubits, method in (18, "statevector"), (13, "paths"):
+    for qubits, method in (18, "statevector"), (16, "paths"):
         result = distsim.run(chain(qubits, 0.3), expect=f"Z{qubits - 1}", method=method, threads=2)
         assert result.threads == 2 and isclose(result.expectations[0], cos(0.3) ** qubits)
     for qubits in 6, 18:
