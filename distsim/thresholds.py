@@ -40,6 +40,9 @@ class Thresholds(NamedTuple):
     branch_bytes: int = 2**30
     # The largest answer that the journal of a checkpointed simulation keeps.
     most_answer_bytes: int = 2**24
+    # What one framework's primitive or device keeps between calls: compiled circuits, and a rank's bytes in them.
+    most_cached_circuits: int = 8
+    most_cached_bytes: int = 2**30
 
     # Rewrites.
     # One rotation of an array this large takes a few times as long as the work of `recover` on one node.

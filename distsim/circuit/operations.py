@@ -169,8 +169,8 @@ class Record:
     - "amplitudes": those at the `indices`, or with None all.
     - "clbits": the value of each of the `clbits`.
 
-    Of the shots it `keeps` the "mean", the values of the "first" to end, or those of "each". One that
-    `is_conditional` does so apart for each value of the `clbits`.
+    Of the shots it `keeps` the "mean", the values of the "first" (shot 0 if that passes, or else any), or those of
+    "each". One that `is_conditional` does so apart for each value of the `clbits`.
     """
 
     label: str

@@ -68,22 +68,40 @@ class Records:
                 self.add_sum(key, len(shots), len(shots) * values)
             elif self.kinds[label].keeps == "each":
                 self.by_shot.append((key, shots, values))
-            else:
-                self.sums.setdefault(key, (1, values))
+            elif key not in self.sums or shots[0] == 0:
+                self.sums[key] = 1, values
 
     def by_label(self) -> dict[str, Any]:
         """An array of rows for each label. A conditional record has a dictionary of those, by the value of its bits.
 
-        Where each shot's values are kept, the rows are the shots in order, for one pass after another.
+        Where each shot's values are kept, the rows are the passes of one shot after another.
         """
         rows: dict[str, dict[int, list[Values]]] = defaultdict(lambda: defaultdict(list))
         for key, (shots, total) in sorted(self.sums.items(), key=lambda item: item[0]):
-            rows[key.label][key.bits].append(total / shots)
+            rows[key.label][key.bits].append(total if self.kinds[key.label].keeps == "first" else total / shots)
         single = [(key, shot, values) for key, shots, values in self.by_shot for shot in as_array(shots).tolist()]
-        for key, _, values in sorted(single, key=lambda item: item[:2]):
+        for key, _, values in sorted(single, key=lambda item: (item[1], item[0])):
             rows[key.label][key.bits].append(values)
         arrays: dict[str, Any] = {}
         for label, record in self.kinds.items():
-            by_bits = {bits: np.array(values) for bits, values in rows[label].items()}
+            by_bits = {bits: _stacked(values) for bits, values in rows[label].items()}
             arrays[label] = by_bits if record.is_conditional else by_bits.get(0, np.empty((0, *record.row_shape)))
         return arrays
+
+    def shots_by_label(self, alike: int | None) -> dict[str, Any]:
+        """For the records that keep means, the shots behind each row. If shots cannot differ, that is all `alike`."""
+        counts: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for key in sorted(self.sums):
+            counts[key.label][key.bits].append(alike or self.sums[key][0])
+        return {
+            label: {bits: np.array(each) for bits, each in counts[label].items()}
+            if record.is_conditional
+            else np.array(counts[label][0], dtype=np.int64)
+            for label, record in self.kinds.items()
+            if record.keeps == "mean"
+        }
+
+
+def _stacked(rows: list[Values]) -> Values:
+    """An only row may be a whole state, and is not copied."""
+    return rows[0][None] if len(rows) == 1 else np.array(rows)

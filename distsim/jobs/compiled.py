@@ -90,6 +90,7 @@ class CompiledCircuit:
 
     Attributes:
         parameters: Those of the circuit.
+        held_bytes: What a rank keeps between calls for the state, and for a copy of an initial one.
     """
 
     def __init__(
@@ -129,7 +130,10 @@ class CompiledCircuit:
         self._means = Request(observables=self._observables, keeps_records=False, at_many_points=True)
         self._strategy = strategy = self._parametric.strategy(self._means)
         # So that a circuit which cannot run is refused now.
-        self._session.adopt(strategy).reserve(strategy.program.needs)
+        method, needs = self._session.adopt(strategy), strategy.program.needs
+        method.reserve(needs)
+        of_state = method.bytes_per_rank(needs, world.size, self._session.settings.single) or 0
+        self.held_bytes = of_state + (self._start.nbytes if isinstance(self._start, np.ndarray) else 0)
         self._point_parallel: PointParallel | None = None
         if strategy.route == "points" and self._observables:
             on_state = [strategy.program.numbering.restricted(observable) for observable in self._observables]
@@ -191,13 +195,16 @@ class CompiledCircuit:
         return derivatives
 
     @_one_at_a_time
-    def run(self, values: Values = (), shots: int | None = None, *, seed: int | None = None) -> Result:
+    def run(
+        self, values: Values = (), shots: int | None = None, *, seed: int | None = None, counts: bool = True
+    ) -> Result:
         """Like `distsim.run` on the bound circuit, with the observables as `expect`.
 
-        Each call draws new shots. With a `seed` it draws those that `distsim.run` would.
+        Each call draws new shots. With a `seed` it draws those that `distsim.run` would. Without `counts` nothing
+        is sampled, and the shots serve only the means and the records.
         """
         point = self._points(values, several=False)
-        self._world.require_same("the shots and the seed", (shots, seed))
+        self._world.require_same("the shots and the seed", (shots, seed, counts))
         if shots is None:
             shots = 0 if self._observables else DEFAULT_SHOTS
         else:
@@ -205,7 +212,7 @@ class CompiledCircuit:
         self._session.begin_call(checked_options({"seed": seed})["seed"])
         if self._point_parallel and not (shots or self._has_records):
             return self._means_of_point(point)
-        request = Request(shots, self._observables)
+        request = Request(shots if counts else 0, self._observables, averaged_over=shots or DEFAULT_SHOTS)
         return run_and_report(self._session, partial(self._parametric.execute, point), request)
 
     @_one_at_a_time

@@ -36,6 +36,7 @@ class Result(Report):
         standard_errors: Those of the means, or None where the expectations are exact.
         gradients: For each observable, its derivative by each parameter's name.
         records: For each label of the circuit's records, an array with a row for each time that it was passed.
+        record_shots: Arranged as `records`, how many shots each row is the mean of.
         one_trajectory: Whether the amplitudes, the saved state or the expectations are those of a single shot,
             although shots differ.
     """
@@ -47,6 +48,7 @@ class Result(Report):
     gradients: list[dict[str, float]] | None = None
     one_trajectory: bool = False
     records: dict[str, Any] | None = None
+    record_shots: dict[str, Any] | None = None
 
 
 def run_and_report(
@@ -72,6 +74,7 @@ def run_and_report(
         standard_errors=_standard_errors(found, observables, session) if is_mean else None,
         one_trajectory=bool(of_one_shot),
         records=found.records.by_label() or None,
+        record_shots=found.records.shots_by_label(None if found.random else shots or request.averaged_over) or None,
         **session.report(),
     )
 

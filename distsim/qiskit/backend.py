@@ -133,7 +133,7 @@ class Backend(BackendV2):  # type: ignore[misc]
             chosen = changed(self.options, options)
             noise = None if chosen["noise_model"] is None else combined_noise(chosen["noise_model"])[0]
             experiments = [
-                Experiment(circuit, binds, chosen["shots"], {**run_options(chosen), "noise": noise})
+                Experiment(circuit, binds, chosen["shots"], chosen["memory"], {**run_options(chosen), "noise": noise})
                 for circuit, binds in _paired(circuits, parameter_binds)
             ]
         world.require_same("what to run", (chosen["shots"], [experiment.summary() for experiment in experiments]))
@@ -144,7 +144,7 @@ class Backend(BackendV2):  # type: ignore[misc]
         results = []
         for experiment in experiments:
             for point in range(experiment.points):
-                results.append(experiment.run(point, seed, chosen["memory"]))
+                results.append(experiment.run(point, seed))
                 seed = draw_seed(later_seeds)
         result = Result(
             backend_name=self.name,

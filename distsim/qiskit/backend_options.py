@@ -38,7 +38,7 @@ _ALWAYS: dict[str, tuple[Any, ...]] = {
     "runtime_parameter_bind_enable": (True,),
     "shot_branching_enable": (True,),
 }
-_METHODS = {"automatic": None, "statevector": "statevector", "density_matrix": "density", "paths": "paths"}
+METHODS = {"automatic": "automatic", "statevector": "statevector", "density_matrix": "density", "paths": "paths"}
 _OTHER_NAMES = {"noise": "noise_model", "seed": "seed_simulator", "threads": "max_parallel_threads"}
 
 
@@ -57,7 +57,7 @@ def changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
     result["shots"] = whole_number("shots", result["shots"], 1, MAX_SHOTS)
     if result["seed_simulator"] is not None:
         result["seed_simulator"] = whole_number("seed_simulator", result["seed_simulator"], 0, 2**64 - 1)
-    for name, choices in ("method", tuple(_METHODS)), ("device", ("CPU", "GPU")), ("memory", (False, True)):
+    for name, choices in ("method", tuple(METHODS)), ("device", ("CPU", "GPU")), ("memory", (False, True)):
         if result[name] not in choices:
             raise InputError(f"the backend's {name} must be {' or '.join(map(repr, choices))}, not {result[name]!r}")
     require_known_gates(result["basis_gates"] or ())
@@ -66,9 +66,9 @@ def changed(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 
 def run_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those for `distsim.run`, but for the noise and the seed. The method is None where each circuit has its own."""
+    """Those for `distsim.run`, but for the noise and the seed."""
     return {
-        "method": _METHODS[options["method"]],
+        "method": METHODS[options["method"]],
         "device": options["device"].lower(),
         "threads": whole_number("max_parallel_threads", options["max_parallel_threads"], 0, MAX_THREADS) or None,
         **{name: options[name] for name in ("precision", "device_memory", "progress", "comm")},

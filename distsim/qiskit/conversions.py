@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit import circuit as qk
 
 from distsim.circuit import Circuit
-from distsim.circuit.operations import Composite, Gate, Measure, Repeat, Reset, Reversible
+from distsim.circuit.operations import Composite, Gate, Repeat, Reversible
 from distsim.circuit.transforms import walk
 from distsim.formats.qiskit.angles import NeedsValuesError, can_read_expressions
 from distsim.kernels.store import Reals
@@ -54,18 +54,6 @@ class Conversion:
             for operation in walk(self.circuit.operations)
         )
 
-    @cached_property
-    def active_qubits(self) -> int:
-        """How many qubits a gate, a measurement or a reset touches."""
-        assert self.circuit is not None
-        active: set[int] = set()
-        for operation in walk(self.circuit.operations):
-            if isinstance(operation, Reversible):
-                active.update(operation.targets, operation.controls)
-            elif isinstance(operation, (Measure, Reset)):
-                active.add(operation.qubit)
-        return len(active)
-
 
 class Conversions:
     """Converts a circuit with parameters again only if it differs from each of the last few."""
@@ -73,6 +61,10 @@ class Conversions:
     def __init__(self, convert: Converter) -> None:
         self._convert = convert
         self._kept: list[tuple[list[Any], Conversion]] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts empty."""
+        return Conversions, (self._convert,)
 
     def of(self, source: QuantumCircuit) -> Conversion:
         description = _description(source) if source.num_parameters else None

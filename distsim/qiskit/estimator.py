@@ -11,6 +11,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.primitives import BaseEstimatorV2, DataBin, EstimatorPubLike, ObservablesArray, PubResult
@@ -20,15 +21,14 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from distsim.errors import InputError
 from distsim.formats import from_qiskit
 from distsim.jobs.compiled import compile
+from distsim.locks import ProcessLock
 from distsim.operators.observable import Observable
-from distsim.qiskit.conversions import Conversions
-from distsim.qiskit.plans import Plans
 from distsim.qiskit.precision import estimate
 from distsim.qiskit.primitive import FinishedJob, Primitive, PrimitiveSettings
-from distsim.qiskit.recent import Recent
 from distsim.qiskit.sweep import Sweep
 
 _OBSERVABLES_KEPT = 8
+_OBSERVABLES_LOCK = ProcessLock()
 
 
 class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
@@ -50,8 +50,6 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
     [-1.0, 1.0]
     """
 
-    _CACHES = ("_plans", "_conversions", "_observables")
-
     def __init__(
         self, *, default_precision: float | None = 0.0, seed: int | np.random.Generator | None = None, **options: Any
     ) -> None:
@@ -65,13 +63,8 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
         ):
             raise InputError(f"default_precision must be a number from 0 up, not {default_precision!r}")
         self.default_precision = default_precision
-        self._settings = PrimitiveSettings(seed, options, "Estimator", "default_precision", ("initial_state",))
-        self._make_caches()
-
-    def _make_caches(self) -> None:
-        self._plans = Plans(self._settings.options)
-        self._conversions = Conversions(from_qiskit)
-        self._observables: Recent[Observable] = Recent(_OBSERVABLES_KEPT)
+        settings = PrimitiveSettings(seed, options, "Estimator", "default_precision", ("initial_state",))
+        super().__init__(settings, from_qiskit)
 
     def run(self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None) -> FinishedJob:
         """Does the work for each `(circuit, observables, values)`, and returns a job that has finished."""
@@ -86,7 +79,7 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
             raise InputError(f"a gradient takes one observable and one point, not an array of the shape {pub.shape}")
         sweep = Sweep(self._conversions.of(circuit), pub.parameter_values)
         # Where the circuit cannot be converted with its parameters, the second try says why.
-        compiled = self._plans.compiled(sweep, observables) or compile(circuit, observables, **self._settings.options)
+        compiled = self._compiled(sweep, observables) or compile(circuit, observables, **self._settings.options)
         _, derivatives = compiled.value_and_gradient(sweep.points[0])
         return dict(zip(sweep.conversion.names, derivatives[0].tolist(), strict=True))
 
@@ -95,9 +88,8 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
         if isinstance(given, (tuple, list)) and len(given) > 1 and isinstance(given[1], SparsePauliOp):
             # Qiskit's checks of a large Hamiltonian take longer than its expectation, so they see only its width.
             circuit, operator, *rest = given
-            paulis = operator.paulis
-            key = paulis.x.shape, *(part.tobytes() for part in (paulis.x, paulis.z, paulis.phase, operator.coeffs))
-            observable = self._observables.get(key, lambda: _hermitian(operator))
+            with _OBSERVABLES_LOCK.held():
+                observable = _hermitian(operator)
             identity = SparseObservable.identity(operator.num_qubits)
             return EstimatorPub.coerce((circuit, identity, *rest), precision), [observable]
         pub = EstimatorPub.coerce(given, precision)
@@ -111,13 +103,13 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
         for chosen, (points, places) in batches.items():
             wanted = [observables[index] for index in chosen]
             # A plan pays if it serves several points, in this call or, as in an optimiser's loop, in the next.
-            compiled = self._plans.compiled(sweep, wanted) if len(points) > 1 or len(batches) == 1 else None
+            compiled = self._compiled(sweep, wanted) if len(points) > 1 or len(batches) == 1 else None
             seeds = generator.integers(2**63, size=len(points)).tolist()
             if compiled and self._settings.options.get("noise") is None and sweep.conversion.has_only_gates:
                 evs[places] = compiled.expectation(sweep.points[points])
                 continue
             for point, row, seed in zip(points, places, seeds, strict=True):
-                run = partial(self._plans.run, sweep, point, compiled, wanted)
+                run = partial(self._run_point, sweep, point, compiled, wanted)
                 evs[row], errors = estimate(run, wanted, pub.precision, seed)
                 if errors is not None:
                     stds[row], is_exact[row] = errors, False
@@ -127,6 +119,12 @@ class Estimator(Primitive, BaseEstimatorV2):  # type: ignore[misc]
         return PubResult(data, metadata={"target_precision": pub.precision, "circuit_metadata": pub.circuit.metadata})
 
 
+def _content(operator: SparsePauliOp) -> tuple[object, ...]:
+    paulis = operator.paulis
+    return paulis.x.shape, *(part.tobytes() for part in (paulis.x, paulis.z, paulis.phase, operator.coeffs))
+
+
+@cached(LRUCache(_OBSERVABLES_KEPT), key=_content)
 def _hermitian(operator: SparsePauliOp) -> Observable:
     """Qiskit drops the terms below its tolerance before it looks for imaginary parts, so it takes more than we do."""
     try:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
-from functools import cached_property
 from time import perf_counter
 from typing import Any
 
@@ -15,64 +13,49 @@ from qiskit.result.models import ExperimentResult, ExperimentResultData
 
 from distsim import api
 from distsim.circuit import Circuit
-from distsim.circuit.operations import If, Kraus, Noise, While
+from distsim.circuit.operations import Kraus, Measure, Record, Repeat, Reset, While
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
 from distsim.jobs.compiled import CompiledCircuit, compile
-from distsim.program.prepare import prepare
-from distsim.program.program import Use
+from distsim.qiskit.backend_options import METHODS
 from distsim.qiskit.conversions import Conversion
-from distsim.qiskit.saves import Save, SavingImporter, label_of_mark
-from distsim.qiskit.segments import SegmentedRun
+from distsim.qiskit.saves import Save, SavingImporter
 from distsim.qiskit.sweep import Sweep, writes_a_register
 
-# The automatic method takes no density matrix of more than 256 MiB.
-_MOST_MIXED_QUBITS = 12
+_AERS_NAMES = {ours: aers for aers, ours in METHODS.items()}
+# The label of the record of each shot's last bits. No save may have it.
+_MEMORY = "memory"
 
 
 class Experiment:
     """Making one checks the circuit and its values, and runs nothing. `options` are those of `distsim.run`."""
 
     def __init__(
-        self, source: QuantumCircuit, binds: Mapping[Any, Any], shots: int, options: Mapping[str, Any]
+        self, source: QuantumCircuit, binds: Mapping[Any, Any], shots: int, memory: bool, options: Mapping[str, Any]
     ) -> None:
-        self._source, self._shots, self._options = source, shots, dict(options)
+        self._source, self._shots, self._with_memory, self._options = source, shots, memory, options
         self._saves: dict[str, Save] = {}
+        self._compiled: CompiledCircuit | None = None
         self._sweep = Sweep(Conversion(source, self._converted), _values(source, binds))
         self.points = len(self._sweep.points)
-        if self.points:
-            example = _without_marks(self._sweep.circuit or self._sweep.at(0))
-            self._measures = writes_a_register(example)
-            self._options["method"] = options["method"] or self._automatic_method(example)
+        self._measures = bool(self.points) and writes_a_register(self._sweep.circuit or self._sweep.at(0))
 
     def summary(self) -> tuple[Any, ...]:
         """What decides which simulations run, and so must be the same on all ranks."""
-        return (self.points, self._measures, self._options["method"], repr(self._saves)) if self.points else ()
+        return self.points, self._measures, self._options["method"], repr(self._saves)
 
-    def run(self, point: int, seed: int, with_memory: bool) -> ExperimentResult:
+    def run(self, point: int, seed: int) -> ExperimentResult:
         started = perf_counter()
-        data: dict[str, Any] = {}
-        memory = None
-        if self._saves:
-            data, memory = SegmentedRun(self._sweep.at(point), self._saves, self._options, seed).run(self._shots)
-        if self._measures:
-            counts = self._counts(point, seed) if memory is None else Counter(memory)
-            data["counts"] = {hex(bits): count for bits, count in sorted(counts.items())}
-            if with_memory:
-                data["memory"] = _shuffled(data["counts"], seed) if memory is None else list(map(hex, memory))
-        if point == self.points - 1:
-            # It holds a state, whose memory the next circuit may need.
-            vars(self).pop("_compiled", None)
-        method = self._options["method"]
+        result = self._result(point, seed) if self._measures or self._saves else None
         return ExperimentResult(
             shots=self._shots,
             success=True,
-            data=ExperimentResultData(**data),
+            data=ExperimentResultData(**(self._data(result, seed) if result else {})),
             status="DONE",
             header=_header(self._source),
             seed_simulator=seed,
-            metadata={"method": "density_matrix" if method == "density" else method},
+            metadata={"method": _AERS_NAMES[result.method if result else self._options["method"]]},
             time_taken=get_world(self._options["comm"]).broadcast(perf_counter() - started),
         )
 
@@ -80,38 +63,45 @@ class Experiment:
         importer = SavingImporter(source)
         circuit = importer.convert()
         self._saves = importer.saves
+        # This record makes shots part at the terminal measurements too, so it is left out where any order will do.
+        if self._with_memory and self._saves and _saves_tell_shots_apart(circuit, self._options["noise"] is not None):
+            circuit.operations.append(Record(_MEMORY, "clbits", (), clbits=circuit.registers["memory"], keeps="each"))
         return circuit
 
-    def _counts(self, point: int, seed: int) -> dict[int, int]:
-        if self._compiled:
-            result = self._compiled.run(self._sweep.points[point], self._shots, seed=seed)
-        else:
-            result = api.run(_without_marks(self._sweep.at(point)), self._shots, seed=seed, **self._options)
-        return {int(bits, 2): count for bits, count in (result.counts or {}).items()}
+    def _result(self, point: int, seed: int) -> api.Result:
+        sweep, shots, options = self._sweep, self._shots, self._options
+        if sweep.circuit is not None and self.points > 1:
+            compiled = self._compiled or compile(sweep.circuit, **options)
+            # It holds a state, whose memory the next circuit may need.
+            self._compiled = compiled if point < self.points - 1 else None
+            return compiled.run(sweep.points[point], shots, seed=seed, counts=self._measures)
+        if self._measures:
+            return api.run(sweep.at(point), shots, seed=seed, **options)
+        return compile(sweep.at(point), **options).run((), shots, seed=seed, counts=False)
 
-    @cached_property
-    def _compiled(self) -> CompiledCircuit | None:
-        circuit = self._sweep.circuit
-        return compile(_without_marks(circuit), **self._options) if circuit is not None and self.points > 1 else None
-
-    def _automatic_method(self, circuit: Circuit) -> str:
-        """One density matrix costs as much as 2ⁿ trajectories, and gives exact averages."""
-        noise, saves = self._options["noise"], self._saves.values()
-        kinds = set(map(type, walk(circuit.operations)))
-        if noise is None and Kraus not in kinds:
-            return "statevector"
-        # Under conditions, even a density matrix may have to branch, or hold a copy for each value of their bits.
-        if any(not save.is_of_all_shots or save.needs_pure_state or kinds & {If, While} for save in saves):
-            return "statevector"
-        program = prepare(circuit, noise, use=Use(observed=None if saves else (), sampled=not saves, binds=True))
-        has_noise = any(isinstance(operation, Noise) for operation in walk(program.body))
-        qubits = program.needs.qubits
-        pays = qubits <= _MOST_MIXED_QUBITS and 2**qubits < self._shots
-        return "density" if pays and has_noise else "statevector"
+    def _data(self, result: api.Result, seed: int) -> dict[str, Any]:
+        data = {label: value for label, save in self._saves.items() if (value := save.data(result)) is not None}
+        if result.counts is None:
+            return data
+        counts = sorted((int(bits, 2), count) for bits, count in result.counts.items())
+        data["counts"] = {hex(bits): count for bits, count in counts}
+        if result.records and _MEMORY in result.records:
+            shots = np.packbits(result.records[_MEMORY], axis=1, bitorder="little")
+            data["memory"] = [hex(int.from_bytes(shot.tobytes(), "little")) for shot in shots]
+        elif self._with_memory:
+            data["memory"] = _shuffled(data["counts"], seed)
+        return data
 
 
-def _without_marks(circuit: Circuit) -> Circuit:
-    return circuit.with_operations([each for each in circuit.operations if label_of_mark(each) is None])
+def _saves_tell_shots_apart(circuit: Circuit, has_noise: bool) -> bool:
+    """Whether some save keeps a value for each shot, at a place where the shots may differ."""
+    may_differ = has_noise
+    for operation in walk(circuit.operations):
+        # A loop may measure after its save, and then pass the save again.
+        may_differ = may_differ or isinstance(operation, Measure | Reset | Kraus | Repeat | While)
+        if may_differ and isinstance(operation, Record) and operation.keeps == "each":
+            return True
+    return False
 
 
 def _values(source: QuantumCircuit, binds: Mapping[Any, Any]) -> BindingsArray:

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import secrets
 import uuid
-from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any, ClassVar
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit.primitives import BasePrimitiveJob, PrimitiveResult
 from qiskit.providers import JobStatus
 
+from distsim import api
 from distsim.cluster.world import get_world
 from distsim.errors import InputError, whole_number
+from distsim.jobs.cache import CompiledCache
+from distsim.jobs.compiled import CompiledCircuit, compile
 from distsim.noise.model import combined_noise
+from distsim.operators.observable import Observable
 from distsim.options import OPTIONS, checked_options
+from distsim.qiskit.conversions import Conversions, Converter
+from distsim.qiskit.sweep import Sweep
 
 
 class PrimitiveSettings:
@@ -57,27 +62,42 @@ class PrimitiveSettings:
         return np.random.default_rng(get_world(self.options.get("comm")).broadcast(seed))
 
 
-class Primitive(ABC):
-    """What it keeps only to save time is left out of a copy or a pickle, and made anew."""
+class Primitive:
+    """Runs the points of a sweep. Circuits are known again by their content, since Qiskit's may be changed in place."""
 
-    _CACHES: ClassVar[tuple[str, ...]]
-    _settings: PrimitiveSettings
+    def __init__(self, settings: PrimitiveSettings, convert: Converter) -> None:
+        self._settings, self._conversions = settings, Conversions(convert)
+        self._cache = CompiledCache(settings.options.get("comm"))
 
     @property
     def seed(self) -> int | np.random.Generator | None:
         """As it was given."""
         return self._settings.seed
 
-    @abstractmethod
-    def _make_caches(self) -> None:
-        """Sets the attributes that `_CACHES` names."""
+    def _compiled(self, sweep: Sweep, observables: Sequence[Observable] = ()) -> CompiledCircuit | None:
+        """The sweep's circuit compiled, or None where that cannot save any work."""
+        circuit = sweep.circuit
+        if circuit is None or not sweep.points.size:
+            return None
+        compiled = self._cache.get(
+            (sweep.conversion.content, *observables),
+            lambda: compile(circuit, list(observables) or None, **self._settings.options),
+        )
+        return compiled if len(sweep.points) > 1 or self._cache.has_room_for(compiled) else None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in self._CACHES}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._make_caches()
+    def _run_point(
+        self,
+        sweep: Sweep,
+        point: int,
+        compiled: CompiledCircuit | None,
+        observables: Sequence[Observable],
+        shots: int | None,
+        seed: int,
+    ) -> api.Result:
+        """The seed gives the same shots with and without a compiled circuit."""
+        if compiled:
+            return compiled.run(sweep.points[point], shots, seed=seed)
+        return api.run(sweep.at(point), shots, expect=observables, seed=seed, **self._settings.options)
 
 
 class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]

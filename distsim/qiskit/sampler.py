@@ -17,8 +17,6 @@ from distsim.engine.request import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import whole_number
 from distsim.formats import from_qiskit
-from distsim.qiskit.conversions import Conversions
-from distsim.qiskit.plans import Plans
 from distsim.qiskit.primitive import FinishedJob, Primitive, PrimitiveSettings, draw_seed
 from distsim.qiskit.sweep import Sweep, writes_a_register
 
@@ -40,8 +38,6 @@ class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
     {'01': 10}
     """
 
-    _CACHES = ("_plans", "_conversions")
-
     def __init__(
         self,
         *,
@@ -55,12 +51,8 @@ class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
         for name in ("amplitudes", "expect"):
             if options.pop(name, None) is not None:
                 warnings.warn(f"a Sampler returns only shots, so {name} has no effect; use distsim.run", stacklevel=2)
-        self._settings = PrimitiveSettings(seed, options, "Sampler", "default_shots", ("initial_state", "save_state"))
-        self._make_caches()
-
-    def _make_caches(self) -> None:
-        self._plans = Plans(self._settings.options)
-        self._conversions = Conversions(_with_own_registers)
+        settings = PrimitiveSettings(seed, options, "Sampler", "default_shots", ("initial_state", "save_state"))
+        super().__init__(settings, _with_own_registers)
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> FinishedJob:
         """Does the work for each `(circuit, values, shots)`, and returns a job that has finished."""
@@ -80,9 +72,9 @@ class Sampler(Primitive, BaseSamplerV2):  # type: ignore[misc]
         reported = [name for name, size in sizes.items() if size]
         sweep = Sweep(self._conversions.of(pub.circuit), pub.parameter_values)
         if sweep.points.shape[0] and writes_a_register(sweep.circuit or sweep.at(0)):
-            compiled = None if "save_state" in self._settings.options else self._plans.compiled(sweep)
+            compiled = None if "save_state" in self._settings.options else self._compiled(sweep)
             for point, index in enumerate(np.ndindex(pub.shape)):
-                counts = self._plans.run(sweep, point, compiled, (), pub.shots, draw_seed(generator)).counts or {}
+                counts = self._run_point(sweep, point, compiled, (), pub.shots, draw_seed(generator)).counts or {}
                 for name, shots in zip(reported, _shuffled_shots(counts, generator), strict=True):
                     arrays[name][index] = shots
         data = DataBin(**{name: BitArray(arrays[name], size) for name, size in sizes.items()}, shape=pub.shape)

@@ -1,20 +1,23 @@
-"""Aer's save instructions: where they stand in a circuit, and what each reads from a state. Aer is not imported."""
+"""Aer's save instructions as records, and the rows of those as the data that Aer gives. Aer is not imported."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from distsim.circuit import Circuit
-from distsim.circuit.operations import Block, Composite, Operation, Qubits
+from distsim.circuit.operations import Block, Qubits, Record
+from distsim.engine.records import Values
 from distsim.errors import InputError
 from distsim.formats.qiskit.classical_import import Places
 from distsim.formats.qiskit.importer import Importer
-from distsim.jobs.state import State
-from distsim.operators.observable import Observable
+from distsim.jobs.result import Result
+from distsim.jobs.state import checked_basis_indices
+from distsim.operators.observable import Observable, qubits_acted_on
 
 # By the instruction's name, the method of `QuantumCircuit` that adds it.
 SAVES = {
@@ -24,13 +27,17 @@ SAVES = {
     "save_probabilities": "save_probabilities",
     "save_statevector": "save_statevector",
 }
-# The name of the empty operation that holds a save's place in a converted circuit.
-_MARK = "save instruction"
+_KEEPS: dict[str, Literal["mean", "first", "each"]] = {
+    "single": "first",
+    "list": "each",
+    "average": "mean",
+    "accum": "mean",
+}
 
 
 @dataclass(frozen=True)
 class Save:
-    """One instruction. Over the shots it keeps a "single" value, a "list", an "average" or a sum ("accum").
+    """One instruction. Over all shots and passes it keeps a "single" value, a "list", an "average" or a sum ("accum").
 
     If it is `conditional`, it does so for each value of the classical bits.
     """
@@ -45,39 +52,58 @@ class Save:
     def __str__(self) -> str:
         return f"{SAVES[self.name]} (label {self.label!r})"
 
-    @property
-    def needs_pure_state(self) -> bool:
-        return self.name in ("save_statevector", "save_amplitudes")
+    def record(self, source: QuantumCircuit) -> Record:
+        """As in Aer, amplitudes keep the circuit's order of qubits."""
+        clbits = tuple(range(source.num_clbits)) if self.conditional else ()
+        kind: dict[str, Any] = {"clbits": clbits, "keeps": _KEEPS[self.keeps], "is_conditional": self.conditional}
+        match self.name:
+            case "save_probabilities":
+                return Record(self.label, "probabilities", self.qubits, **kind)
+            case "save_density_matrix":
+                return Record(self.label, "density_matrix", self.qubits, **kind)
+            case "save_expval":
+                observable = Observable([(size, self._paulis(label)) for label, (size, _) in self.params])
+                return Record(self.label, "expect", tuple(sorted(qubits_acted_on(observable))), (observable,), **kind)
+            case "save_amplitudes":
+                kind["indices"] = tuple(checked_basis_indices(self.params, source.num_qubits).tolist())
+        if len(self.qubits) != source.num_qubits:
+            raise InputError(
+                f"{self} is on {len(self.qubits)} of the circuit's {source.num_qubits} qubits, and needs them all. "
+                "For some of them, use save_density_matrix"
+            )
+        return Record(self.label, "amplitudes", tuple(range(source.num_qubits)), **kind)
 
-    @property
-    def is_of_all_shots(self) -> bool:
-        """Whether the mixture of all shots' states has the answer."""
-        return self.keeps in ("average", "accum") and not self.conditional
+    def data(self, result: Result) -> Any:
+        """None if no shot has passed it."""
+        rows, shots = (result.records or {}).get(self.label, ()), (result.record_shots or {}).get(self.label, {})
+        if not len(rows):
+            return None
+        if self.conditional:
+            return {hex(bits): self._kept(each, shots.get(bits)) for bits, each in rows.items()}
+        return self._kept(rows, shots)
 
-    def read(self, state: State) -> Any:
-        """As a number or an array, which can be summed. As in Aer, amplitudes keep the circuit's order of qubits."""
+    def _kept(self, rows: Values, shots: Any) -> Any:
+        if self.keeps == "list":
+            return list(map(self._in_aers_form, rows))
+        if self.keeps == "single":
+            return self._in_aers_form(rows[-1])
+        weights = shots / shots.sum() if self.keeps == "average" else shots
+        return self._in_aers_form(np.einsum("p,p...->...", weights, rows))
+
+    def _in_aers_form(self, row: Values) -> Any:
         match self.name:
             case "save_statevector":
-                return state.to_numpy()
-            case "save_amplitudes":
-                return state.amplitudes(self.params)
-            case "save_probabilities":
-                return state.probabilities(self.qubits)
+                return Statevector(row)
             case "save_density_matrix":
-                return state.density_matrix(self.qubits)
-        return state.expectation(Observable([(size, self._paulis(label)) for label, (size, _) in self.params]))
-
-    def in_aers_form(self, value: Any) -> Any:
-        if self.name == "save_statevector":
-            return Statevector(value)
-        return DensityMatrix(value) if self.name == "save_density_matrix" else value
+                return DensityMatrix(row)
+        return float(row[0]) if self.name == "save_expval" else row
 
     def _paulis(self, label: str) -> dict[int, str]:
         return {qubit: letter for qubit, letter in zip(self.qubits, reversed(label), strict=True) if letter != "I"}
 
 
 class SavingImporter(Importer):
-    """Leaves a mark for each save instruction, and reports all classical bits as one register, as a `Result` does."""
+    """Makes a record of each save instruction, and reports all classical bits as one register, as a `Result` does."""
 
     def __init__(self, source: QuantumCircuit) -> None:
         super().__init__(source)
@@ -97,19 +123,9 @@ class SavingImporter(Importer):
         save = Save(
             operation.name, operation.label, qubits, tuple(operation.params), kind.removeprefix("c_"), kind[:2] == "c_"
         )
-        if self._depth > 1:
-            raise InputError(f"{save} is inside control flow or another instruction; put it in the circuit itself")
-        if save.label in (*self.saves, "counts", "memory"):
+        # A loop that uses its variable is converted once for each round.
+        comes_again = self._depth > 1 and self.saves.get(save.label) == save
+        if save.label in (*self.saves, "counts", "memory") and not comes_again:
             raise InputError(f"{save} needs another label, since the result already has data of that name")
-        if save.needs_pure_state and len(qubits) != self.source.num_qubits:
-            raise InputError(
-                f"{save} is on {len(qubits)} of the circuit's {self.source.num_qubits} qubits, and needs them all. "
-                "For some of them, use save_density_matrix"
-            )
         self.saves[save.label] = save
-        return (Composite(_MARK, (), (), save.label),)
-
-
-def label_of_mark(operation: Operation) -> str | None:
-    """None for any other operation."""
-    return operation.label if type(operation) is Composite and operation.name == _MARK else None
+        return (save.record(self.source),)

@@ -235,9 +235,52 @@ def test_trajectories_average_a_save_under_noise():
     assert backend.run(circuit, shots=200).result().data()["expectation_value"] == pytest.approx(-0.4, abs=0.2)
 
 
-def inside_a_loop(circuit):
-    with circuit.for_loop(range(2)):
-        circuit.save_probabilities()
+@pytest.mark.parametrize("method", ["automatic", "density_matrix"])
+def test_saves_inside_control_flow_match_aer(method):
+    circuit = QuantumCircuit(3, 2)
+    circuit.x(0), circuit.measure(0, 0)
+    # Two rounds: the first sets qubit 1, and the second clears qubit 0.
+    with circuit.while_loop((0, 1)):
+        circuit.ry(0.4, 2), circuit.cx(1, 0), circuit.x(1), circuit.measure(0, 0)
+        circuit.save_probabilities([2], label="mean"), circuit.save_probabilities([2], label="sum", unnormalized=True)
+        circuit.save_expectation_value(Pauli("Z"), [2], label="each", pershot=True)
+    with circuit.if_test((0, 1)) as otherwise:
+        circuit.save_probabilities([2], label="never")
+    with otherwise:
+        circuit.save_density_matrix([2])
+    theirs = aer(circuit, shots=3).data()
+    assert_same_data(Backend(method=method).run(circuit, shots=3).result().data(), theirs | {"each": [*theirs["each"]]})
+
+
+def test_a_save_in_a_loop_weighs_each_round_by_its_shots():
+    circuit = QuantumCircuit(2, 1)
+    circuit.x(0), circuit.measure(0, 0)
+    with circuit.while_loop((0, 1)):
+        circuit.ry(0.7, 1), circuit.h(0), circuit.measure(0, 0)
+        for label, kind in ("mean", {}), ("each", {"pershot": True}), ("sum", {"unnormalized": True}):
+            circuit.save_expectation_value(Pauli("Z"), [1], label=label, **kind)
+    with circuit.for_loop(range(1, 3)) as turn:
+        circuit.rx(turn, 0), circuit.save_probabilities([0])
+    data = Backend().run(circuit, shots=40, seed_simulator=1).result().data()
+    assert len(data["each"]) > 40
+    assert (data["mean"], data["sum"]) == pytest.approx((np.mean(data["each"]), sum(data["each"])))
+    assert data["probabilities"][0] == pytest.approx(np.mean(np.cos([0.5, 1.5]) ** 2))
+
+
+def test_saves_are_compiled_for_binds_and_nothing_is_sampled_for_them(monkeypatch):
+    monkeypatch.setattr("distsim.engine.runner.count_shots", None)
+    monkeypatch.setattr("distsim.api.run", None)
+    circuit = QuantumCircuit(1)
+    circuit.ry(Parameter("t"), 0), circuit.save_expectation_value(Pauli("Z"), [0], label="z", unnormalized=True)
+    result = Backend().run(circuit, [{"t": [0.3, 2.0]}], shots=50).result()
+    assert [result.data(point) for point in (0, 1)] == [{"z": pytest.approx(50 * np.cos(t))} for t in (0.3, 2.0)]
+
+
+def test_the_automatic_method_follows_shots_through_rounds_of_measurement():
+    circuit = QuantumCircuit(2, 15)
+    for clbit in range(15):
+        circuit.h(0), circuit.cx(0, 1), circuit.measure(1, clbit), circuit.reset(1)
+    assert Backend(noise_model=noise_model()).run(circuit).result().results[0].metadata["method"] == "statevector"
 
 
 def after_a_while_loop(circuit):
@@ -262,11 +305,9 @@ def test_the_automatic_method_takes_saves_after_a_while_loop():
         (lambda circuit: circuit.save_unitary(), {}, "save_unitary is not supported"),
         (lambda circuit: circuit.save_state(), {}, "save_state is not supported"),
         (lambda circuit: circuit.set_statevector([1, 0, 0, 0]), {}, "set_statevector"),
-        (after_a_while_loop, {"method": "density_matrix"}, "save_probabilities .* follows control flow"),
-        (inside_a_loop, {}, "save_probabilities .* inside control flow"),
         (lambda circuit: [circuit.save_statevector() for _ in "12"], {}, "needs another label"),
         (lambda circuit: circuit.append(SaveStatevector(1), [0]), {}, "on 1 of the circuit's 2 qubits"),
-        (lambda circuit: circuit.save_statevector(), {"method": "density_matrix"}, "save_statevector .* each shot"),
+        (lambda circuit: circuit.save_statevector(), {"method": "density_matrix"}, "no amplitudes"),
         (lambda circuit: circuit.rx(Parameter("t"), 0), {}, "'t' .* has no value"),
         (lambda circuit: circuit.rx(Parameter("t"), 0), {"parameter_binds": [{"t": 1}]}, "list of real numbers"),
         (len, {"parameter_binds": [{}, {}]}, "each of the 1 circuit"),

@@ -206,7 +206,7 @@ def test_a_loop_compiles_its_circuit_once(monkeypatch):
         made.append(compile(*arguments, **options))
         return made[-1]
 
-    monkeypatch.setattr("distsim.qiskit.plans.compile", counted)
+    monkeypatch.setattr("distsim.qiskit.primitive.compile", counted)
     estimator, sampler = Estimator(), Sampler(seed=1)
     for angles in ANGLES:
         value = estimator.run([(ANSATZ.copy(), OBSERVABLES[0].copy(), angles)]).result()[0].data.evs
@@ -236,6 +236,8 @@ def test_a_sweep_under_aers_noise_model():
     pub = circuit, "Z" + "I" * 126, [[0.3], [2.0]]
     exact = Estimator(noise=model, method="density").run([pub]).result()[0].data
     np.testing.assert_allclose([exact.evs, exact.stds], [0.8 * np.cos([0.3, 2.0]), [0, 0]], atol=1e-12)
+    automatic = Estimator(noise=model, method="automatic").run([pub]).result()[0].data
+    np.testing.assert_allclose([automatic.evs, automatic.stds], [exact.evs, exact.stds], atol=1e-12)
     sampled = Estimator(noise=model, seed=1).run([pub]).result()[0].data
     assert (abs(sampled.evs - exact.evs) < 4 * sampled.stds).all()
 
