@@ -42,5 +42,5 @@ def world():
 
 @pytest.fixture
 def split_state(monkeypatch):
-    """No shots are dealt out, so a small circuit branches on a split state, as a large one does."""
+    """The shot-parallel route is off, so a small circuit branches on a split state, as a large one does."""
     monkeypatch.setenv("DISTSIM_DEALT_QUBITS", "0")

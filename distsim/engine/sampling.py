@@ -57,7 +57,7 @@ def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -
         else:
             # Each row's shots are drawn on one rank, so ranks trade a byte for each shot and few of the weights.
             for first in range(0, len(values), _WEIGHTS >> width):
-                rows, weights = state.dealt_conditionals(group, given, values[first : first + (_WEIGHTS >> width)])
+                rows, weights = state.scattered_conditionals(group, given, values[first : first + (_WEIGHTS >> width)])
                 draw_bins(weights, first + rows, starts, numbers, stream, bins)
             bins = state.world.sum(bins.astype(np.uint8)).astype(np.uint16)
         drawn, starts, numbers = regroup(starts, numbers, bins, 1 << width)

@@ -130,7 +130,7 @@ def _route(program: Program, request: Request, machine: Machine, start: InitialS
     elif machine.device != "cpu":
         why = "each GPU holds a slice of one state"
     elif program.branches:
-        why = _why_shots_share_a_state(program, request, machine, start)
+        why = _why_shots_share_a_state(program, request, machine)
         if not why:
             return "shots", f"shots differ, and each thread takes some on a state of its own, of {qubits} qubit(s)"
     elif request.at_many_points:
@@ -145,7 +145,7 @@ def _route(program: Program, request: Request, machine: Machine, start: InitialS
     return "split", why
 
 
-def _why_shots_share_a_state(program: Program, request: Request, machine: Machine, start: InitialState | None) -> str:
+def _why_shots_share_a_state(program: Program, request: Request, machine: Machine) -> str:
     """Empty if they are better off with a state for each thread."""
     limits, workers, shots = current_thresholds(), machine.threads * machine.ranks, request.trajectories(program)
     if shots < limits.least_parallel_shots:
@@ -167,7 +167,7 @@ def _why_shots_share_a_state(program: Program, request: Request, machine: Machin
     # Each thread has a state and a copy, and as much again stays free.
     if not machine.holds(4 * machine.threads * amplitudes * amplitude_type(machine.single).itemsize):
         return "a state for each thread would not fit"
-    found = obstacle(program, start is not None)
+    found = obstacle(program)
     return f"only a split state takes {found}" if found else ""
 
 

@@ -256,13 +256,15 @@ class QuantumState(ABC):
         """The `marginals`, where each row may have any positive scale. That is all that sampling needs."""
         return self.marginals(qubits, given, values)
 
-    def dealt_conditionals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> tuple[Indices, Reals]:
+    def scattered_conditionals(
+        self, qubits: Sequence[int], given: Sequence[int], values: Values
+    ) -> tuple[Indices, Reals]:
         """The `conditionals`, with each row on one rank only. Gives the numbers of this rank's rows, and those."""
         rows = np.arange(self.world.rank, len(values), self.world.size)
         return rows, self.conditionals(qubits, given, values)[rows]
 
     def share_sent(self, qubits: Sequence[int], given: Sequence[int]) -> float:
-        """What a rank sends for `dealt_conditionals`, as a multiple of all the weights. It is not collective."""
+        """What a rank sends for `scattered_conditionals`, as a multiple of all the weights. It is not collective."""
         return 2 * (self.world.size - 1) / self.world.size
 
     def reduced_density(self, qubits: Sequence[int]) -> Matrix:

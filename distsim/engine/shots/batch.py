@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from distsim.engine.counts import add_counts, count_records
 from distsim.engine.cursor import endless_loop
 from distsim.engine.results import ShotResults
+from distsim.engine.shots.recording import with_rows_of
 from distsim.kernels.shots import _shots
 from distsim.methods.interface import Resources
 from distsim.program.program import Program
@@ -26,8 +28,16 @@ class ShotBatch:
     All calls are collective.
     """
 
-    def __init__(self, team: _shots.Team, shots: int, program: Program, observables: int, resources: Resources) -> None:
-        self._team, self._program, self._observables = team, program, observables
+    def __init__(
+        self,
+        team: _shots.Team,
+        shots: int,
+        program: Program,
+        observables: int,
+        labels: Sequence[str],
+        resources: Resources,
+    ) -> None:
+        self._team, self._program, self._observables, self._labels = team, program, observables, labels
         self._world, self._stats = resources.world, resources.stats
         self.left = shots
         self._gates = self._sweeps = 0
@@ -57,14 +67,16 @@ class ShotBatch:
     def added_to(self, results: ShotResults) -> ShotResults:
         """New results, with those of the shots that have ended."""
         team = self._team
-        parts = self._world.allgather((team.records(), team.repeats(), team.means()))
-        records, repeats, means = map(np.concatenate, zip(*parts, strict=True))
+        parts = self._world.allgather((team.clbits(), team.repeats(), team.means()))
+        clbits, repeats, means = map(np.concatenate, zip(*parts, strict=True))
         counts, averages = Counter(results.counts), results.averages.copy()
         if len(repeats):
-            add_counts(counts, count_records(records.reshape(len(repeats), -1), repeats, self._program))
+            add_counts(counts, count_records(clbits.reshape(len(repeats), -1), repeats, self._program))
         if len(means):
             # In the order of the shots, so that the sums do not depend on which thread was first.
             rows = means.reshape(-1, 2 + self._observables)
             rows = rows[np.argsort(rows[:, 0])]
             averages.add_many(rows[:, 2:], rows[:, 1])
-        return replace(results, counts=counts, averages=averages, random=results.random or bool(self._is_stochastic))
+        records = with_rows_of(team, self._labels, results.records, self._world)
+        is_stochastic = results.random or bool(self._is_stochastic)
+        return replace(results, counts=counts, averages=averages, random=is_stochastic, records=records)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 from distsim.circuit.operations import (
     Assign,
     Block,
+    Diagonal,
     If,
     Measure,
     Noise,
     Operation,
     Qubits,
+    Record,
     Repeat,
     Reset,
     Reversible,
@@ -24,24 +27,33 @@ from distsim.engine.cursor import MAX_WHILE_ROUNDS
 from distsim.engine.request import Request
 from distsim.engine.sampling import descent
 from distsim.engine.shots.expressions import add_expression
-from distsim.engine.shots.matrices import add_channel, matrix_gates
+from distsim.engine.shots.matrices import add_channel, add_diagonal, matrix_gates
+from distsim.engine.shots.recording import add_record, terms_of
 from distsim.engine.split.trajectory import EVENTS, TERMINAL
-from distsim.kernels.shots._shots import Instructions
+from distsim.kernels.shots._shots import NARROW_TARGETS, Instructions
 from distsim.noise.readout import Misreading, misreadings_of
 from distsim.noise.unravelling import Jumps
-from distsim.program.idle import is_idle
+from distsim.program.idle import Numbering, is_idle
 from distsim.program.program import Program
 
 
-def instructions_for(program: Program, body: Block, request: Request, key: int, clbits: int) -> Instructions:
+class Lowered(NamedTuple):
+    """The code knows the `labels` of its records by their places in this list."""
+
+    code: Instructions
+    labels: list[str]
+
+
+def lowered(program: Program, body: Block, request: Request, key: int, clbits: int) -> Lowered:
     """`body` is the program's, with values for its parameters."""
     code = Instructions(program.needs.qubits, clbits, key_for(key, EVENTS))
-    _Lowering(program, code).add_block(body)
+    lowering = _Lowering(program, code)
+    lowering.add_block(body)
     if request.shots:
         _add_sampling(code, program, key_for(key, TERMINAL))
     for observable in request.observables:
-        code.observe([((x, z), size) for size, x, z in program.numbering.restricted(observable).terms])
-    return code
+        code.observe(terms_of(observable, program.numbering))
+    return Lowered(code, list(lowering.labels))
 
 
 class _Lowering:
@@ -49,6 +61,7 @@ class _Lowering:
         self._program, self._code = program, code
         self._matrices: dict[tuple[complex, ...], int] = {}
         self._channels: dict[int, int] = {}
+        self.labels: dict[str, int] = {}
 
     def add_block(self, block: Block) -> None:
         for is_classical, operations in groupby(block, lambda each: isinstance(each, Assign | If | While | Repeat)):
@@ -91,6 +104,11 @@ class _Lowering:
                 self._code.noise(self._channel(operation), operation.qubits, numbers[index])
             elif isinstance(operation, Measure | Reset):
                 self._add_measurement(operation, numbers[index])
+            elif isinstance(operation, Record):
+                label = self.labels.setdefault(operation.label, len(self.labels))
+                add_record(self._code, operation, label, self._program.numbering)
+            elif isinstance(operation, Diagonal) and len(operation.targets) > NARROW_TARGETS:
+                add_diagonal(self._code, operation)
             else:
                 self._add_gate(operation)
         self._code.pass_events(len(events))
@@ -104,7 +122,7 @@ class _Lowering:
         due, due_on_qubit = [end] * end, [end] * self._program.needs.qubits
         for index in reversed(range(end)):
             operation = operations[index]
-            qubits = _qubits_of(operation)
+            qubits = _qubits_of(operation, self._program.numbering)
             if self._looks_at_state(operation):
                 due[index] = index
             elif qubits:
@@ -116,7 +134,7 @@ class _Lowering:
     def _looks_at_state(self, operation: Operation) -> bool:
         if isinstance(operation, Noise):
             return isinstance(self._program.channels[operation.channel or 0].unravelling, Jumps)
-        return isinstance(operation, Measure | Reset)
+        return isinstance(operation, Measure | Reset | Record)
 
     def _add_gate(self, operation: Operation) -> None:
         for part, (entries, targets, ones, zeros) in enumerate(matrix_gates(operation)):
@@ -148,7 +166,9 @@ def _add_sampling(code: Instructions, program: Program, key: int) -> None:
         code.read(_unless_idle(in_state(qubit)), clbit, misreadings)
 
 
-def _qubits_of(operation: Operation) -> Qubits:
+def _qubits_of(operation: Operation, numbering: Numbering) -> Qubits:
+    if isinstance(operation, Record):
+        return tuple(place for place in map(numbering.in_state, operation.qubits) if not is_idle(place))
     if isinstance(operation, Noise):
         return operation.qubits
     if isinstance(operation, Measure | Reset):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distsim.bits import mask_of
+from distsim.bits import has_bit, mask_of
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Diagonal, Gate, Operation, PauliRotation, Qubits, Reflect, Unitary
 from distsim.circuit.transforms import pauli_rotation_gates, reflection_gates
@@ -15,6 +15,7 @@ from distsim.kernels.shots._shots import Instructions
 from distsim.noise.channels import Channel
 from distsim.noise.matrices import ROUNDING
 from distsim.noise.unravelling import Jumps, Mixture
+from distsim.planner.lowering.lower import rcccx_parts
 
 # A gate on up to so many qubits, controls included, is fused with its neighbours.
 _FUSED_QUBITS = 2
@@ -31,8 +32,7 @@ class MatrixGate(NamedTuple):
 
 def matrix_gates(operation: Operation) -> Iterator[MatrixGate]:
     """What carries out a reversible operation, apart from a global phase."""
-    if isinstance(operation, PauliRotation | Reflect):
-        parts = reflection_gates(operation) if isinstance(operation, Reflect) else pauli_rotation_gates(operation)
+    if (parts := _narrow_parts(operation)) is not None:
         for part in parts:
             yield from matrix_gates(part)
         return
@@ -44,6 +44,20 @@ def matrix_gates(operation: Operation) -> Iterator[MatrixGate]:
         entries, targets = _controlled(entries, 1 << len(targets), value), (*targets, qubit)
     ones = mask_of(qubit for qubit, value in controls if value)
     yield MatrixGate(entries, targets, ones, mask_of(qubit for qubit, _ in controls) ^ ones)
+
+
+def _narrow_parts(operation: Operation) -> Sequence[Operation] | None:
+    """None if it is best applied as one matrix."""
+    if isinstance(operation, Gate):
+        return rcccx_parts(operation) if operation.name == "rcccx" else None
+    if isinstance(operation, PauliRotation):
+        return pauli_rotation_gates(operation)
+    return reflection_gates(operation) if isinstance(operation, Reflect) else None
+
+
+def add_diagonal(code: Instructions, diagonal: Diagonal) -> None:
+    zeros = mask_of(qubit for place, qubit in enumerate(diagonal.controls) if has_bit(diagonal.negated, place))
+    code.diagonal(diagonal.entries.tolist(), diagonal.targets, mask_of(diagonal.controls) ^ zeros, zeros)
 
 
 def _entries_of(operation: Gate | Unitary | Diagonal) -> tuple[complex, ...]:

@@ -13,10 +13,11 @@ from distsim.circuit.transforms import walk
 from distsim.draws import Shots, as_array
 from distsim.engine.request import Request
 from distsim.engine.shots.batch import ShotBatch
-from distsim.engine.shots.lowering import instructions_for
+from distsim.engine.shots.lowering import Lowered, lowered
+from distsim.engine.shots.recording import bytes_added_by_each_shot, bytes_of_rows
 from distsim.kernels.cpu.device import instruction_set
 from distsim.kernels.shots import _shots
-from distsim.kernels.store import amplitude_type
+from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import Reader, Resources
 from distsim.program.program import Program
 from distsim.program.terminal import clbits_used
@@ -55,17 +56,33 @@ class ShotParallel:
     @property
     def most_shots(self) -> int:
         """In one batch."""
+        limits, program = current_thresholds(), self._program
         bytes_per_shot = 8 + self._clbits // 8 + 8 * len(self._request.observables)
-        return max(current_thresholds().most_result_bytes // bytes_per_shot, current_thresholds().least_parallel_shots)
+        if program.records:
+            bytes_per_shot += bytes_added_by_each_shot(program.body, limits.most_result_bytes)
+        return max(limits.most_result_bytes // bytes_per_shot, limits.least_parallel_shots)
 
     def batch(self, shots: Shots, spare_bytes: int) -> ShotBatch:
-        resources = self._resources
+        program, resources = self._program, self._resources
         state_bytes = amplitude_type(resources.single).itemsize * self._amplitudes
-        copies = max(spare_bytes // (resources.threads * state_bytes) - 2, 0) // 2
+        branch_bytes = state_bytes + (bytes_of_rows(program.body) if program.records else 0)
+        spare_bytes -= state_bytes if self._start else 0
+        copies = max(spare_bytes // (resources.threads * branch_bytes) - 2, 0) // 2
         with phase("planning"):
-            own = self._own_share(self._instructions, as_array(shots).astype(np.uint32, copy=False))
-        team = _shots.Team(self._instructions, own, instruction_set(), resources.single, resources.threads, copies)
-        return ShotBatch(team, len(shots), self._program, len(self._request.observables), resources)
+            code, labels = self._lowered
+            own = self._own_share(code, as_array(shots).astype(np.uint32, copy=False))
+        with phase("allocation"):
+            initial = self._initial_amplitudes()
+            team = _shots.Team(code, initial, own, instruction_set(), resources.single, resources.threads, copies)
+        return ShotBatch(team, len(shots), program, len(self._request.observables), labels, resources)
+
+    def _initial_amplitudes(self) -> Amplitudes | None:
+        """Every rank gets all of them. They are read again for each batch, whose team keeps a copy of its own."""
+        if self._start is None:
+            return None
+        world, dtype = self._resources.world, amplitude_type(self._resources.single)
+        amplitudes = self._start(0, 0 if world.rank else 1 << self._program.needs.qubits)
+        return world.broadcast(np.ascontiguousarray(amplitudes, dtype=dtype))
 
     def _own_share(self, code: _shots.Instructions, shots: NDArray[np.uint32]) -> NDArray[np.uint32]:
         """Shots that meet their first error at the same place share most of their work, so they go to one rank.
@@ -90,6 +107,6 @@ class ShotParallel:
         return 1 + max(used.union(*program.registers), default=0)
 
     @cached_property
-    def _instructions(self) -> _shots.Instructions:
+    def _lowered(self) -> Lowered:
         body = bound(self._program.body, self._values) if self._values else self._program.body
-        return instructions_for(self._program, body, self._request, self._key, self._clbits)
+        return lowered(self._program, body, self._request, self._key, self._clbits)

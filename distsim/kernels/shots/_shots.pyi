@@ -5,11 +5,14 @@ from numpy.typing import NDArray
 
 MOST_QUBITS: int
 MOST_TARGETS: int
+# A matrix on up to so many targets has a loop of its own for each shape.
+NARROW_TARGETS: int
 
 # A matrix row by row. Among a channel's operators, an empty one is the identity.
 _Entries = Sequence[complex]
 # The X and Z masks of a Pauli string.
 _Masks = tuple[int, int]
+_Terms = Sequence[tuple[_Masks, float]]
 # For each read-out error: its key, and the chances that it records 0 as 1 and 1 as 0.
 _ReadoutErrors = Sequence[tuple[int, float, float]]
 
@@ -59,9 +62,17 @@ class Instructions:
     def combined(self, operator: str, left: int, right: int, /) -> int: ...
     def gate(self, matrix: int, targets: Sequence[int], ones: int, zeros: int, gates: int, /) -> None:
         """Acts where the qubits of the two masks are 1 and 0. It stands for so many of the circuit's gates."""
+    def diagonal(self, entries: Sequence[complex], targets: Sequence[int], ones: int, zeros: int, /) -> None:
+        """One gate, on any number of targets."""
     def noise(self, channel: int, qubits: Sequence[int], event: int, /) -> None: ...
     def measure(self, qubit: int | None, clbit: int | None, event: int, readout_errors: _ReadoutErrors, /) -> None:
         """With no classical bit, it is a reset."""
+    def record_means(self, label: int, clbits: Sequence[int], observables: Sequence[_Terms], /) -> None:
+        """Labels are numbered in the order of their first use. Rows are summed apart for each value of the bits."""
+    def record_qubits(
+        self, label: int, clbits: Sequence[int], qubits: Sequence[int | None], as_density_matrix: bool, /
+    ) -> None:
+        """A row of their probabilities, or of the real and imaginary parts of their density matrix."""
     def pass_events(self, count: int, /) -> None: ...
     def assign(self, clbits: Sequence[int], value: int, /) -> None: ...
     def jump_unless(self, condition: int, /) -> int: ...
@@ -73,10 +84,10 @@ class Instructions:
     def limit_iterations(self, loop: int, most: int, /) -> None:
         """Counts an iteration, and ends the run with `EndlessLoop` if it is one too many."""
     def sample(self, groups: Sequence[tuple[Sequence[int], int]], /) -> None:
-        """Asks for records. Each group of qubits is drawn with its key."""
+        """Asks for the classical bits. Each group of qubits is drawn with its key."""
     def read(self, qubit: int | None, clbit: int, readout_errors: _ReadoutErrors, /) -> None:
-        """Writes a sampled qubit into the records."""
-    def observe(self, terms: Sequence[tuple[_Masks, float]], /) -> None: ...
+        """Writes a sampled qubit into a classical bit."""
+    def observe(self, terms: _Terms, /) -> None: ...
     def first_doubts(self, shots: NDArray[np.uint32], /) -> NDArray[np.int64]:
         """For each shot, the first event of noise at which its draw is in doubt, before any `pass_events`; or -1."""
 
@@ -86,6 +97,7 @@ class Team:
     def __init__(
         self,
         instructions: Instructions,
+        initial: NDArray[np.complex64 | np.complex128] | None,
         shots: NDArray[np.uint32],
         instruction_set: str,
         single: bool,
@@ -98,7 +110,9 @@ class Team:
     def tally(self) -> tuple[int, int, bool]:
         """The gates and sweeps so far, and whether any shot has met a random event."""
     def unfinished(self) -> NDArray[np.uint32]: ...
-    def records(self) -> NDArray[np.uint8]:
+    def row_sums(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """For each distinct row of the ended shots, in order: its label, bits, pass and shots; and all the sums."""
+    def clbits(self) -> NDArray[np.uint8]:
         """Rows of classical bits, eight to a byte."""
     def repeats(self) -> NDArray[np.int64]:
         """How many shots gave each row."""

@@ -14,8 +14,8 @@ from distsim.methods.values import Values, as_values
 Qubits = Sequence[int]
 
 
-def dealt_conditionals(part: Slice, qubits: Qubits, given: Qubits, values: Values) -> tuple[Indices, Reals]:
-    """As `QuantumState.dealt_conditionals`. A row goes to one of the ranks that hold some of its amplitudes.
+def scattered_conditionals(part: Slice, qubits: Qubits, given: Qubits, values: Values) -> tuple[Indices, Reals]:
+    """As `QuantumState.scattered_conditionals`. A row goes to one of the ranks that hold some of its amplitudes.
 
     Those ranks meet in pairs, once for each global qubit that is not given, and each keeps half of the rows. So if all
     global qubits are given, nothing is sent.
@@ -41,7 +41,7 @@ def dealt_conditionals(part: Slice, qubits: Qubits, given: Qubits, values: Value
 
 
 def share_sent(part: Slice, qubits: Qubits, given: Qubits) -> float:
-    """The share of all weights that a rank sends in `dealt_conditionals`, if the rows lie evenly over the ranks."""
+    """The share of all weights that a rank sends in `scattered_conditionals`, if the rows lie evenly over the ranks."""
     at, slots = part.addressing, _open_slots(part, given)
     in_columns = [(at.mask(qubits) >> (at.bits + slot)) & 1 for slot in slots]
     held = 0.5 ** (part.layout.global_mask.bit_count() - len(slots) + sum(in_columns))

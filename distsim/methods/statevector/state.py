@@ -14,7 +14,7 @@ from distsim.kernels.binding import Binder
 from distsim.kernels.store import Amplitudes, Indices, Reals
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
 from distsim.methods.statevector.collapse import collapse
-from distsim.methods.statevector.conditionals import dealt_conditionals, share_sent
+from distsim.methods.statevector.conditionals import scattered_conditionals, share_sent
 from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
 from distsim.methods.statevector.plans import Plans
@@ -102,8 +102,10 @@ class StateVector(QuantumState):
         self.part.stats.sweeps += not given
         return self.world.sum(sums)
 
-    def dealt_conditionals(self, qubits: Sequence[int], given: Sequence[int], values: Values) -> tuple[Indices, Reals]:
-        return dealt_conditionals(self.part, qubits, given, values)
+    def scattered_conditionals(
+        self, qubits: Sequence[int], given: Sequence[int], values: Values
+    ) -> tuple[Indices, Reals]:
+        return scattered_conditionals(self.part, qubits, given, values)
 
     def share_sent(self, qubits: Sequence[int], given: Sequence[int]) -> float:
         return share_sent(self.part, qubits, given)

@@ -11,6 +11,15 @@ namespace distsim::shots {
 
 constexpr Integer kUndecided = -1;
 
+// What a trajectory has read at its records. The `values` of the rows follow one another.
+struct Rows {
+  // A label, and the value of the classical bits.
+  using Key = std::pair<std::size_t, Integer>;
+
+  std::vector<Key> keys;
+  std::vector<double> values;
+};
+
 // All that a trajectory is, apart from its shots.
 struct Trajectory {
   struct Place {
@@ -25,15 +34,23 @@ struct Trajectory {
   State state;
   Fuser fuser;
   Place place;
+  Rows rows;
+  // Room for a Kraus operator with its scale.
+  Matrix scaled;
 
   Trajectory(const Loops& loops, int qubits) : state(loops, qubits) {}
 
-  void start(const Program& program) {
-    state.start(), fuser.clear();
+  // With no initial state, from 0…0.
+  void start(const Program& program, const State* initial) {
+    initial ? state.copy(*initial) : state.start();
+    fuser.clear(), rows.keys.clear(), rows.values.clear();
     place = {0, 0, Memory(program.clbits), std::vector<u64>(program.counters), {}};
   }
 
-  void copy(const Trajectory& other) { state.copy(other.state), fuser.copy(other.fuser), place = other.place; }
+  void copy(const Trajectory& other) {
+    state.copy(other.state), fuser.copy(other.fuser);
+    place = other.place, rows = other.rows;
+  }
 };
 
 // One with no trajectory starts from the beginning. Its draws come out the same again.

@@ -15,6 +15,7 @@ class Builder {
   using Entries = std::vector<std::complex<double>>;
   using Indices = std::vector<int>;
   using Masks = std::pair<u64, u64>;
+  using Terms = std::vector<std::pair<Masks, double>>;
   using ReadoutErrors = std::vector<std::tuple<u64, double, double>>;
 
   Builder(int qubits, int clbits, u64 events_key) : program_{qubits, clbits, events_key} {
@@ -72,6 +73,15 @@ class Builder {
     add(std::move(made), matrix, gates);
   }
 
+  void diagonal(const Entries& entries, const Indices& targets, u64 ones, u64 zeros) {
+    Instruction made = on(Instruction::kDiagonal, {}, ones | zeros);
+    const u64 touched = with_distinct(ones | zeros, targets);
+    require(entries.size() == bit(targets.size()), "a diagonal does not fit its targets");
+    require(!(ones & zeros), "a control cannot be both 0 and 1");
+    made.controls = {ones, zeros};
+    add(std::move(made), pushed(program_.diagonals, {numbers(entries), targets, touched}), 0);
+  }
+
   void noise(std::size_t channel, const Indices& qubits, u64 event) {
     Instruction made = on(Instruction::kNoise, qubits);
     require(program_.channels.at(channel).qubits == made.count, "a channel does not fit its qubits");
@@ -83,6 +93,27 @@ class Builder {
     require_below(made.clbits = listed(clbit), program_.clbits);
     made.readout_errors = converted(readout_errors);
     add(std::move(made), 0, event);
+  }
+
+  void record_means(std::size_t label, const Indices& clbits, const std::vector<Terms>& observables) {
+    Record made{Record::kExpect, label, clbits};
+    for (const Terms& terms : observables) {
+      made.observables.push_back(observable(terms));
+      for (const Term& term : made.observables.back()) made.touched |= term.string.flips | term.string.signs;
+    }
+    add_record(std::move(made), observables.size());
+  }
+
+  void record_qubits(std::size_t label, const Indices& clbits, const std::vector<std::optional<int>>& qubits,
+                     bool as_density_matrix) {
+    Record made{as_density_matrix ? Record::kDensityMatrix : Record::kProbabilities, label, clbits};
+    const std::size_t row_bits = as_density_matrix ? 2 * qubits.size() + 1 : qubits.size();
+    require(row_bits <= kMostQubits, "a record's row is too large");
+    for (const std::optional<int>& qubit : qubits) {
+      made.touched = with_distinct(made.touched, listed(qubit));
+      made.qubits.push_back(qubit.value_or(kIdle));
+    }
+    add_record(std::move(made), bit(row_bits));
   }
 
   void pass_events(u64 count) { add({Instruction::kPassEvents}, 0, count); }
@@ -120,14 +151,7 @@ class Builder {
     program_.readings.push_back({qubit ? bit(*qubit) : 0, clbit, converted(readout_errors)});
   }
 
-  void observe(const std::vector<std::pair<Masks, double>>& terms) {
-    std::vector<Term> observable;
-    for (const auto& [masks, coefficient] : terms) {
-      require(!((masks.first | masks.second) >> program_.qubits), "a Pauli string is wider than the state");
-      observable.push_back({{masks.first, masks.second}, coefficient});
-    }
-    program_.observables.push_back(std::move(observable));
-  }
+  void observe(const Terms& terms) { program_.observables.push_back(observable(terms)); }
 
  private:
   template <class T>
@@ -166,13 +190,39 @@ class Builder {
 
   Instruction on(Instruction::Kind kind, const Indices& qubits, u64 controls = 0) const {
     require(qubits.size() <= kMostTargets && !(controls >> program_.qubits), "an instruction is too wide");
-    require_below(qubits, program_.qubits);
+    with_distinct(controls, qubits);
     Instruction made{kind};
+    for (const int qubit : qubits) made.qubits[made.count++] = qubit;
+    return made;
+  }
+
+  // The mask with these qubits too, none of which it may have already.
+  u64 with_distinct(u64 mask, const Indices& qubits) const {
+    require_below(qubits, program_.qubits);
     for (const int qubit : qubits) {
-      require(!(controls & bit(qubit)), "a qubit is used twice");
-      controls |= bit(qubit), made.qubits[made.count++] = qubit;
+      require(!(mask & bit(qubit)), "a qubit is used twice");
+      mask |= bit(qubit);
+    }
+    return mask;
+  }
+
+  Observable observable(const Terms& terms) const {
+    Observable made;
+    for (const auto& [masks, coefficient] : terms) {
+      require(!((masks.first | masks.second) >> program_.qubits), "a Pauli string is wider than the state");
+      made.push_back({{masks.first, masks.second}, coefficient});
     }
     return made;
+  }
+
+  void add_record(Record record, std::size_t row_size) {
+    std::vector<std::size_t>& sizes = program_.row_sizes;
+    require_below(record.clbits, program_.clbits);
+    require(record.clbits.size() < 64, "a record depends on too many bits");
+    require(record.label <= sizes.size(), "labels are numbered in the order of their first use");
+    if (record.label == sizes.size()) sizes.push_back(row_size);
+    require(sizes[record.label] == row_size, "the rows of a label differ in size");
+    add({Instruction::kRecord}, pushed(program_.records, std::move(record)), 0);
   }
 
   std::size_t expression(std::size_t index) const {

@@ -21,12 +21,14 @@ inline Expression constant(Integer value) {
   return [value](const Memory&) { return value; };
 }
 
+inline Integer value_of(const std::vector<int>& clbits, const Memory& memory) {
+  u64 value = 0;
+  for (auto clbit = clbits.rbegin(); clbit != clbits.rend(); ++clbit) value = 2 * value + memory[*clbit];
+  return Integer(value);
+}
+
 inline Expression number_in(std::vector<int> clbits) {
-  return [clbits](const Memory& memory) {
-    u64 value = 0;
-    for (auto clbit = clbits.rbegin(); clbit != clbits.rend(); ++clbit) value = 2 * value + memory[*clbit];
-    return Integer(value);
-  };
+  return [clbits](const Memory& memory) { return value_of(clbits, memory); };
 }
 
 // The caller rules out overflow, a divisor of zero and a shift out of range. Here they only do no harm.

@@ -78,7 +78,9 @@ class Measurement : Event {
 class Noise : Event {
  public:
   Noise(const Program& program, const Instruction& instruction, Trajectory& trajectory)
-      : Event(program, instruction, trajectory), channel_(program.channels[instruction.index]) {}
+      : Event(program, instruction, trajectory),
+        channel_(program.channels[instruction.index]),
+        scaled_(trajectory.scaled) {}
 
   bool is_random() const { return channel_.is_random; }
   Integer usual() const { return channel_.usual(); }
@@ -97,9 +99,9 @@ class Noise : Event {
     }
     // Put right wherever it is known, the norm cannot dwindle away.
     const double scale = place_.weights.empty() ? 1 : 1 / std::sqrt(place_.weights[choice]);
-    Number scaled[1 << (2 * kMostTargets)];
-    for (std::size_t i = 0; i < matrix.size(); ++i) scaled[i] = {matrix[i].re * scale, matrix[i].im * scale};
-    fuser_.add_kraus(state_, scaled, instruction_.qubits, instruction_.count);
+    if (scaled_.size() < matrix.size()) scaled_.resize(matrix.size());
+    for (std::size_t i = 0; i < matrix.size(); ++i) scaled_[i] = matrix[i] * scale;
+    fuser_.add_kraus(state_, scaled_.data(), instruction_.qubits, instruction_.count);
   }
 
  private:
@@ -151,6 +153,7 @@ class Noise : Event {
   }
 
   const Channel& channel_;
+  Matrix& scaled_;
 };
 
 }  // namespace distsim::shots

@@ -26,10 +26,51 @@ struct VectorLoops {
     return {S::reordered(x.re, order), S::reordered(x.im, order)};
   }
 
+  DISTSIM_INLINE Complex<Real> get(const void* data, u64 index) {
+    const Amplitudes& x = static_cast<const Amplitudes*>(data)[index >> kLaneBits];
+    return {x.re[index % kLanes], x.im[index % kLanes]};
+  }
+  DISTSIM_INLINE void set(void* data, u64 index, Complex<Real> value) {
+    Amplitudes& x = static_cast<Amplitudes*>(data)[index >> kLaneBits];
+    x.re[index % kLanes] = value.re, x.im[index % kLanes] = value.im;
+  }
+
+  // A `ValueMap`, taken apart: the value of an amplitude is that of its vector plus that of its lane.
+  struct Values {
+    const ValueMap& map;
+    u64 of_lane[kLanes];
+
+    explicit Values(const ValueMap& given) : map(given) {
+      of_lane[0] = map.base;
+      for (int lane = 1; lane < kLanes; ++lane) of_lane[lane] = of_lane[lane & (lane - 1)] + map.parts[lowest_bit(lane)];
+    }
+
+    u64 of_vector(u64 number) const {
+      u64 value = 0;
+      for (; number; number &= number - 1) value += map.parts[kLaneBits + lowest_bit(number)];
+      return value;
+    }
+  };
+
   static void start(void* data) {
     Amplitudes& x = *static_cast<Amplitudes*>(data);
     x.re = x.im = Vector{};
     x.re[0] = 1;
+  }
+
+  static Where load(void* data, const void* amplitudes, int qubits) {
+    const Complex<Real>* given = static_cast<const Complex<Real>*>(amplitudes);
+    u64 in_some = 0, in_all = low_bits(qubits);
+    for (u64 index = 0; index <= low_bits(qubits); ++index) {
+      if (given[index].re != 0 || given[index].im != 0) in_some |= index, in_all &= index;
+    }
+    const u64 ones = in_some & in_all, free = in_some & ~in_all;
+    start(data);
+    u64 source = 0, index = 0;
+    do {
+      set(data, index++, given[source | ones]);
+    } while ((source = next_within(source, free)));
+    return {ones, low_bits(qubits) & ~in_some};
   }
 
   // A gate that mixes 2^kOuter vectors, and 2^kInner lanes in each. Row r of the result is a sum of terms: term
@@ -110,7 +151,7 @@ struct VectorLoops {
   template <int kOuter = 0, int kInner = 0>
   static void apply_as(int outer, int inner, void* data, int bits, const Number* matrix, const int* positions,
                        Where where) {
-    if constexpr (kOuter + kInner <= kMostTargets && kInner <= kLaneBits) {
+    if constexpr (kOuter + kInner <= kNarrowTargets && kInner <= kLaneBits) {
       if (outer > kOuter) return apply_as<kOuter + 1, kInner>(outer, inner, data, bits, matrix, positions, where);
       if (inner > kInner) return apply_as<kOuter, kInner + 1>(outer, inner, data, bits, matrix, positions, where);
       using Shaped = Gate<kOuter, kInner>;
@@ -122,10 +163,79 @@ struct VectorLoops {
     }
   }
 
+  // Here a vector runs down a column of the matrix, so it does not matter where the targets are.
+  template <int kTargets = kNarrowTargets + 1>
+  __attribute__((noinline)) static void apply_wide(void* data, int bits, const Number* matrix, const int* positions,
+                                                   int count, Where where) {
+    if constexpr (kTargets < kMostTargets) {
+      if (count > kTargets) return apply_wide<kTargets + 1>(data, bits, matrix, positions, count, where);
+    }
+    constexpr int kSize = 1 << kTargets, kVectors = kSize / kLanes;
+    static_assert(kVectors > 0);
+    Amplitudes columns[kSize][kVectors];
+    u64 offsets[kSize] = {};
+    for (int row = 0; row < kSize; ++row) {
+      if (row) offsets[row] = offsets[row & (row - 1)] | (u64{1} << positions[lowest_bit(row)]);
+      for (int column = 0; column < kSize; ++column) {
+        const Number entry = matrix[row * kSize + column];
+        set(columns[column], row, {Real(entry.re), Real(entry.im)});
+      }
+    }
+    const u64 free = low_bits(bits) & ~(offsets[kSize - 1] | where.ones | where.zeros);
+    u64 others = 0;
+    do {
+      const u64 first = others | where.ones;
+      Amplitudes y[kVectors] = {};
+      for (int column = 0; column < kSize; ++column) {
+        const Complex<Real> x = get(data, first | offsets[column]);
+        DISTSIM_UNROLL
+        for (int part = 0; part < kVectors; ++part) {
+          const Amplitudes& entries = columns[column][part];
+          y[part].re += entries.re * x.re - entries.im * x.im, y[part].im += entries.re * x.im + entries.im * x.re;
+        }
+      }
+      for (int row = 0; row < kSize; ++row) set(data, first | offsets[row], get(y, row));
+    } while ((others = next_within(others, free)));
+  }
+
   static void apply(void* data, int bits, const Number* matrix, const int* positions, int count, Where where) {
+    if (count > kNarrowTargets) return apply_wide(data, bits, matrix, positions, count, where);
     int inner = 0;
     for (int target = 0; target < count; ++target) inner += positions[target] < kLaneBits;
     apply_as(count - inner, inner, data, bits, matrix, positions, where);
+  }
+
+  static void apply_diagonal(void* data, int bits, const Number* entries, const ValueMap& map, Where where) {
+    const Values values(map);
+    const u64 free = vector_mask(bits) & ~((where.ones | where.zeros) >> kLaneBits);
+    u64 others = 0;
+    do {
+      const u64 number = others | (where.ones >> kLaneBits);
+      const Number* own = entries + values.of_vector(number);
+      Amplitudes factors{}, &x = static_cast<Amplitudes*>(data)[number];
+      for (int lane = 0; lane < kLanes; ++lane) {
+        const Number entry = holds(where, lane) ? own[values.of_lane[lane]] : Number{1, 0};
+        factors.re[lane] = Real(entry.re), factors.im[lane] = Real(entry.im);
+      }
+      write(x, times(x, factors));
+    } while ((others = next_within(others, free)));
+  }
+
+  static void add_weights(const void* data, int bits, const ValueMap& map, double* sums) {
+    const Amplitudes* x = static_cast<const Amplitudes*>(data);
+    const Values values(map);
+    for (u64 number = 0; number <= vector_mask(bits); ++number) {
+      const Vector weights = x[number].re * x[number].re + x[number].im * x[number].im;
+      double* own = sums + values.of_vector(number);
+      for (int lane = 0; lane < kLanes; ++lane) own[values.of_lane[lane]] += weights[lane];
+    }
+  }
+
+  static void gather(const void* data, u64 first, const u64* offsets, std::size_t count, Number* amplitudes) {
+    for (std::size_t i = 0; i < count; ++i) {
+      const Complex<Real> x = get(data, first + offsets[i]);
+      amplitudes[i] = {x.re, x.im};
+    }
   }
 
   static double weight(const void* data, int bits, Where where) {
@@ -196,7 +306,9 @@ struct VectorLoops {
     return total;
   }
 
-  static constexpr Loops table() { return {kLaneBits, 2 * sizeof(Real), start, apply, weight, drop, mean}; }
+  static constexpr Loops table() {
+    return {kLaneBits, 2 * sizeof(Real), start, load, apply, apply_diagonal, add_weights, gather, weight, drop, mean};
+  }
 };
 
 }  // namespace

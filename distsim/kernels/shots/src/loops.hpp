@@ -11,7 +11,9 @@
 
 namespace distsim::shots {
 
-constexpr int kMostTargets = 3;
+constexpr int kMostQubits = 26, kMostTargets = 6;
+// A matrix on up to so many targets has a loop of its own for each shape.
+constexpr int kNarrowTargets = 3;
 
 // The indices that have all of the bits `ones` and none of `zeros`.
 struct Where {
@@ -20,13 +22,26 @@ struct Where {
   Where with(u64 bit, bool value) const { return value ? Where{ones | bit, zeros} : Where{ones, zeros | bit}; }
 };
 
+// Takes an amplitude's index to the value of some qubits: `base`, plus the part of each position that is set.
+struct ValueMap {
+  u64 base = 0, parts[kMostQubits] = {};
+};
+
 struct Loops {
   int lane_bits;
   std::size_t amplitude_bytes;
   // Makes the state of no qubits.
   void (*start)(void* data);
+  // From complex numbers of this precision in index order. Leaves out the qubits whose value is sure, and gives those.
+  Where (*load)(void* data, const void* amplitudes, int qubits);
   // The matrix is given row by row, and its first position is the least significant.
   void (*apply)(void* data, int bits, const Number* matrix, const int* positions, int count, Where where);
+  // Multiplies each amplitude by the entry of its value.
+  void (*apply_diagonal)(void* data, int bits, const Number* entries, const ValueMap& map, Where where);
+  // Adds each |amplitude|² to the sum of its value.
+  void (*add_weights)(const void* data, int bits, const ValueMap& map, double* sums);
+  // Copies the amplitudes at `first` plus each offset.
+  void (*gather)(const void* data, u64 first, const u64* offsets, std::size_t count, Number* amplitudes);
   // Σ|amplitude|².
   double (*weight)(const void* data, int bits, Where where);
   // Keeps the half with this value at `position`, times `scale`. The top position takes the place of that one.

@@ -38,11 +38,31 @@ auto joined(const Team& team, std::vector<T> Results::* part) {
   return to_numpy(std::move(all));
 }
 
-void make_team(Team* team, const Builder& builder, Row<Shot> shots, const std::string& instruction_set, bool single,
-               int threads, std::size_t copies) {
+auto row_sums(const Team& team) {
+  RowSums all;
+  for (const Worker& worker : team.workers()) all.add(worker.results().rows);
+  std::vector<Integer> heads;
+  std::vector<double> sums;
+  for (const auto& entry : all.by_key()) {
+    const std::vector<Integer>& shots = entry.second.shots;
+    for (std::size_t pass = 0; pass < shots.size(); ++pass) {
+      heads.insert(heads.end(), {Integer(entry.first.first), entry.first.second, Integer(pass), shots[pass]});
+    }
+    for (const Sum& sum : entry.second.sums) sums.push_back(sum.value());
+  }
+  return std::tuple(to_numpy(std::move(heads)), to_numpy(std::move(sums)));
+}
+
+using Initial = std::optional<nb::ndarray<nb::ro, nb::ndim<1>, nb::c_contig, nb::device::cpu>>;
+
+void make_team(Team* team, const Builder& builder, Initial initial, Row<Shot> shots, const std::string& instruction_set,
+               bool single, int threads, std::size_t copies) {
+  const auto dtype = single ? nb::dtype<std::complex<float>>() : nb::dtype<std::complex<double>>();
+  require(!initial || (initial->dtype() == dtype && initial->size() == bit(builder.program().qubits)),
+          "the initial state has the wrong size or precision");
   require(threads > 0, "it takes at least one thread");
   const LoopsByPrecision& loops = dispatch<LoopsByPrecision>(instruction_set);
-  new (team) Team(builder.program(), single ? loops.singles : loops.doubles,
+  new (team) Team(builder.program(), single ? loops.singles : loops.doubles, initial ? initial->data() : nullptr,
                   {shots.data(), shots.data() + shots.size()}, threads, copies);
 }
 
@@ -103,6 +123,7 @@ NB_MODULE(_shots, m) {
   bind_thread_pool(m);
   m.attr("MOST_QUBITS") = kMostQubits;
   m.attr("MOST_TARGETS") = kMostTargets;
+  m.attr("NARROW_TARGETS") = kNarrowTargets;
   nb::exception<EndlessLoop>(m, "EndlessLoop");
   m.def("draw_bins", checked_draw_bins);
   m.def("regroup", checked_regroup);
@@ -118,8 +139,11 @@ NB_MODULE(_shots, m) {
       .def("bits", &Builder::bits)
       .def("combined", &Builder::combined)
       .def("gate", &Builder::gate)
+      .def("diagonal", &Builder::diagonal)
       .def("noise", &Builder::noise)
       .def("measure", &Builder::measure, nb::arg().none(), nb::arg().none(), nb::arg(), nb::arg())
+      .def("record_means", &Builder::record_means)
+      .def("record_qubits", &Builder::record_qubits)
       .def("pass_events", &Builder::pass_events)
       .def("assign", &Builder::assign)
       .def("jump_unless", &Builder::jump_unless)
@@ -133,11 +157,12 @@ NB_MODULE(_shots, m) {
       .def("first_doubts", first_doubts);
 
   nb::class_<Team>(m, "Team")
-      .def("__init__", make_team)
+      .def("__init__", make_team, nb::arg(), nb::arg().none(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg())
       .def("run", &Team::run, Unlocked())
       .def("tally", tally)
       .def("unfinished", unfinished)
-      .def("records", [](const Team& team) { return joined(team, &Results::records); })
+      .def("row_sums", row_sums)
+      .def("clbits", [](const Team& team) { return joined(team, &Results::clbits); })
       .def("repeats", [](const Team& team) { return joined(team, &Results::repeats); })
       .def("means", [](const Team& team) { return joined(team, &Results::means); });
 }

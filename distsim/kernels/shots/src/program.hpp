@@ -40,12 +40,43 @@ struct Channel {
   Integer usual() const { return kind == kRandomRotation ? 0 : operators.size() - 1; }
 };
 
+// A diagonal matrix on any number of qubits. `touched` has those and its controls.
+struct Diagonal {
+  std::vector<Number> entries;
+  std::vector<int> qubits;
+  u64 touched;
+};
+
+// That of circuit/operations.py. Its rows are kept apart for each value of the `clbits`.
+struct Record {
+  enum Kind { kExpect, kProbabilities, kDensityMatrix } kind;
+  std::size_t label;
+  std::vector<int> clbits;
+  // The qubits that it depends on.
+  u64 touched = 0;
+  std::vector<int> qubits{};
+  std::vector<Observable> observables{};
+};
+
 struct Instruction {
-  enum Kind { kGate, kNoise, kMeasure, kReset, kPassEvents, kAssign, kJumpUnless, kEnterLoop, kRepeat, kWhile } kind;
+  enum Kind {
+    kGate,
+    kDiagonal,
+    kNoise,
+    kMeasure,
+    kReset,
+    kRecord,
+    kPassEvents,
+    kAssign,
+    kJumpUnless,
+    kEnterLoop,
+    kRepeat,
+    kWhile
+  } kind;
   // None, in a measurement or reset of an idle qubit.
   int count = 0, qubits[kMostTargets] = {};
   Where controls{};
-  // Of its matrix, channel, expression or loop counter.
+  // Of its matrix, diagonal, channel, record, expression or loop counter.
   std::size_t index = 0;
   // The circuit's gates that it stands for, its event's number since the last `kPassEvents`, or a count of iterations.
   u64 number = 0;
@@ -68,23 +99,22 @@ struct Reading {
   std::vector<ReadoutError> readout_errors;
 };
 
-struct Term {
-  PauliString string;
-  double coefficient;
-};
-
 struct Program {
   int qubits, clbits;
   u64 events_key;
   std::size_t counters = 0;
   std::vector<Instruction> instructions{};
   std::vector<Matrix> matrices{};
+  std::vector<Diagonal> diagonals{};
   std::vector<Channel> channels{};
+  std::vector<Record> records{};
+  // For each label, the real numbers in a row.
+  std::vector<std::size_t> row_sizes{};
   std::vector<Expression> expressions{};
   bool is_sampled = false;
   std::vector<Level> levels{};
   std::vector<Reading> readings{};
-  std::vector<std::vector<Term>> observables{};
+  std::vector<Observable> observables{};
 };
 
 }  // namespace distsim::shots

@@ -1,19 +1,20 @@
-// The end of a branch: the means of the observables, and the terminal measurements of its shots.
+// The end of a branch: its rows, the means of the observables, and the terminal measurements of its shots.
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "branch.hpp"
+#include "records.hpp"
 
 namespace distsim::shots {
 
 struct Results {
   // Rows of classical bits, eight to a byte, and how many shots gave each. Rows may repeat.
-  std::vector<std::uint8_t> records;
+  std::vector<std::uint8_t> clbits;
   std::vector<Integer> repeats;
   // A row for each branch: its least shot, its number of shots, and the mean of each observable.
   std::vector<double> means;
+  RowSums rows;
 };
 
 class Readout {
@@ -27,6 +28,7 @@ class Readout {
   // Uses the branch's state up.
   void add(const Branch& branch) {
     trajectory_ = branch.trajectory.get();
+    results_.rows.add(program_, trajectory_->rows, branch.size());
     if (!program_.observables.empty()) observe(branch);
     if (!program_.is_sampled) return;
     marks_.clear();
@@ -47,18 +49,14 @@ class Readout {
     const double norm = state.weight();
     results_.means.push_back(*std::min_element(branch.begin(), branch.end()));
     results_.means.push_back(branch.size());
-    for (const std::vector<Term>& observable : program_.observables) {
-      double sum = 0;
-      for (const Term& term : observable) sum += term.coefficient * state.mean(term.string);
-      results_.means.push_back(sum / norm);
-    }
+    for (const Observable& observable : program_.observables) results_.means.push_back(state.mean(observable) / norm);
   }
 
   // Decides one qubit for these shots. While all shots agree the state collapses, which halves the cost of the gates
   // that are still held back. Once they part it stays whole, and `given` says which part of it is theirs.
   void descend(std::size_t step, Mark* first, Mark* last, Where given, u64 ones) {
     if (first == last) return;
-    if (step == program_.levels.size()) return record(first, last, ones);
+    if (step == program_.levels.size()) return write_clbits(first, last, ones);
     const Level& level = program_.levels[step];
     State& state = trajectory_->state;
     const u64 mask = bit(level.qubit);
@@ -80,7 +78,7 @@ class Readout {
     descend(step + 1, middle, last, given.with(mask, true), ones | mask);
   }
 
-  void record(const Mark* first, const Mark* last, u64 ones) {
+  void write_clbits(const Mark* first, const Mark* last, u64 ones) {
     Memory& memory = trajectory_->place.memory;
     // A read-out error draws for each shot. Without any, one row serves them all.
     const Integer repeats = has_readout_errors_ ? 1 : last - first;
@@ -90,9 +88,9 @@ class Readout {
         for (const ReadoutError& each : reading.readout_errors) value = each.applied(value, each.key, first->shot);
         memory[reading.clbit] = value;
       }
-      const std::size_t start = results_.records.size();
-      results_.records.resize(start + (memory.size() + 7) / 8);
-      std::uint8_t* row = results_.records.data() + start;
+      const std::size_t start = results_.clbits.size();
+      results_.clbits.resize(start + (memory.size() + 7) / 8);
+      std::uint8_t* row = results_.clbits.data() + start;
       for (std::size_t clbit = 0; clbit < memory.size(); ++clbit) row[clbit / 8] |= memory[clbit] << (clbit % 8);
       results_.repeats.push_back(repeats);
     }

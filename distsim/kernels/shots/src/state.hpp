@@ -7,12 +7,15 @@
 #include <cstring>
 #include <memory>
 #include <utility>
+#include <vector>
 
+#include "common/bits.hpp"
 #include "loops.hpp"
 
 namespace distsim::shots {
 
-constexpr int kMostQubits = 26;
+// Stands, in a list of qubits to read, for one that is not in the state and is always 0.
+constexpr int kIdle = -1;
 constexpr Number kPauliX[4] = {{0, 0}, {1, 0}, {1, 0}, {0, 0}};
 
 inline u64 bit(int place) { return u64{1} << place; }
@@ -22,6 +25,13 @@ inline bool is_zero(const Number& number) { return number.re == 0 && number.im =
 struct PauliString {
   u64 flips, signs;
 };
+
+struct Term {
+  PauliString string;
+  double coefficient;
+};
+
+using Observable = std::vector<Term>;
 
 // Here the masks of a `Where` are of qubits.
 class State {
@@ -37,6 +47,14 @@ class State {
     loops_.start(data());
   }
 
+  // From 2^qubits complex numbers of its own precision.
+  void load(const void* amplitudes, int qubits) {
+    const Where known = loops_.load(data(), amplitudes, qubits);
+    layout_ = {};
+    layout_.ones = known.ones, layout_.allocated = low_bits(qubits) & ~(known.ones | known.zeros);
+    for (u64 left = layout_.allocated; left; left &= left - 1) layout_.place(lowest_bit(left), layout_.bits++);
+  }
+
   void copy(const State& other) {
     layout_ = other.layout_;
     std::memcpy(data(), other.data(), bytes(layout_.bits));
@@ -49,10 +67,11 @@ class State {
   void apply(const Number* matrix, const int* qubits, int count, Where controls = {}) {
     if (is_excluded(controls)) return;
     const Where where = at_positions(controls);
-    Number reduced[1 << (2 * kMostTargets)];
+    Number reduced[1 << (2 * kNarrowTargets)];
     int targets[kMostTargets];
     std::copy_n(qubits, count, targets);
-    for (int target = count - 1; target >= 0 && !(where.ones | where.zeros); --target) {
+    const bool may_reduce = count <= kNarrowTargets && !(where.ones | where.zeros);
+    for (int target = count - 1; target >= 0 && may_reduce; --target) {
       if (is_known(targets[target]) && keep_known(matrix, count, target, targets[target], reduced)) {
         matrix = reduced;
         targets[target] = targets[--count];
@@ -61,6 +80,43 @@ class State {
     if (count == 0) return;
     for (int target = 0; target < count; ++target) targets[target] = allocate(targets[target]);
     loops_.apply(data(), layout_.bits, matrix, targets, count, where);
+    ++sweeps_;
+  }
+
+  void apply_diagonal(const Number* entries, const std::vector<int>& qubits, Where controls) {
+    if (is_excluded(controls)) return;
+    loops_.apply_diagonal(data(), layout_.bits, entries, value_map(qubits), at_positions(controls));
+    ++sweeps_;
+  }
+
+  // Adds the weight of each value of the qubits, the first least significant.
+  void add_weights(const std::vector<int>& qubits, double* sums) {
+    loops_.add_weights(data(), layout_.bits, value_map(qubits), sums);
+    ++sweeps_;
+  }
+
+  // Adds |ψ⟩⟨ψ| with the other qubits traced out: row by row, each real part before its imaginary part.
+  void add_density(const std::vector<int>& qubits, double* sums) {
+    const ValueMap map = value_map(qubits);
+    std::vector<u64> offsets{0}, values{map.base};
+    for (int position = 0; position < layout_.bits; ++position) {
+      for (std::size_t i = 0, count = map.parts[position] ? offsets.size() : 0; i < count; ++i) {
+        offsets.push_back(offsets[i] + bit(position)), values.push_back(values[i] + map.parts[position]);
+      }
+    }
+    std::vector<Number> x(offsets.size());
+    const u64 traced = low_bits(layout_.bits) & ~offsets.back();
+    u64 first = 0;
+    do {
+      loops_.gather(data(), first, offsets.data(), x.size(), x.data());
+      for (std::size_t row = 0; row < x.size(); ++row) {
+        for (std::size_t column = 0; column < x.size(); ++column) {
+          const Number term = x[row] * conjugate(x[column]);
+          double* sum = sums + 2 * ((values[row] << qubits.size()) + values[column]);
+          sum[0] += term.re, sum[1] += term.im;
+        }
+      }
+    } while ((first = next_within(first, traced)));
     ++sweeps_;
   }
 
@@ -98,6 +154,12 @@ class State {
     return std::array{sum.re, -sum.im, -sum.re, sum.im}[power % 4];
   }
 
+  double mean(const Observable& observable) {
+    double sum = 0;
+    for (const Term& term : observable) sum += term.coefficient * mean(term.string);
+    return sum;
+  }
+
  private:
   struct alignas(64) Line {
     char bytes[64];
@@ -129,6 +191,17 @@ class State {
 
   Where at_positions(Where where) const { return {at_positions(where.ones), at_positions(where.zeros)}; }
 
+  ValueMap value_map(const std::vector<int>& qubits) const {
+    ValueMap map;
+    for (std::size_t place = 0; place < qubits.size(); ++place) {
+      const int qubit = qubits[place];
+      if (qubit == kIdle) continue;
+      if (!is_known(qubit)) map.parts[layout_.position_of[qubit]] = bit(place);
+      if (known_value(qubit)) map.base |= bit(place);
+    }
+    return map;
+  }
+
   // Returns the qubit's position.
   int allocate(int qubit) {
     if (!is_known(qubit)) return layout_.position_of[qubit];
@@ -153,7 +226,7 @@ class State {
     }
     if (reaches[0] && reaches[1]) return false;
     const auto widened = [=](int index, int value) { return (index & ~mask) | value | (index & mask ? half : 0); };
-    Number kept[1 << (2 * kMostTargets - 2)];
+    Number kept[1 << (2 * kNarrowTargets - 2)];
     for (int row = 0; row < half; ++row) {
       for (int column = 0; column < half; ++column) {
         kept[row * half + column] = matrix[widened(row, reaches[1] ? mask : 0) * size + widened(column, before)];

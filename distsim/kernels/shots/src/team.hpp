@@ -11,9 +11,12 @@ namespace distsim::shots {
 
 class Team {
  public:
-  Team(Program program, const Loops& loops, std::vector<Shot> shots, int threads, std::size_t copies)
+  // `initial` are the amplitudes to start from, in the precision of the loops, or null for 0…0.
+  Team(Program program, const Loops& loops, const void* initial, std::vector<Shot> shots, int threads,
+       std::size_t copies)
       : program_(std::move(program)), shots_(std::move(shots)), left_(shots_.size()) {
-    for (int thread = 0; thread < threads; ++thread) workers_.emplace_back(program_, loops, copies);
+    if (initial) (initial_ = std::make_unique<State>(loops, program_.qubits))->load(initial, program_.qubits);
+    for (int thread = 0; thread < threads; ++thread) workers_.emplace_back(program_, loops, initial_.get(), copies);
     // One thread makes all the draws of a branch. Where they cost more than its state, it pays to start with several.
     const std::size_t plenty = std::max(bit(program_.qubits + 2), bit(14)), count = shots_.size();
     const std::size_t parts = std::clamp<std::size_t>(count / plenty, 1, threads);
@@ -64,6 +67,7 @@ class Team {
   }
 
   const Program program_;
+  std::unique_ptr<State> initial_;
   std::vector<Shot> shots_;
   std::deque<Worker> workers_;
   std::atomic<std::size_t> left_;

@@ -25,8 +25,8 @@ struct Tally {
 class alignas(128) Worker {
  public:
   // It keeps at most `copies` states for the branches that wait, and as many again for reuse.
-  Worker(const Program& program, const Loops& loops, std::size_t copies)
-      : program_(program), loops_(loops), copies_(copies), readout_(program) {}
+  Worker(const Program& program, const Loops& loops, const State* initial, std::size_t copies)
+      : program_(program), loops_(loops), initial_(initial), copies_(copies), readout_(program) {}
 
   const Results& results() const { return readout_.results(); }
   const Tally& tally() const { return tally_; }
@@ -49,7 +49,7 @@ class alignas(128) Worker {
 
   // Returns how many shots have ended. That is none if a while loop is still running at the time `limit`.
   std::size_t run(Branch branch, Clock::time_point limit) {
-    if (!branch.trajectory) (branch.trajectory = blank())->start(program_);
+    if (!branch.trajectory) (branch.trajectory = blank())->start(program_, initial_);
     Trajectory& trajectory = *branch.trajectory;
     while (trajectory.place.instruction < program_.instructions.size()) {
       const Instruction& instruction = program_.instructions[trajectory.place.instruction];
@@ -79,6 +79,16 @@ class alignas(128) Worker {
           trajectory.fuser.add(trajectory.state, program_.matrices[instruction.index].data(), instruction.qubits,
                                instruction.count, instruction.controls);
         }
+        break;
+      case Instruction::kDiagonal: {
+        const Diagonal& diagonal = program_.diagonals[instruction.index];
+        ++tally_.gates;
+        trajectory.fuser.settle(trajectory.state, diagonal.touched);
+        trajectory.state.apply_diagonal(diagonal.entries.data(), diagonal.qubits, instruction.controls);
+        break;
+      }
+      case Instruction::kRecord:
+        read_record(program_, program_.records[instruction.index], trajectory);
         break;
       case Instruction::kNoise:
         meet(Noise(program_, instruction, trajectory), branch);
@@ -171,6 +181,7 @@ class alignas(128) Worker {
 
   const Program& program_;
   const Loops& loops_;
+  const State* const initial_;
   const std::size_t copies_;
   Readout readout_;
   Tally tally_;
