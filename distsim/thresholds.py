@@ -1,4 +1,4 @@
-"""The sizes at which the engine, the planner and the kernels change their ways, for speed and memory.
+"""The sizes at which distsim changes its ways, for speed and memory, and those at which it gives up.
 
 A device puts the current ones in its `HardwareProfile`. Tests lower them with `changed_thresholds`, so that a small
 circuit takes the ways of a large one.
@@ -75,6 +75,57 @@ class Thresholds(NamedTuple):
     gpu_scratch_blocks: int = 128
     # Left free for tables, the exchange, kernels that load on first use and MPI's own buffers.
     gpu_reserve_bytes: int = 2**28
+
+    # Read-out.
+    # The shots that are drawn at a time.
+    sample_batch: int = 2**20
+    # The weights that are asked for at a time.
+    sample_weights: int = 2**19
+    # The qubits that are drawn first, and then at a time. What a seed gives depends on these two.
+    first_sampled_qubits: int = 16
+    next_sampled_qubits: int = 8
+    # Amplitudes fetched from a store at a time.
+    fetched_amplitudes: int = 2**18
+    # A partner's amplitudes come for Pauli strings in chunks of up to 2^this.
+    pauli_chunk_bits: int = 20
+    # A layer of a gradient's light cone takes a sweep of its own, which costs about so many gates.
+    least_cone_gates: int = 32
+    # On fewer qubits a sweep is too quick for any saving to count.
+    least_cone_qubits: int = 14
+
+    # Messages.
+    # Before MPI 4, counts are 32-bit.
+    message_bytes: int = 2**30
+    # From this size on, an array costs more in bandwidth and copies than its messages do in latency.
+    large_array_bytes: int = 2**16
+    # An exchange that overlaps sweeps. With a buffer for each direction, its chunks in flight take 32 MiB.
+    overlap_chunk_bytes: int = 2**20
+    chunks_in_flight: int = 16
+    # It cuts the array only as long as that leaves messages of 2^this amplitudes.
+    least_message_bits: int = 13
+    # A thread sweeps 2^this amplitudes between two calls to MPI, which takes a few milliseconds.
+    poll_bits: int = 18
+
+    # Paths.
+    # Paths with the same bits and different pairs can merge only if those pairs are forked. That is done while all
+    # paths stay within so many bytes, which keeps a small dense state from multiplying without end.
+    merging_bytes: int = 2**27
+    # Between segments of up to so many steps, a run can report its progress, or stop.
+    most_segment_steps: int = 2**16
+    # Terms times pairs on a rank: minutes for each reading.
+    most_overlap_work: int = 2**34
+
+    # Limits on work and waiting.
+    most_while_rounds: int = 100_000
+    # OpenQASM's while loops and recursion cannot be foreseen, so these are what a few seconds of reading reach.
+    most_unrolled_rounds: int = 100_000
+    most_subroutine_calls: int = 100_000
+    # A forecast extrapolates after a few seconds of planning.
+    most_planned_gates: int = 200_000
+    # A job that was just killed holds its folder's lock until the kernel has freed its memory.
+    lock_seconds: float = 5.0
+    # After a checkpoint has failed, how long a request to stop waits for the next try.
+    retry_seconds: float = 10.0
 
 
 _current = Thresholds()

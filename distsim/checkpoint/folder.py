@@ -18,11 +18,10 @@ from distsim.cluster.batch_job import stop_file
 from distsim.cluster.launcher import number_from
 from distsim.cluster.world import World
 from distsim.errors import InputError
+from distsim.thresholds import current_thresholds
 
 LOCK, STOPPED, INITIAL_STATE = "distsim.lock", "stopped", "initial-state.h5"
 JOB, PROGRAM, PROGRESS = "job.h5", "program.h5", "progress.h5"
-# A job that was just killed holds its lock until the kernel has freed its memory.
-LOCK_SECONDS = 5.0
 # A lost node holds it until the file server gives that node up, and nobody is there to start a requeued job again.
 REQUEUED_LOCK_SECONDS = 600.0
 
@@ -185,7 +184,8 @@ class Folder:
             )
 
     def _take_lock(self, lock: int) -> None:
-        deadline = time.monotonic() + (REQUEUED_LOCK_SECONDS if number_from("SLURM_RESTART_COUNT") else LOCK_SECONDS)
+        seconds = REQUEUED_LOCK_SECONDS if number_from("SLURM_RESTART_COUNT") else current_thresholds().lock_seconds
+        deadline = time.monotonic() + seconds
         while True:
             try:
                 return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

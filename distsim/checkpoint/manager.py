@@ -27,10 +27,9 @@ from distsim.methods.table import Methods
 from distsim.methods.values import Values
 from distsim.program.idle import UserView
 from distsim.program.program import Program
+from distsim.thresholds import current_thresholds
 from distsim.timing import Stopwatch
 
-# After a write has failed, how long a request to stop waits for the next try.
-RETRY_SECONDS = 10.0
 _GO_ON, _WRITE, _STOP = range(3)
 # The running circuit, how far it is, and the state to write shards of.
 InHand = tuple[Program | None, Running | None, QuantumState | None]
@@ -181,11 +180,10 @@ class CheckpointManager:
             elif written:
                 self._stop()
             else:
-                self._retry = perf_counter() + RETRY_SECONDS
+                seconds = current_thresholds().retry_seconds
+                self._retry = perf_counter() + seconds
                 if self._world.rank == 0:
-                    warn(
-                        f"the stop will be tried again in {RETRY_SECONDS:g} s. SIGINT ends the run with no checkpoint."
-                    )
+                    warn(f"the stop will be tried again in {seconds:g} s. SIGINT ends the run with no checkpoint.")
 
     def _keep(self, results: ShotResults) -> None:
         if not isinstance(results.observed, UserView):

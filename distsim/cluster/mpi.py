@@ -23,16 +23,13 @@ from distsim.cluster.forks import require_rank
 from distsim.cluster.library import unlink_shared_memory
 from distsim.cluster.name_service import has_ended
 from distsim.cluster.watchdog import Wait, start_watching
+from distsim.thresholds import current_thresholds
 
 T = TypeVar("T")
 
-# Before MPI 4, counts are 32-bit.
-MESSAGE_BYTES = 1 << 30
 # Over TCP, Open MPI sends up to 64 KiB at once. Larger messages wait for replies, which queue behind the partner's data
 # and leave the link idle for about a sixth of the time.
 _OPEN_MPI_EAGER_BYTES = 60 << 10
-# From this size on, an array costs more in bandwidth and copies than its messages do in latency.
-_LARGE_BYTES = 1 << 16
 # A rank whose program is over offers this, plus its number, to the next `minimum`.
 _ENDED = -(2**63)
 _SECONDS_BETWEEN_LOOKUPS = 1.0
@@ -72,13 +69,14 @@ class MpiWorld(World):
     def sum(self, values: Array) -> Array:
         self._wake_spare_ranks()
         total = np.array(values, order="C")
-        flat, step = total.reshape(-1), MESSAGE_BYTES // total.itemsize
+        flat, step = total.reshape(-1), current_thresholds().message_bytes // total.itemsize
+        add = self._sum_on_root if total.nbytes < current_thresholds().large_array_bytes else self._sum_in_shares
         # Allreduce may add in another order on each rank, and ranks that round differently measure differently.
         # So each element is added up on one rank, and copied to the others.
         with self._waiting(None, "in a sum"):
             for start in range(0, flat.size, step):
                 part = flat[start : start + step]
-                (self._sum_on_root if total.nbytes < _LARGE_BYTES else self._sum_in_shares)(part)
+                add(part)
         return total
 
     def minimum(self, value: int) -> int:
@@ -103,7 +101,7 @@ class MpiWorld(World):
             sizes = self._comm.bcast([part.size for part in parts], root)
             parts = parts or [np.empty(size, np.uint8) for size in sizes]
             for part in parts:
-                for piece in _pieces(part.size, MESSAGE_BYTES):
+                for piece in _pieces(part.size, current_thresholds().message_bytes):
                     self._comm.Bcast(part[piece], root)
         self.bytes_sent += self._share_of_broadcast(sum(sizes), root)
         if self.rank == root:
@@ -135,12 +133,14 @@ class MpiWorld(World):
         self.minimum(0)
 
     def sendrecv(self, send: Array, receive: Array, partner: int) -> None:
-        for outgoing, incoming in self._messages(send, receive, partner, MESSAGE_BYTES):
+        for outgoing, incoming in self._messages(send, receive, partner, current_thresholds().message_bytes):
             with self._waiting(partner, "in an exchange"):
                 self._comm.Sendrecv(outgoing, partner, 0, incoming, partner, 0)
 
     def start_sendrecv(self, send: Array, receive: Array, partner: int) -> Transfer:
-        requests, most = [], min(_OPEN_MPI_EAGER_BYTES, MESSAGE_BYTES) if self._is_open_mpi else MESSAGE_BYTES
+        requests, most = [], current_thresholds().message_bytes
+        if self._is_open_mpi:
+            most = min(most, _OPEN_MPI_EAGER_BYTES)
         for outgoing, incoming in self._messages(send, receive, partner, most):
             requests += [self._comm.Irecv(incoming, partner, 0), self._comm.Isend(outgoing, partner, 0)]
         return _MpiTransfer(requests, self._waiting(partner, "in an exchange"))
@@ -153,7 +153,7 @@ class MpiWorld(World):
             self._comm.Alltoall(sent, counts)
         self.bytes_sent += sent[1:].nbytes
         received = np.empty((int(counts.sum()), *send.shape[1:]), send.dtype)
-        if self.maximum(max(send.nbytes, received.nbytes)) <= MESSAGE_BYTES:
+        if self.maximum(max(send.nbytes, received.nbytes)) <= current_thresholds().message_bytes:
             row_bytes = send.itemsize * prod(send.shape[1:])
             with self._waiting(None, "in an exchange"):
                 self._comm.Alltoallv(_shares(send, sent * row_bytes), _shares(received, counts * row_bytes))
@@ -273,7 +273,7 @@ def _pickled(value: object) -> list[Array]:
     large: list[memoryview] = []
 
     def stays_inside(buffer: pickle.PickleBuffer) -> bool:
-        if buffer.raw().nbytes < _LARGE_BYTES:
+        if buffer.raw().nbytes < current_thresholds().large_array_bytes:
             return True
         large.append(buffer.raw())
         return False

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from distsim.bits import has_bit
 from distsim.draws import Shots, key_for
-from distsim.engine.sampling import BATCH, sample
+from distsim.engine.sampling import sample
 from distsim.kernels.store import Indices
 from distsim.methods.values import bit_table
 from distsim.noise.readout import Misreading, misreadings_of
 from distsim.program.idle import UserView
 from distsim.program.program import Program
+from distsim.thresholds import current_thresholds
 
 # In the keys that are made at a time.
 _MOST_CHARACTERS = 2**25
@@ -35,7 +36,7 @@ def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key
     blank = np.array([clbit is not None and has_bit(memory, clbit) for clbit in columns], np.uint8)
 
     counts: dict[str, int] = {}
-    size = max(min(BATCH, _MOST_CHARACTERS // max(len(columns), len(bit_of), 1)), 1)
+    size = max(min(current_thresholds().sample_batch, _MOST_CHARACTERS // max(len(columns), len(bit_of), 1)), 1)
     for first in range(0, len(shots), size):
         values, repeats, batch = sample(view.state, places, shots[first : first + size], key)
         bits = bit_table(values, len(bit_of))

@@ -10,8 +10,8 @@ from distsim.circuit.classical import evaluate, write_bits
 from distsim.circuit.operations import Assign, Block, Gate, If, Kraus, Operation, Repeat, Reversible, While
 from distsim.errors import InputError
 from distsim.planner.lowering.sizes import is_narrow
+from distsim.thresholds import current_thresholds
 
-MAX_WHILE_ROUNDS = 100_000
 # Past this size a window ends at a loop's end or a condition, so that later iterations and other shots reuse its plan.
 _REUSABLE_WINDOW = 1024
 
@@ -20,7 +20,8 @@ Place = Sequence[Sequence[int]]
 
 
 def endless_loop() -> InputError:
-    return InputError(f"a while loop has not ended after {MAX_WHILE_ROUNDS:,} rounds, which is the limit")
+    most = current_thresholds().most_while_rounds
+    return InputError(f"a while loop has not ended after {most:,} rounds, which is the limit")
 
 
 @dataclass(slots=True)
@@ -141,7 +142,7 @@ class Cursor:
         owner = frame.owner
         frame.index, frame.iteration = 0, frame.iteration + 1
         if isinstance(owner, While) and evaluate(owner.condition, self.memory):
-            if frame.iteration >= MAX_WHILE_ROUNDS:
+            if frame.iteration >= current_thresholds().most_while_rounds:
                 raise endless_loop()
         elif not isinstance(owner, Repeat) or frame.iteration == owner.count:
             self._frames.pop()

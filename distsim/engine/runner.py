@@ -11,7 +11,6 @@ from distsim.engine.counts import add_counts, count_shots
 from distsim.engine.records import Records
 from distsim.engine.request import Request
 from distsim.engine.results import Averages, ShotResults
-from distsim.engine.sampling import BATCH
 from distsim.engine.shots.batch import ShotBatch
 from distsim.engine.shots.route import ShotParallel
 from distsim.engine.split.branches import Branch, WaitingShots
@@ -22,6 +21,7 @@ from distsim.methods.interface import QuantumState
 from distsim.operators.observable import Observable
 from distsim.program.idle import UserView
 from distsim.program.program import Program
+from distsim.thresholds import current_thresholds
 from distsim.timing import phase
 
 # Branching keeps a number for each shot, so it takes this many at a time.
@@ -110,9 +110,9 @@ class Runner:
         branch, view = trajectory.branch, UserView(trajectory.state, self.program.numbering)
         self._note_trajectory()
         values = self._observe(view)
-        key = key_for(self._context.key, TERMINAL)
+        key, size = key_for(self._context.key, TERMINAL), current_thresholds().sample_batch
         while True:
-            batch, rest = branch.shots[:BATCH], branch.shots[BATCH:]
+            batch, rest = branch.shots[:size], branch.shots[size:]
             if request.shots:
                 add_counts(results.counts, count_shots(view, self.program, trajectory.cursor.memory, batch, key))
             if values and not self._first_shot_only:

@@ -19,11 +19,7 @@ from distsim.kernels.store import Indices
 from distsim.methods.interface import QuantumState
 from distsim.methods.values import Values, as_values
 from distsim.program.idle import is_idle
-
-# What a seed gives depends on these two.
-_FIRST_QUBITS, _NEXT_QUBITS = 16, 8
-# The weights that are asked for at a time, and the shots that are drawn at a time.
-_WEIGHTS, BATCH = 2**19, 2**20
+from distsim.thresholds import current_thresholds
 
 
 class Samples(NamedTuple):
@@ -39,14 +35,15 @@ def descent(qubits: Sequence[int], key: int) -> Iterator[tuple[list[int], int]]:
 
     Idle qubits still count when the groups are cut, so leaving them out of the state changes no shot.
     """
-    ends = [len(qubits), *range(len(qubits) - _FIRST_QUBITS, 0, -_NEXT_QUBITS)]
+    first, step = current_thresholds().first_sampled_qubits, current_thresholds().next_sampled_qubits
+    ends = [len(qubits), *range(len(qubits) - first, 0, -step)]
     for end, start in pairwise([*ends, 0]):
         if group := [qubit for qubit in qubits[start:end] if not is_idle(qubit)]:
             yield group, key_for(key, end)
 
 
 def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -> Samples:
-    """The value of those qubits that are not idle, in each of at most `BATCH` shots."""
+    """The value of those qubits that are not idle, in each of at most `sample_batch` shots."""
     values, starts = np.zeros(1, dtype=np.int64), np.array([0, len(shots)])
     numbers, given = np.ascontiguousarray(as_array(shots), np.uint32), list[int]()
     for group, stream in descent(qubits, key):
@@ -56,8 +53,9 @@ def sample(state: QuantumState, qubits: Sequence[int], shots: Shots, key: int) -
             draw_bins(weights, starts[:1], starts, numbers, stream, bins)
         else:
             # Each row's shots are drawn on one rank, so ranks trade a byte for each shot and few of the weights.
-            for first in range(0, len(values), _WEIGHTS >> width):
-                rows, weights = state.scattered_conditionals(group, given, values[first : first + (_WEIGHTS >> width)])
+            step = current_thresholds().sample_weights >> width
+            for first in range(0, len(values), step):
+                rows, weights = state.scattered_conditionals(group, given, values[first : first + step])
                 draw_bins(weights, first + rows, starts, numbers, stream, bins)
             bins = state.world.sum(bins.astype(np.uint8)).astype(np.uint16)
         drawn, starts, numbers = regroup(starts, numbers, bins, 1 << width)
@@ -70,7 +68,8 @@ def bytes_to_sample(state: QuantumState, qubits: Sequence[int], shots: int, rank
     """What a rank sends for `sample`, if no two shots agree unless they must. Others need less."""
     # A sum over ranks sends all but one rank's share twice.
     summed, sent, given = 2 * (ranks - 1) / ranks, 0.0, list[int]()
-    batches = [BATCH] * (shots // BATCH) + [shots % BATCH] * (shots % BATCH > 0)
+    size = current_thresholds().sample_batch
+    batches = [size] * (shots // size) + [shots % size] * (shots % size > 0)
     for group, _ in descent(qubits, 0):
         for batch in batches:
             rows, row_bytes = min(batch, 1 << len(given)), 8 << len(group)

@@ -31,9 +31,7 @@ from distsim.options import RunOptions
 from distsim.program.prepare import prepare
 from distsim.program.program import Program, Use
 from distsim.report import Progress, Stats
-
-# A few seconds of planning.
-MOST_PLANNED_GATES = 200_000
+from distsim.thresholds import current_thresholds
 
 # Round figures for one core of a recent server, and for a rank's share of its node's links.
 _MEMORY_BYTES_PER_THREAD = 10e9
@@ -97,7 +95,7 @@ def forecast(
                 progress(Progress(len(works) - 1, runner.share_done()))
 
         state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
-        work.most_planned_gates = None if exact else MOST_PLANNED_GATES
+        work.most_planned_gates = None if exact else current_thresholds().most_planned_gates
         works.append(work)
         context = Context(key_for(settings.seed or 0, CIRCUITS, 0), stats, lambda: state, lambda: 0, at_safe_point)
         runner = Runner(program, Request(averaged_over=1), context)

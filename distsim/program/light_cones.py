@@ -12,11 +12,7 @@ from typing import NamedTuple
 from distsim.bits import bits_in, mask_of
 from distsim.circuit.operations import Operation, Reversible
 from distsim.circuit.transforms import count_gates, walk
-
-# A layer takes a sweep of its own, which costs about so many gates.
-_LEAST_GATES = 32
-# On fewer qubits a sweep is too quick for any saving to count.
-_LEAST_QUBITS = 14
+from distsim.thresholds import current_thresholds
 
 
 class Layer(NamedTuple):
@@ -39,12 +35,13 @@ def by_light_cone(body: Sequence[Operation]) -> list[Layer]:
         levels[level_of[cone]].append(operation)
 
     layers, gates_before = [Layer([], [])], count_gates(body)
+    least_qubits, least_gates = current_thresholds().least_cone_qubits, current_thresholds().least_cone_gates
     for level in reversed(range(len(levels))):
         layer = layers[-1]
         layer.operations[:0] = levels[level]
         layer.new_qubits.extend(order[level : level + 1])
         gates_before -= count_gates(levels[level])
-        if level >= _LEAST_QUBITS and min(count_gates(layer.operations), gates_before) >= _LEAST_GATES:
+        if level >= least_qubits and min(count_gates(layer.operations), gates_before) >= least_gates:
             layers.append(Layer([], []))
     return layers[::-1] if len(layers) > 1 else [Layer(list(body), order)]
 

@@ -13,7 +13,6 @@ import pytest
 
 import distsim
 from distsim import InputError
-from distsim.checkpoint import manager
 from distsim.methods.statevector.allocator import Allocator
 from tests.checkpoint.jobs import checkpoints, contents, flip_bit, ladder, no_space, signal_at, stop
 from tests.held import held
@@ -122,7 +121,9 @@ def test_ranks_fall_back_together_when_one_finds_damage(world, mpi_tmp_path, cap
 
 @pytest.mark.mpi(ranks=(2,))
 @pytest.mark.parametrize(("call", "rank"), [("pwrite", 1), ("fsync", 0), ("mkdir", 0), ("replace", 0)])
-def test_a_failed_write_is_reported_and_the_run_goes_on(call, rank, world, mpi_tmp_path, monkeypatch, caplog):
+def test_a_failed_write_is_reported_and_the_run_goes_on(
+    call, rank, world, mpi_tmp_path, monkeypatch, set_thresholds, caplog
+):
     stop(JOB, checkpoint=mpi_tmp_path, after=8)
     before, seen = contents(mpi_tmp_path), []
 
@@ -137,7 +138,7 @@ def test_a_failed_write_is_reported_and_the_run_goes_on(call, rank, world, mpi_t
             patch.undo()
             assert world.rank or contents(mpi_tmp_path) | {"stopped": b""} == before
 
-    monkeypatch.setattr(manager, "RETRY_SECONDS", 1e6)
+    set_thresholds(retry_seconds=1e6)
     with monkeypatch.context() as patch, pytest.raises(distsim.Stopped):
         distsim.resume(mpi_tmp_path, progress=fail_once)
     found = distsim.resume(mpi_tmp_path)
@@ -145,8 +146,8 @@ def test_a_failed_write_is_reported_and_the_run_goes_on(call, rank, world, mpi_t
     assert ("No space left on device. The run goes on." in caplog.text) == (world.rank == 0)
 
 
-def test_a_request_to_stop_outlasts_a_failed_write(tmp_path, monkeypatch):
-    monkeypatch.setattr(manager, "RETRY_SECONDS", 0)
+def test_a_request_to_stop_outlasts_a_failed_write(tmp_path, monkeypatch, set_thresholds):
+    set_thresholds(retry_seconds=0)
     pwrite, send, calls = os.pwrite, signal_at(2), iter([None, no_space, no_space])
 
     def progress(report):

@@ -97,8 +97,8 @@ def test_a_folder_is_found_after_a_move_and_a_change_of_working_folder(tmp_path,
         distsim.resume(tmp_path / "moved", checkpoint=tmp_path / "a")
 
 
-def test_two_live_jobs_cannot_share_a_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(folders, "LOCK_SECONDS", 0)
+def test_two_live_jobs_cannot_share_a_folder(tmp_path, set_thresholds):
+    set_thresholds(lock_seconds=0)
     refusals = []
 
     def intrude(_):
@@ -109,9 +109,9 @@ def test_two_live_jobs_cannot_share_a_folder(tmp_path, monkeypatch):
     assert JOB(checkpoint=tmp_path, progress=intrude).counts == JOB(checkpoint=tmp_path).counts and refusals
 
 
-def test_a_requeued_job_waits_for_the_lock_of_its_lost_node(tmp_path, monkeypatch):
+def test_a_requeued_job_waits_for_the_lock_of_its_lost_node(tmp_path, monkeypatch, set_thresholds):
     stop(JOB, checkpoint=tmp_path)
-    monkeypatch.setattr(folders, "LOCK_SECONDS", -1)
+    set_thresholds(lock_seconds=-1)
     monkeypatch.setenv("SLURM_RESTART_COUNT", "1")
     with (tmp_path / folders.LOCK).open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

@@ -13,7 +13,6 @@ import distsim
 from distsim import Circuit, InputError
 from distsim.algorithms import shor
 from distsim.cluster.world import get_world
-from distsim.engine import runner
 from distsim.methods.statevector import allocator
 from distsim.report import Report
 from tests import reference
@@ -174,10 +173,10 @@ def test_a_driver_that_takes_another_course_is_refused(tmp_path, monkeypatch):
         distsim.resume(tmp_path)
 
 
-def test_a_long_sampling_stops_between_batches(tmp_path, monkeypatch):
+def test_a_long_sampling_stops_between_batches(tmp_path, set_thresholds):
     job = partial(distsim.run, Circuit(3), 1000, initial_state=distsim.simulate(ladder(3)), seed=2)
     expected = job()
-    monkeypatch.setattr(runner, "BATCH", 64)
+    set_thresholds(sample_batch=64)
     stop(job, checkpoint=tmp_path)
     assert distsim.resume(tmp_path).counts == expected.counts
 

@@ -10,11 +10,10 @@ pytestmark = pytest.mark.mpi(ranks=(1, 2, 3, 4, 8))
 
 
 @pytest.fixture(params=["whole", "in pieces"])
-def pieces(request, monkeypatch):
+def pieces(request, set_thresholds):
     """Small messages stand in for those beyond MPI's 32-bit counts."""
     if request.param == "in pieces":
-        monkeypatch.setattr("distsim.cluster.mpi.MESSAGE_BYTES", 48)
-        monkeypatch.setattr("distsim.cluster.mpi._LARGE_BYTES", 48)
+        set_thresholds(message_bytes=48, large_array_bytes=48)
 
 
 @pytest.fixture

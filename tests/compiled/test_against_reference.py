@@ -5,7 +5,6 @@ import pytest
 
 import distsim
 from distsim.kernels.cpu.device import instruction_sets
-from distsim.methods.statevector import slices
 from distsim.program import light_cones
 from tests import reference
 from tests.compiled import parametric_circuits as random
@@ -48,23 +47,21 @@ def test_every_vector_width(monkeypatch, simd, precision, tile_bits):
 @pytest.mark.mpi
 @pytest.mark.parametrize("qubits", [2, 5, 8])
 def test_states_that_are_split(monkeypatch, set_thresholds, world, qubits):
-    set_thresholds(most_point_qubits=0)
-    monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 3)
+    set_thresholds(most_point_qubits=0, pauli_chunk_bits=3)
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     check(world.size, qubits, 15, wide=qubits == 8)
     check(world.size + 1, qubits, 15, "single")
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_qubits_leave_on_the_backward_pass(monkeypatch, set_thresholds):
+def test_qubits_leave_on_the_backward_pass(set_thresholds):
     set_thresholds(most_point_qubits=0)
     rng, circuit = np.random.default_rng(5), distsim.Circuit(9)
     for first in [*range(7), *range(7)]:
         circuit.append(random.random_circuit(rng, 3, 3, 3), range(first, first + 3))
     observable, point, segments = random.random_observable(rng, 9), rng.normal(size=3), []
     for least_qubits in 14, 2:
-        monkeypatch.setattr(light_cones, "_LEAST_QUBITS", least_qubits)
-        monkeypatch.setattr(light_cones, "_LEAST_GATES", 4)
+        set_thresholds(least_cone_qubits=least_qubits, least_cone_gates=4)
         found = distsim.compile(circuit, observable).value_and_gradient(point)[1]
         assert found == pytest.approx(random.gradient(circuit, observable, point), abs=1e-7)
         segments.append(len(light_cones.by_light_cone(circuit.operations)))

@@ -1,15 +1,14 @@
 import pytest
 
 from distsim.algorithms import order_finding
-from distsim.jobs import forecast as forecasts
 from distsim.jobs.forecast import forecast
 
 
 @pytest.mark.parametrize("ranks", [1, 4])
-def test_a_long_circuit_is_extrapolated_from_windows_of_the_same_shape(ranks, monkeypatch):
+def test_a_long_circuit_is_extrapolated_from_windows_of_the_same_shape(ranks, set_thresholds):
     circuit = order_finding(57, 5)
     exact = forecast(circuit, ranks)
-    monkeypatch.setattr(forecasts, "MOST_PLANNED_GATES", 5000)
+    set_thresholds(most_planned_gates=5000)
     quick = forecast(circuit, ranks)
     assert exact.extrapolated_gates == 0 and quick.extrapolated_gates > exact.stats.gates / 2
     assert (quick.stats.gates, quick.bytes_per_rank) == (exact.stats.gates, exact.bytes_per_rank)

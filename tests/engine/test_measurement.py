@@ -7,7 +7,6 @@ import distsim
 from distsim import Circuit, InputError
 from distsim.circuit.classical import Apply, Bits
 from distsim.circuit.operations import Assign, While
-from distsim.engine import cursor
 from tests import reference
 from tests.random_circuits import random_circuit
 
@@ -106,8 +105,8 @@ def test_a_loop_repeats_until_success():
     reference.assert_counts_follow(counts, {"01": 0.5, "11": 0.5})
 
 
-def test_an_endless_loop_is_refused(monkeypatch):
-    monkeypatch.setattr(cursor, "MAX_WHILE_ROUNDS", 50)
+def test_an_endless_loop_is_refused(set_thresholds):
+    set_thresholds(most_while_rounds=50)
     circuit = Circuit(1, 1)
     with pytest.raises(InputError, match="has not ended after 50 rounds"):
         distsim.run(circuit.with_operations([While(1, tuple(Circuit(1).h(0).operations))]))

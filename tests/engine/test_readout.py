@@ -4,7 +4,6 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.circuit.operations import Gate
-from distsim.methods.statevector import slices
 from tests import reference
 from tests.random_circuits import all_active, random_circuit
 
@@ -21,9 +20,9 @@ def exact_expectation(vector, terms):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(("qubits", "steps"), [(2, 10), (9, 3), (9, 40), (12, 40)])
-def test_amplitudes_probabilities_and_expectations_hide_the_layout(qubits, steps, monkeypatch):
+def test_amplitudes_probabilities_and_expectations_hide_the_layout(qubits, steps, monkeypatch, set_thresholds):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "8")
-    monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 8)
+    set_thresholds(pauli_chunk_bits=8)
     rng = np.random.default_rng(steps)
     circuit = random_circuit(qubits, steps, seed=qubits).swap(0, qubits - 1).x(1)
     state, vector = distsim.simulate(circuit), reference.statevector(circuit)

@@ -37,9 +37,8 @@ def test_rows_that_do_not_fit_their_shots_are_refused():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("seed", range(4))
-def test_the_descent_by_its_definition_wherever_the_global_qubits_lie(seed, monkeypatch):
-    for name, value in {"_FIRST_QUBITS": 3, "_NEXT_QUBITS": 3, "_WEIGHTS": 40}.items():
-        monkeypatch.setattr(sampling, name, value)
+def test_the_descent_by_its_definition_wherever_the_global_qubits_lie(seed, set_thresholds):
+    set_thresholds(first_sampled_qubits=3, next_sampled_qubits=3, sample_weights=40)
     rng = np.random.default_rng(seed)
     state = distsim.simulate(random_circuit(10, 10 + 15 * seed, seed, wide=False).append(all_active(10)))
     qubits = rng.permutation(10)[: 10 - seed % 3].tolist()

@@ -171,8 +171,8 @@ def test_a_break_passes_over_the_remaining_rounds(read, rounds, last, done):
     assert distsim.run(circuit, 1).counts == {f"{done:014b}": 1}
 
 
-def test_a_loop_that_cannot_end_is_refused_only_if_it_is_entered(read, monkeypatch):
-    monkeypatch.setattr("distsim.engine.cursor.MAX_WHILE_ROUNDS", 10)
+def test_a_loop_that_cannot_end_is_refused_only_if_it_is_entered(read, set_thresholds):
+    set_thresholds(most_while_rounds=10)
     program = HEAD + "qubit q; bit d; bit c = measure q; while (c == {}) {{ h q; d = measure q; }}"
     assert read(program.format(0)).num_gates == 0
     assert distsim.run(read(program.format(1)), 1).counts == {"0 0": 1}
@@ -273,13 +273,13 @@ def test_refusals_name_the_line(read, program, message):
 @pytest.mark.parametrize(
     ("limit", "program"),
     [
-        ("loops.MAX_UNROLLED_WHILE", "int i; while (true) i += 1;"),
-        ("program.MAX_CALLS", "def f0() { }" + doubling("def f{0}() {{ f{1}(); f{1}(); }}", 40) + "f40();"),
+        ("most_unrolled_rounds", "int i; while (true) i += 1;"),
+        ("most_subroutine_calls", "def f0() { }" + doubling("def f{0}() {{ f{1}(); f{1}(); }}", 40) + "f40();"),
     ],
     ids=["while", "calls"],
 )
-def test_work_without_end_is_cut_off(read, monkeypatch, limit, program):
-    monkeypatch.setattr(f"distsim.formats.qasm3.{limit}", 100)
+def test_work_without_end_is_cut_off(read, set_thresholds, limit, program):
+    set_thresholds(**{limit: 100})
     with pytest.raises(InputError, match="line 2: too many .* the limit is 100"):
         read(f"{HEAD}qubit q; {program}")
 

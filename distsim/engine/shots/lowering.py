@@ -23,7 +23,6 @@ from distsim.circuit.operations import (
 )
 from distsim.draws import key_for
 from distsim.engine.counts import terminal_misreadings
-from distsim.engine.cursor import MAX_WHILE_ROUNDS
 from distsim.engine.request import Request
 from distsim.engine.sampling import descent
 from distsim.engine.shots.expressions import add_expression
@@ -35,6 +34,7 @@ from distsim.noise.readout import Misreading, misreadings_of
 from distsim.noise.unravelling import Jumps
 from distsim.program.idle import Numbering, is_idle
 from distsim.program.program import Program
+from distsim.thresholds import current_thresholds
 
 
 class Lowered(NamedTuple):
@@ -89,7 +89,7 @@ class _Lowering:
                 code.aim(code.repeat(loop, count), start)
             case While(condition, body):
                 loop, test = code.enter_loop(), code.jump_unless(add_expression(code, condition))
-                code.limit_iterations(loop, MAX_WHILE_ROUNDS)
+                code.limit_iterations(loop, current_thresholds().most_while_rounds)
                 self.add_block(body)
                 code.aim(code.jump_unless(code.constant(0)), test)
                 code.aim(test, len(code))

@@ -29,9 +29,7 @@ from distsim.formats.qasm3.values import (
     known,
     measured,
 )
-
-# The length of a while loop cannot be foreseen, so this is what a few seconds of reading reach.
-MAX_UNROLLED_WHILE = 100_000
+from distsim.thresholds import current_thresholds
 
 _LOOPS = (ast.ForInLoop, ast.WhileLoop)
 JUMPS = (ast.BreakStatement, ast.ContinueStatement)
@@ -211,7 +209,8 @@ class Loops(Declarations):
                 if measured(condition) or not unrolls:
                     self.take(start)
                     break
-                require_at_most(len(loop.round_starts) + 1, MAX_UNROLLED_WHILE, "iterations of a while loop to unroll")
+                most = current_thresholds().most_unrolled_rounds
+                require_at_most(len(loop.round_starts) + 1, most, "iterations of a while loop to unroll")
                 self._round(loop)
             loop.round_starts.append(len(self.out))
             with self.uncertain(node):

@@ -32,9 +32,8 @@ from distsim.formats.qasm3.values import (
     measured,
 )
 from distsim.formats.source import LineError, Source
+from distsim.thresholds import current_thresholds
 
-# Recursion cannot be foreseen, so this is what a few seconds of reading reach.
-MAX_CALLS = 100_000
 # Without these a program cannot tell the phase of a gate, and its amplitudes are those that Qiskit gives.
 _MINDS_PHASES = re.compile(r"\bgphase\b|\b(?:ctrl|negctrl|pow)\s*+(?:@|\()")
 
@@ -123,7 +122,7 @@ class Program(Pragmas):
         if subroutine is None:
             return self.builtin(node)
         self._calls += 1
-        require_at_most(self._calls, MAX_CALLS, "subroutine calls")
+        require_at_most(self._calls, current_thresholds().most_subroutine_calls, "subroutine calls")
         if len(node.arguments) != len(subroutine.arguments):
             raise InputError(
                 f"{node.name.name} takes {len(subroutine.arguments)} argument(s), not {len(node.arguments)}"

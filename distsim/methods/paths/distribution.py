@@ -20,9 +20,8 @@ from distsim.kernels.store import Indices
 from distsim.methods.paths.lookup import Lookup
 from distsim.methods.paths.readout import BATCH_NUMBERS, batch_size
 from distsim.methods.values import Values, gather_bits, scatter_bits
+from distsim.thresholds import current_thresholds
 
-# Terms times pairs on a rank: minutes for each reading.
-MAX_OVERLAP_WORK = 2**34
 # A pair whose probabilities differ less than this between paths, relatively, is independent of all other qubits.
 _SAME_PROBABILITY = 2.0**-46
 # From so many pairs on, the sum of their products is quicker as a product of matrices.
@@ -58,10 +57,11 @@ class Distribution:
     def __init__(self, paths: PathTable, overlaps: Lookup | None, world: World) -> None:
         self._paths, self._overlaps, self._world = paths, overlaps, world
         self._place_of = {qubit: place for place, qubit in enumerate(paths.pairs)}
-        if overlaps and (terms := world.maximum(overlaps.count_self_matches())) * len(paths.pairs) > MAX_OVERLAP_WORK:
+        most_work = current_thresholds().most_overlap_work
+        if overlaps and (terms := world.maximum(overlaps.count_self_matches())) * len(paths.pairs) > most_work:
             raise InputError(
                 f"the paths overlap in {terms:,} ways on a rank, and with {len(paths.pairs):,} qubits in superposition "
-                f"the limit is {MAX_OVERLAP_WORK // len(paths.pairs):,}.\nMeasure after the inverse Fourier transform, "
+                f"the limit is {most_work // len(paths.pairs):,}.\nMeasure after the inverse Fourier transform, "
                 "ask for amplitudes, or use --method statevector."
             )
 

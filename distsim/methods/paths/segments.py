@@ -17,10 +17,11 @@ from distsim.bits import mask_of
 from distsim.kernels.paths import _paths
 from distsim.kernels.paths.table import PathTable, as_keys, words_of
 from distsim.methods.paths.sharing import Census, Sharing
+from distsim.thresholds import current_thresholds
 
 # Paths times steps on a rank: a few seconds. Between segments a run can report its progress, or stop.
 _MOST_WORK = 2**33
-_FEWEST_STEPS, _MOST_STEPS = 64, 2**16
+_FEWEST_STEPS = 64
 _LARGEST_FAMILY = 1.5 * _paths.BUNDLE_PATHS
 
 
@@ -33,7 +34,8 @@ class Route(NamedTuple):
 
 def next_route(paths: PathTable, census: Census, sharing: Sharing, steps: _paths.Steps, start: int) -> Route:
     """The segment that begins at `start`. All ranks find the same."""
-    end = min(start + min(max(_MOST_WORK // max(census.most, 1), _FEWEST_STEPS), _MOST_STEPS), len(steps))
+    length = min(max(_MOST_WORK // max(census.most, 1), _FEWEST_STEPS), current_thresholds().most_segment_steps)
+    end = min(start + length, len(steps))
     first_meeting = steps.first_meeting(start, end, paths.pairs)
     if first_meeting == end:
         return Route(end, None)

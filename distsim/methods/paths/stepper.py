@@ -17,10 +17,8 @@ from distsim.methods.interface import Resources
 from distsim.methods.paths.room import Room
 from distsim.methods.paths.segments import Route, next_route
 from distsim.methods.paths.sharing import Census, Sharing
+from distsim.thresholds import current_thresholds
 
-# Paths with the same bits and different pairs can merge only if those pairs are forked. That is done while all paths
-# stay within so many bytes, which keeps a small dense state from multiplying without end.
-MERGING_BYTES = 2**27
 _DENSE_GROWTH = 256
 # Forks made in one go, before the ranks even out their shares.
 _FORKS_AT_ONCE = 4
@@ -122,10 +120,10 @@ class Stepper:
 
     def _merging_bytes(self) -> float:
         """A state that would fit even with every amplitude present may grow further in order to merge."""
-        qubits = self.paths.qubits
+        qubits, least = self.paths.qubits, current_thresholds().merging_bytes
         if qubits < 64 and self._room.holds(2**qubits, qubits):
-            return max(MERGING_BYTES, _DENSE_GROWTH * self.census.total * 8 * self.paths.rows.shape[1])
-        return MERGING_BYTES
+            return max(least, _DENSE_GROWTH * self.census.total * 8 * self.paths.rows.shape[1])
+        return least
 
     def _table_after(self, segment: _paths.Segment, arrivals: Sequence[_Arrival], overlapping: bool) -> PathTable:
         """A qubit that is still a pair in any bundle becomes one in all."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from distsim.bits import mask_of
 from distsim.kernels.store import Amplitudes
-from distsim.methods.statevector.slices import CHUNK
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import gather_bits
+from distsim.thresholds import current_thresholds
 
 
 def copy_into(blank: StateVector, source: StateVector, places: Sequence[int]) -> None:
@@ -34,8 +34,9 @@ def copy_into(blank: StateVector, source: StateVector, places: Sequence[int]) ->
         store.copy_from(own)
     else:
         store.resize(own.bits, keep=1 << own.bits)
-        for start in range(0, 1 << own.bits, CHUNK):
-            store.write(start, own.read(start, CHUNK).astype(store.dtype, copy=False))
+        chunk = current_thresholds().fetched_amplitudes
+        for start in range(0, 1 << own.bits, chunk):
+            store.write(start, own.read(start, chunk).astype(store.dtype, copy=False))
 
 
 def _copy_in_index_order(blank: StateVector, source: StateVector, places: Sequence[int]) -> None:

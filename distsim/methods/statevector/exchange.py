@@ -13,9 +13,7 @@ from distsim.cluster.collectives import Transfer, World
 from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.store import Amplitudes
 from distsim.planner.ir.steps import Remap
-
-# With a buffer for each direction, the chunks in flight take 32 MiB.
-CHUNK_BYTES, CHUNKS_IN_FLIGHT = 2**20, 16
+from distsim.thresholds import current_thresholds
 
 
 class Trade(NamedTuple):
@@ -63,7 +61,7 @@ class ChunkQueue:
         self.released = 0
         self._world, self._store, self._fixed, self._blocks = world, store, fixed, blocks
         total = 1 << (store.bits - fixed.bit_count())
-        size = min(total, CHUNK_BYTES // store.dtype.itemsize)
+        size = min(total, current_thresholds().overlap_chunk_bytes // store.dtype.itemsize)
         self._chunks: Iterator[_Chunk] = (
             _Chunk(block, trade, first)
             for block in range(len(blocks))
@@ -71,7 +69,7 @@ class ChunkQueue:
             for first in range(0, total, size)
         )
         self._next = next(self._chunks, None)
-        self._free_buffers = list(np.empty((CHUNKS_IN_FLIGHT, 2, size), dtype=store.dtype))
+        self._free_buffers = list(np.empty((current_thresholds().chunks_in_flight, 2, size), dtype=store.dtype))
         self._in_flight: deque[tuple[_Chunk, Amplitudes, Transfer]] = deque()
 
     def poll(self) -> None:

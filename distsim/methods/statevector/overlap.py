@@ -16,13 +16,12 @@ from distsim.cluster.world import World
 from distsim.kernels.cpu.store import CpuStore
 from distsim.methods.statevector.exchange import ChunkQueue, Trade
 from distsim.planner.ir.steps import Remap, SafePoint, Stage
+from distsim.thresholds import current_thresholds
 
 # On each side of the exchange. There is no safe point among these stages.
 MOST_STAGES = 3
-# Each side cuts the array by up to so many bits, as long as that leaves messages of 2^LEAST_MESSAGE_BITS amplitudes.
-_MOST_CUTS, LEAST_MESSAGE_BITS = 4, 13
-# A thread sweeps 2^this amplitudes between two calls to MPI, which takes a few milliseconds.
-POLL_BITS = 18
+# Each side cuts the array by up to so many bits.
+_MOST_CUTS = 4
 # What reading and writing an amplitude costs, in multiply-adds.
 _MEMORY_COST = 24
 
@@ -80,7 +79,7 @@ def _leading_stages(steps: Sequence[object]) -> list[Stage]:
 def plan_overlap(earlier: Sequence[Stage], remap: Remap, later: Sequence[Stage], bits: int) -> Overlap:
     """Chooses among the stages on each side, which are given nearest first, for an array of 2^bits amplitudes."""
     staying = low_bits(bits) & ~mask_of(remap.positions)
-    most_cuts = min(_MOST_CUTS, max(staying.bit_count() - LEAST_MESSAGE_BITS, 0) // 2)
+    most_cuts = min(_MOST_CUTS, max(staying.bit_count() - current_thresholds().least_message_bits, 0) // 2)
     earlier, free_before = _most_hidden(earlier, staying, most_cuts)
     later, free_after = _most_hidden(later, staying, most_cuts)
 
@@ -143,7 +142,7 @@ def _blocks_in_order(before: Side, after: Side) -> list[int]:
 def _sweep_part(side: Side, value: int, rank: int, store: CpuStore, queue: ChunkQueue) -> float:
     """Runs a side's stages on one part, in pieces, and keeps the queue moving. Returns the stages' seconds."""
     cut, seconds = mask_of(side.cuts), 0.0
-    piece_bits = POLL_BITS + (store.threads - 1).bit_length()
+    piece_bits = current_thresholds().poll_bits + (store.threads - 1).bit_length()
     for stage in side.stages:
         outside = bits_in(low_bits(stage.bits) & ~cut & ~mask_of(stage.positions))
         finer = outside[max(piece_bits - len(stage.positions), 0) :]

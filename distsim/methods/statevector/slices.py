@@ -22,22 +22,19 @@ from distsim.methods.statevector.overlap import Overlap, Side, run_overlap, with
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats
+from distsim.thresholds import current_thresholds
 from distsim.timing import count_also, phase
 
-# Amplitudes fetched at a time.
-CHUNK = 2**18
 # Amplitudes times gates between the safe points of a replay. A gate counts as at least so many amplitudes.
 _REPLAY_WORK, _LEAST_WORK_BITS = 2**28, 14
 
-# A partner's amplitudes come for Pauli strings in chunks of up to 2^this.
-_PAULI_CHUNK_BITS = 20
 
 Action = Callable[[], None]
 
 
 def chunk_bits(bits: int) -> int:
     """The size of the chunks that `Slice.partner_chunks` cuts an array of so many bits into."""
-    return min(bits, _PAULI_CHUNK_BITS)
+    return min(bits, current_thresholds().pauli_chunk_bits)
 
 
 def _no_sources(start: int, count: int) -> Indices:
@@ -194,7 +191,7 @@ class Slice:
         store = self.store
         result = self.second_store()
         result.resize(store.bits, keep=1 << store.bits)
-        chunk = min(1 << store.bits, CHUNK)
+        chunk = min(1 << store.bits, current_thresholds().fetched_amplitudes)
         sources = _no_sources if self.is_spare else partial(multiplication_sources, multiplication, store.bits)
         for first in range(0, 1 << store.bits, chunk):
             if first:

@@ -18,13 +18,14 @@ from distsim.methods.statevector.conditionals import scattered_conditionals, sha
 from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
 from distsim.methods.statevector.plans import Plans
-from distsim.methods.statevector.slices import CHUNK, Slice, SliceRecorder
+from distsim.methods.statevector.slices import Slice, SliceRecorder
 from distsim.methods.statevector.wide import apply_wide, apply_wide_in_parts
 from distsim.methods.values import Values, as_values, scatter_bits
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum
 from distsim.planner.emit.restate import restate
 from distsim.planner.ir.nodes import Node
+from distsim.thresholds import current_thresholds
 
 
 class StateVector(QuantumState):
@@ -44,8 +45,9 @@ class StateVector(QuantumState):
         part.layout = part.layout.holding(range(self.qubits))
         holds = part.layout.holds_amplitudes(self.world.rank)
         part.store.resize(part.layout.capacity, keep=size * holds)
-        for start in range(0, size, CHUNK):
-            part.store.write(start, read((self.world.rank * size + start) * holds, min(CHUNK, size) * holds))
+        chunk = min(current_thresholds().fetched_amplitudes, size)
+        for start in range(0, size, chunk):
+            part.store.write(start, read((self.world.rank * size + start) * holds, chunk * holds))
 
     def pause(self) -> Paused:
         """`stored` names the qubit at each bit of an index into the joined shards. The other qubits are 0."""
@@ -135,7 +137,8 @@ class StateVector(QuantumState):
         world, size = self.world, 1 << len(qubits)
         others = [qubit for qubit in range(self.qubits) if qubit not in qubits]
         own = scatter_bits(np.arange(size), qubits, self.qubits)
-        matrix, step, end = np.zeros((size, size), dtype=np.complex128), max(CHUNK // size, 1), 1 << len(others)
+        matrix, end = np.zeros((size, size), dtype=np.complex128), 1 << len(others)
+        step = max(current_thresholds().fetched_amplitudes // size, 1)
         for first in range(0, end, step * world.size):
             start = first + step * world.rank
             rest = scatter_bits(np.arange(start, min(start + step, end)), others, self.qubits)

@@ -5,7 +5,6 @@ import pytest
 
 import distsim
 from distsim import Circuit, InputError
-from distsim.methods.statevector import slices
 from tests import reference
 from tests.compiled import parametric_circuits as random
 from tests.compiled.test_against_reference import TOLERANCES, check
@@ -18,8 +17,7 @@ pytestmark = pytest.mark.gpu
 @pytest.fixture
 def small_pieces(monkeypatch, set_thresholds):
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
-    monkeypatch.setattr(slices, "_PAULI_CHUNK_BITS", 4)
-    set_thresholds(gpu_chunk_bytes=64)
+    set_thresholds(pauli_chunk_bits=4, gpu_chunk_bytes=64)
 
 
 def add_run_of_rotations(circuit, rng):

@@ -14,7 +14,6 @@ from distsim import Circuit, InputError
 from distsim.algorithms import order_finding
 from distsim.cluster.world import get_world
 from distsim.kernels.paths import _paths
-from distsim.methods.paths import distribution, segments
 from tests.checkpoint.jobs import every_checkpoint
 from tests.launch import distsim_json
 from tests.methods.paths.circuits import basis_state, fourier_add, ghz, hadamards, simulate
@@ -83,13 +82,13 @@ def test_a_state_that_is_bound_to_outgrow_memory_is_refused_before_it_has_grown(
 
 
 @pytest.mark.mpi(ranks=(1, 4))
-def test_what_is_past_a_limit_is_refused_on_all_ranks(room_for, monkeypatch):
+def test_what_is_past_a_limit_is_refused_on_all_ranks(room_for, set_thresholds):
     dense, growing = distsim.simulate(hadamards(14, 14)), Circuit(60)
     for qubit in range(30):
         growing.h(qubit).cx(qubit, qubit + 30)
     with pytest.raises(InputError, match="amplitudes of 60 qubits need"):
         simulate(ghz(60)).to_numpy()
-    monkeypatch.setattr(distribution, "MAX_OVERLAP_WORK", 100)
+    set_thresholds(most_overlap_work=100)
     overlapping = ghz(60)
     distsim.algorithms.qft(overlapping, range(60))
     with pytest.raises(InputError, match="paths overlap in 4 ways"):
@@ -127,8 +126,8 @@ def test_a_stored_checkpoint_of_version_2(tmp_path):
     assert 0 < found.resumed_at < found.stats.gates
 
 
-def test_every_checkpoint_resumes_with_its_pairs(tmp_path, monkeypatch):
-    monkeypatch.setattr(segments, "_MOST_STEPS", 1500)
+def test_every_checkpoint_resumes_with_its_pairs(tmp_path, set_thresholds):
+    set_thresholds(most_segment_steps=1500)
     circuit = fourier_add(Circuit(70).h(0).h(1).h(69), 3**40, range(68), [69]).measure_all()
     start = partial(distsim.run, circuit, 30, method="paths", seed=1)
     expected, resumed_at = start(), set()

@@ -10,7 +10,6 @@ import distsim
 from distsim import Circuit
 from distsim.algorithms import add, inverse_qft, qft
 from distsim.kernels.cpu.device import instruction_sets
-from distsim.methods.paths import stepper
 from tests import reference
 from tests.methods.paths.circuits import basis_state, fourier_add, hadamards, mixed_circuit, simulate
 
@@ -24,10 +23,10 @@ def case(qubits, steps, seed):
 
 
 @pytest.fixture(params=["merging", "overlapping"])
-def policy(request, monkeypatch):
+def policy(request, set_thresholds):
     """Small states always merge, unless they are made to behave as wide ones do."""
     if request.param == "overlapping":
-        monkeypatch.setattr(stepper, "MERGING_BYTES", 0)
+        set_thresholds(merging_bytes=0)
 
 
 @pytest.mark.mpi(ranks=(1, 4))

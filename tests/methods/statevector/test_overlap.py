@@ -10,7 +10,7 @@ import distsim
 from distsim import Circuit
 from distsim.cluster.collectives import Transfer
 from distsim.kernels.cpu.device import CpuDevice
-from distsim.methods.statevector import exchange, overlap, slices
+from distsim.methods.statevector import overlap, slices
 from distsim.planner import plan
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import Stage
@@ -20,14 +20,11 @@ from tests.random_circuits import random_circuit
 
 
 @pytest.fixture
-def overlaps(world, monkeypatch):
+def overlaps(world, monkeypatch, set_thresholds):
     """Makes each rank a node. Gives a list of the overlaps that have run."""
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     monkeypatch.setattr(world, "nodes", world.size)
-    monkeypatch.setattr(overlap, "LEAST_MESSAGE_BITS", 2)
-    monkeypatch.setattr(overlap, "POLL_BITS", 6)
-    monkeypatch.setattr(exchange, "CHUNK_BYTES", 16 * 16)
-    monkeypatch.setattr(exchange, "CHUNKS_IN_FLIGHT", 3)
+    set_thresholds(least_message_bits=2, poll_bits=6, overlap_chunk_bytes=16 * 16, chunks_in_flight=3)
     seen = []
     monkeypatch.setattr(slices, "run_overlap", lambda *given: seen.append(given[0]) or overlap.run_overlap(*given))
     return seen

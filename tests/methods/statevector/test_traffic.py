@@ -7,7 +7,6 @@ import pytest
 
 import distsim
 from distsim import Circuit
-from distsim.methods.statevector import slices
 from tests import reference
 from tests.checkpoint.jobs import every_checkpoint, stop
 from tests.engine.test_ranks import dense
@@ -37,11 +36,11 @@ def test_the_traffic_before_a_checkpoint_carries_over(mpi_tmp_path):
 
 
 @pytest.mark.mpi(ranks=(2,))
-def test_a_multiplication_across_ranks_has_safe_points(world, mpi_tmp_path, monkeypatch):
+def test_a_multiplication_across_ranks_has_safe_points(world, mpi_tmp_path, set_thresholds):
     circuit = dense(13).multiply(7, 8191, range(13)).h(12)
     whole, in_chunks = [], []
     distsim.simulate(circuit, progress=whole.append)
-    monkeypatch.setattr(slices, "CHUNK", 2**10)
+    set_thresholds(fetched_amplitudes=2**10)
     distsim.simulate(circuit, progress=in_chunks.append)
     assert len(in_chunks) == len(whole) + 3
 
