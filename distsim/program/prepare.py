@@ -59,11 +59,15 @@ def prepare(
     added, registers = _reported(circuit, special)
     added = () if use.goes_on else added
 
-    operations = _with_checked_records(circuit.operations, special, method, use)
-    body, channels = _with_noise(operations, special, noise, added, total, use)
+    if use.keeps_records:
+        _check_records(special, method)
+    body, channels = _with_noise(circuit.operations, special, noise, added, total, use)
     terminal = added
     if Measure in kinds and not use.goes_on:
         body, terminal = split_terminal(body, total)
+    # Only now, so that the same measurements are terminal whether or not anyone looks at the records.
+    if Record in kinds and not use.keeps_records:
+        body = rewritten(body, lambda operation: () if isinstance(operation, Record) else (operation,))
     if Repeat in kinds:
         body = _without_empty_blocks(body)
 
@@ -124,19 +128,12 @@ def _reported(circuit: Circuit, special: list[Operation]) -> tuple[tuple[Measure
     return tuple(Measure(qubit, qubit) for qubit in qubits), (tuple(qubits),)
 
 
-def _with_checked_records(
-    operations: Sequence[Operation], special: list[Operation], method: type[Method], use: Use
-) -> Sequence[Operation]:
-    """The operations, less the records if nobody will look at them."""
-    records = [operation for operation in special if isinstance(operation, Record)]
-    if records and not use.keeps_records:
-        return rewritten(operations, lambda operation: () if isinstance(operation, Record) else (operation,))
+def _check_records(special: list[Operation], method: type[Method]) -> None:
     first: dict[str, Record] = {}
-    for record in records:
+    for record in (operation for operation in special if isinstance(operation, Record)):
         if record.reading == "amplitudes" and method.mixed:
             raise no_amplitudes()
         require_like_rows(first.setdefault(record.label, record), record)
-    return operations
 
 
 def require_like_rows(first: Record, later: Record) -> None:

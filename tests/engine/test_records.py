@@ -117,3 +117,9 @@ def test_with_parameters_gradients_and_moved_qubits():
 def test_refusals(call, message):
     with pytest.raises(InputError, match=message):
         call(Circuit(2))
+
+
+def test_a_measurement_before_a_record_is_carried_out_even_if_nobody_looks_at_the_record():
+    circuit = distsim.Circuit(1, 1).h(0).measure(0, 0).record("after", expect="Z0")
+    assert distsim.run(circuit, expect="X0", method="density").expectations == pytest.approx([0])
+    assert distsim.compile(circuit, "X0", method="density").expectation() == pytest.approx(0)
