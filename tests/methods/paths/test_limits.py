@@ -94,10 +94,11 @@ def test_what_is_past_a_limit_is_refused_on_all_ranks(room_for, set_thresholds):
     with pytest.raises(InputError, match="paths overlap in 4 ways"):
         simulate(overlapping).sample(1)
     room_for(paths=1000)
+    # Paths are copied as they are, however wide.
+    assert simulate(Circuit(40).x(0), initial_state=simulate(ghz(40))).amplitudes([1])[0] == pytest.approx(0.5**0.5)
     for circuit, options, words in [
         (growing, {}, "needs .* on a rank, and 93.8 KiB is free.\n.*statevector"),
         (all_active(14), {"initial_state": dense}, "needs at least .* paths"),
-        (all_active(40), {"initial_state": simulate(ghz(40))}, "initial state of at most 28 qubits, not 40"),
         (hadamards(4097, 4097), {}, "4,096"),
         (Circuit(2), {"device": "gpu"}, "'cpu'"),
     ]:
