@@ -1,7 +1,6 @@
 """The naive simulator that the real one is tested against: one gate at a time on a whole NumPy vector."""
 
 from collections import defaultdict
-from functools import reduce
 
 import numpy as np
 
@@ -38,9 +37,6 @@ def act(operation, rows):
             for axis, letter in enumerate(paulis[::-1]):
                 flipped = np.moveaxis(np.tensordot(PAULIS[letter], flipped, (1, axis)), 0, axis)
             return np.cos(angle / 2) * rows - 1j * np.sin(angle / 2) * flipped.reshape(rows.shape)
-        case PauliRotation(angle, paulis):
-            string = reduce(np.kron, [GATES[letter.lower()].matrix(()) for letter in paulis[::-1]], np.eye(1))
-            return np.cos(angle / 2) * rows - 1j * np.sin(angle / 2) * string @ rows
         case Unitary():
             return operation.matrix @ rows
         case Diagonal():
