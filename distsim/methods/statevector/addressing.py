@@ -45,6 +45,15 @@ class Addressing:
                 base ^= ((self.rank >> (position - self.bits)) & 1) << place
         return Digits(weights, base)
 
+    def indices(self, start: int, count: int) -> Indices:
+        """The basis index of each amplitude in a range of this rank's array: a power of two, from a multiple of it."""
+        weights, base = self.digits(range(len(self.positions)))
+        found = np.empty(count, dtype=np.int64)
+        found[0] = base ^ sum(weights[bit] for bit in bits_in(start))
+        for bit in range(count.bit_length() - 1):
+            np.bitwise_xor(found[: 1 << bit], weights[bit], out=found[1 << bit : 2 << bit])
+        return found
+
     def condition(self, controls: Sequence[int], negated: int) -> Condition:
         """The controls, as a condition on addresses."""
         zeros = self.mask([qubit for place, qubit in enumerate(controls) if (negated >> place) & 1])
