@@ -13,32 +13,38 @@ theme:
 
 nav:
   - Home: index.md
-  - tutorial.md
-  - Simulating:
-      - python.md
-      - parameters.md
-      - files.md
-      - qiskit.md
-      - pennylane.md
-      - noise.md
-      - paths.md
-  - Large jobs:
-      - cluster.md
-      - checkpoints.md
-      - gpu.md
-      - performance.md
-  - Algorithms:
-      - shor.md
-      - grover.md
-      - experiments.md
+  - Tutorials:
+      - tutorials/first-run.md
+      - tutorials/experiments.md
+  - How-to guides:
+      - how-to/circuits.md
+      - how-to/simulation.md
+      - how-to/parameters.md
+      - how-to/noise.md
+      - how-to/qiskit.md
+      - how-to/pennylane.md
+      - how-to/shor.md
+      - how-to/grover.md
+      - how-to/cluster.md
+      - how-to/slurm.md
+      - how-to/checkpoints.md
+      - how-to/gpu.md
+      - how-to/contributing.md
+  - Explanations:
+      - explanation/architecture.md
+      - explanation/routes.md
+      - explanation/planner.md
+      - explanation/paths.md
   - Reference:
-      - cli.md
-      - reference.md
-      - checkpoint-format.md
-      - glossary.md
-  - Developing:
-      - architecture.md
-      - contributing.md
+      - reference/cli.md
+      - reference/api.md
+      - reference/files.md
+      - reference/tables.md
+      - reference/noise.md
+      - reference/qiskit.md
+      - reference/stored-formats.md
+      - performance.md
+      - reference/glossary.md
 
 not_in_nav: /repository/
 validation:

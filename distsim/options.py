@@ -1,6 +1,6 @@
 """The options of everything that simulates, each declared once.
 
-From `OPTIONS` come the command line's flags, the checks of values given in Python, and the table in docs/cli.md.
+From `OPTIONS` come the flags, the checks of values given in Python, and the table in docs/reference/cli.md.
 To add an option, add an entry there and its type to `RunOptions`.
 """
 

@@ -1,6 +1,6 @@
 """The manual is true: its examples run and print what it shows, and its links lead somewhere.
 
-docs/contributing.md says how a page marks its examples.
+docs/how-to/contributing.md says how a page marks its examples.
 """
 
 import doctest
@@ -13,7 +13,7 @@ import pytest
 
 from tests.launch import ROOT, launch
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r'^```(?P<language>\w*)(?: title="(?P<file>[^"]+)")?\n(?P<text>.*?)^```$', re.DOTALL | re.MULTILINE)
 END_OF_BLOCK = "@end of block@"
 # How to run a page's blocks as one program, and to mark where each one's output ends.
@@ -61,6 +61,10 @@ def matches(shown, printed):
     return doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)$", FENCE.sub("", page.read_text()), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -77,9 +81,7 @@ def runs(request, tmp_path_factory):
         }
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(examples_in(page.read_text()))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if any(examples_in(page.read_text()))], ids=name_of)
 def test_examples_print_what_is_shown(page, runs):
     wrong = runs[page].result()
     assert not wrong, "\n".join(wrong)
@@ -96,10 +98,16 @@ def test_a_wrong_output_is_noticed(tmp_path):
     assert [wrong.split()[4] for wrong in wrong_outputs(page, tmp_path)] == ["11", "25"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
         target = page.parent / path if path else page
-        assert target.exists(), f"{page.name} links to {path}"
-        assert not anchor or anchor in anchors(target), f"{page.name} links to {path}#{anchor}"
+        assert target.exists(), f"{name_of(page)} links to {path}"
+        assert not anchor or anchor in anchors(target), f"{name_of(page)} links to {path}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text()
+    unlisted = [name_of(page) for page in PAGES if f"]({name_of(page)})" not in readme]
+    assert unlisted == ["README.md", "docs/index.md"]

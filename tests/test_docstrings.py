@@ -66,14 +66,14 @@ def test_public_names_have_docstrings():
 
 
 def test_public_names_are_in_the_reference():
-    listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"^::: (\S+)$", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)
     missing = [f"::: {name}" for name in public_names() if name not in listed]
-    assert not missing, f"add to docs/reference.md: {missing}"
+    assert not missing, f"add to docs/reference/api.md: {missing}"
 
 
 def test_the_site_builds_with_every_public_name_and_method(tmp_path):
     pytest.importorskip("mkdocstrings", reason="pip install 'distsim[docs]' brings the site's tools")
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, timeout=120)
-    headings = set(re.findall(r'<h\d id="([\w.]+)"', (tmp_path / "reference.html").read_text()))
+    headings = set(re.findall(r'<h\d id="([\w.]+)"', (tmp_path / "reference/api.html").read_text()))
     assert sorted({*public_names(), *public_members()} - headings) == []

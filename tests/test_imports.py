@@ -18,7 +18,7 @@ def test_there_is_no_import_cycle():
 
 
 def test_every_name_of_the_reference_is_there_after_a_bare_import():
-    page = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
+    page = (Path(__file__).parents[1] / "docs/reference/api.md").read_text()
     names = re.findall(r"^::: (distsim[\w.]+)$", page, re.MULTILINE)
     assert "distsim.noise.bitflip" in names
     # The deepest first, before the others have imported their modules.

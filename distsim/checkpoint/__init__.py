@@ -1,1 +1,1 @@
-"""Checkpoints and saved states, in the formats of docs/checkpoints.md. Its modules import h5py: import them late."""
+"""Checkpoints and saved states, as in docs/reference/stored-formats.md. Import its modules late: they need h5py."""

@@ -34,7 +34,7 @@ def test_each_help_has_examples_that_parse(cli, name):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_reference_names_every_option(cli, name):
-    reference = (ROOT / "docs/cli.md").read_text()
+    reference = (ROOT / "docs/reference/cli.md").read_text()
     options = re.findall(r"^  (--[a-z-]+)", cli(name, "--help").stdout, re.MULTILINE)
     assert f"## `distsim {name}" in reference
     assert [option for option in options if not re.search(f"`{option}[ `]", reference)] == []
@@ -47,7 +47,9 @@ def test_the_reference_has_the_table_of_options_as_they_are_declared():
         return f"| {flag} | `{option.name}` | {option.meaning} | {option.default_text} |"
 
     wanted = "\n".join(map(row, OPTIONS))
-    assert f"|---|\n{wanted}\n\n" in (ROOT / "docs/cli.md").read_text(), f"docs/cli.md should have:\n{wanted}"
+    assert f"|---|\n{wanted}\n\n" in (ROOT / "docs/reference/cli.md").read_text(), (
+        f"docs/reference/cli.md should have:\n{wanted}"
+    )
     assert [option.name for option in OPTIONS] == list(RunOptions.__annotations__)
     assert all(get_args(get_type_hints(RunOptions)[each.name]) == each.choices for each in OPTIONS if each.choices)
 
