@@ -1,11 +1,15 @@
-"""The files in version-1/ were written by release 0.1.0. Every release must read them: never remake them.
+"""Each version-N/ has files in that version of the format. distsim must always read them: never remake them.
 
-`run` was stopped inside a window of gates in a loop, with noise, an initial state and shots both done and waiting;
-`shor` in its third attempt. Both had two ranks, and the expected results are those of the same jobs, undisturbed.
-The other kinds of job had not begun: they hold the names and forms of their arguments.
+In version-1/, `run` was stopped inside a window of gates in a loop, with noise, an initial state and shots both
+done and waiting; `shor` in its third attempt. Both had two ranks, and the expected results are those of the same jobs,
+undisturbed. The other kinds of job had not begun: they hold the names and forms of their arguments.
 
-Those in version-2/ are as lasting. Both jobs ran one circuit on 4 of 70 qubits, on two ranks, with a noise model, an
+In version-2/, both jobs ran one circuit on 4 of 70 qubits, on two ranks, with a noise model, an
 initial state, a channel and a condition: `model` as trajectories with some shots done, and `density` inside a window.
+
+In version-3/, `simulation` is that of `script`, stopped inside its third step while it held a copy. `records` is that
+of `recorded_run`, stopped with shots both done and waiting. `gradient` has an angle whose parts are shared
+many levels deep. All had two ranks.
 """
 
 import json
@@ -21,9 +25,11 @@ from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 import distsim
 from distsim.checkpoint.amplitudes import header
 from tests.checkpoint.jobs import checkpoints
+from tests.checkpoint.version_3_jobs import ANGLE, DEPTH, STEPS, TURN, recorded_run, script
 
 VERSION_1 = Path(__file__).parent / "version-1"
 VERSION_2 = Path(__file__).parent / "version-2"
+VERSION_3 = Path(__file__).parent / "version-3"
 on_other_ranks = pytest.mark.mpi(ranks=(1, 4))
 
 
@@ -79,6 +85,32 @@ def test_a_factoring_of_version_1(world, mpi_tmp_path):
 )
 def test_the_arguments_of_version_1(kind, field, expected, world, tmp_path):
     assert getattr(distsim.resume(copied(kind, world, tmp_path)), field) == expected
+
+
+@on_other_ranks
+def test_a_simulation_of_version_3(world, mpi_tmp_path):
+    means, of_copy, report = script(checkpoint=copied("simulation", world, mpi_tmp_path, VERSION_3))
+    assert means == pytest.approx(np.cos(TURN * np.arange(1, STEPS + 1))) and of_copy == pytest.approx(np.cos(TURN))
+    assert 2 * report.stats.gates < STEPS * report.resumed_at < 3 * report.stats.gates
+
+
+@on_other_ranks
+@pytest.mark.parametrize("by_name", [True, False])
+def test_a_run_of_version_3(by_name, world, mpi_tmp_path):
+    folder = copied("records", world, mpi_tmp_path, VERSION_3)
+    found = distsim.resume(folder) if by_name else recorded_run(checkpoint=folder)
+    # The model's X follows the u3 that flips qubit 1, and not the u that flips qubit 2.
+    assert found.records["flips"] == pytest.approx(np.array([[1, -1]])) and found.resumed_at > 0
+    assert found.counts == {"0100": 1, "0101": 7, "1100": 2, "1101": 2} and found.method == "statevector"
+
+
+@on_other_ranks
+def test_the_shared_angles_of_version_3(world, mpi_tmp_path):
+    found, angle, slope = distsim.resume(copied("gradient", world, mpi_tmp_path, VERSION_3)), ANGLE, 1
+    for _ in range(DEPTH):
+        angle, slope = np.sin(angle) + np.cos(angle), slope * (np.cos(angle) - np.sin(angle))
+    assert found.expectations == pytest.approx([np.cos(angle + ANGLE)])
+    assert found.gradients == [pytest.approx({"a": -np.sin(angle + ANGLE) * (slope + 1)})]
 
 
 def amplitudes_in(path, kind):
