@@ -36,13 +36,14 @@ if TYPE_CHECKING:
     from distsim.formats import to_qiskit as to_qiskit
     from distsim.jobs.compiled import CompiledCircuit as CompiledCircuit
     from distsim.jobs.compiled import compile as compile
+    from distsim.jobs.forecast import plan as plan
     from distsim.jobs.simulation import Simulation as Simulation
     from distsim.jobs.state import State as State
     from distsim.noise.model import NoiseModel as NoiseModel
     from distsim.operators.observable import Observable as Observable
     from distsim.report import TrajectoryWarning as TrajectoryWarning
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "Circuit": "circuit",
@@ -57,6 +58,7 @@ _HOMES = {
     "load_observable": "api",
     "load": "api",
     "load_state": "api",
+    "plan": "jobs.forecast",
     "resume": "api",
     "run": "api",
     "simulate": "api",

@@ -12,26 +12,27 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from distsim.circuit import Circuit
-from distsim.circuit.binding import Values, checked_points
+from distsim.circuit.binding import Values
 from distsim.circuit.operations import Record
 from distsim.circuit.transforms import walk
 from distsim.cluster.world import World, get_world
 from distsim.engine.request import DEFAULT_SHOTS as DEFAULT_SHOTS
 from distsim.engine.request import Request
 from distsim.engine.split.gradient import require_finite
-from distsim.errors import InputError, whole_number
+from distsim.errors import InputError
 from distsim.formats import UPhase, as_circuit, read_circuit, read_observable
 from distsim.formats.text import Path
 from distsim.jobs.initial import InitialStateLike, open_state_file, opened_initial_state
 from distsim.jobs.notes import note_readout_errors
 from distsim.jobs.parametric import ParametricCircuit
+from distsim.jobs.questions import checked_questions
 from distsim.jobs.result import STATE_REQUEST, run_and_report, state_found
 from distsim.jobs.result import Result as Result
 from distsim.jobs.session import SIMULATION, Session
-from distsim.jobs.state import State, checked_basis_indices
+from distsim.jobs.state import State
 from distsim.kernels.store import Reals, amplitude_type
 from distsim.methods.interface import no_amplitudes
-from distsim.operators.observable import Observable, ObservableLike, checked_observables, observable_fingerprint
+from distsim.operators.observable import Observable, ObservableLike, observable_fingerprint
 from distsim.options import RunOptions
 from distsim.program.idle import UserView
 from distsim.report import Report
@@ -92,25 +93,9 @@ def run(
     """
     world = get_world(options.get("comm"))
     with world.together():
-        circuit = as_circuit(circuit)
-        indices = checked_basis_indices(amplitudes, circuit.num_qubits)
-        observables = checked_observables(expect, circuit.num_qubits)
-        names = [parameter.name for parameter in circuit.parameters] if gradient or values is not None else []
-        point = checked_points({} if values is None else values, names, several=False)
-        bound = circuit.bind(point) if names else circuit
-        if gradient and not (observables and names):
-            raise InputError(
-                f"a gradient needs {'a circuit with parameters' if observables else 'an observable to expect'}"
-            )
-        reads_amplitudes = bool(len(indices)) or save_state is not None
-        if shots is None:
-            shots = 0 if reads_amplitudes or observables else DEFAULT_SHOTS
-        else:
-            shots = whole_number("shots", shots, 1)
-        # What the circuit's file asks for comes on top of the shots. A density matrix has no amplitudes.
-        observables = observables or list(circuit.requested.observables)
-        if circuit.requested.amplitudes and not reads_amplitudes and options.get("method") != "density":
-            indices, reads_amplitudes = checked_basis_indices(circuit.requested.amplitudes, circuit.num_qubits), True
+        circuit, point, bound, shots, observables, indices, reads_amplitudes = checked_questions(
+            circuit, shots, amplitudes, expect, values, gradient, save_state is not None, options.get("method")
+        )
     if world.size > 1:
         asked = indices.tolist(), list(map(observable_fingerprint, observables)), save_state is None, gradient
         world.require_same("what to report", asked)

@@ -38,6 +38,7 @@ class Answer:
 
     `report` adds the last line, or the common JSON keys. `found` is False for exit status 1.
     `draw` is called with the file of --plot. `notes` go to standard error, with or without --json.
+    `is_automatic` is for a job that chose its own method, though its command line does not say so.
     """
 
     lines: Sequence[str]
@@ -46,6 +47,7 @@ class Answer:
     found: bool = True
     draw: Callable[[str], None] | None = None
     notes: Sequence[str] = ()
+    is_automatic: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,9 @@ class Workload:
     expect: Sequence[Observable] = ()
     # For a gradient: the values of the parameters, which the circuit then still has.
     gradient_at: Sequence[float] | None = None
+    reads_amplitudes: bool = False
+    # Whether few basis states will ever have weight, if that is known.
+    is_sparse: bool | None = None
 
 
 class Command(Protocol):

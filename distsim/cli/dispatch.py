@@ -8,6 +8,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from io import StringIO
 
 from distsim.cli.command import Answer, parse
@@ -77,6 +78,9 @@ def _execute(words: list[str], world: World) -> int:
 
 
 def _deliver(answer: Answer, args: Namespace, world: World) -> int:
+    if getattr(args, "method", None) == "automatic":
+        answer = replace(answer, is_automatic=True)
+
     def show() -> int:
         heard = write_answer(answer, getattr(args, "json", False), getattr(args, "written_early", 0))
         # After the printing, so that a plot that fails costs no result.

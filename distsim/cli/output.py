@@ -36,8 +36,9 @@ def write_answer(answer: Answer, as_json: bool, written_early: int) -> int:
     if as_json:
         text = json.dumps({**(report_data(answer.report) if answer.report else {}), **answer.data}, default=_plain)
     else:
-        text = "\n".join([*answer.lines[written_early:], *([report_line(answer.report)] if answer.report else [])])
-    for note in answer.notes:
+        last = [report_line(answer.report, answer.is_automatic)] if answer.report else []
+        text = "\n".join([*answer.lines[written_early:], *last])
+    for note in (*answer.notes, *_of_spare_ranks(answer.report)):
         complain(f"note: {note}")
     try:
         write_text(sys.stdout, text + "\n")
@@ -67,7 +68,7 @@ def report_data(report: Report) -> dict[str, Any]:
     return {key: value for key, value in data.items() if value is not None}
 
 
-def report_line(report: Report) -> str:
+def report_line(report: Report, names_method: bool = False) -> str:
     """The last line of an answer in text."""
     resumed = "" if report.resumed_at is None else f", resumed at gate {report.resumed_at:,}"
     dropped = "" if report.dropped_weight is None else f", dropped weight {report.dropped_weight:.2g}"
@@ -75,7 +76,12 @@ def report_line(report: Report) -> str:
         f"{counted(report.qubits, 'qubit')}, {counted(report.stats.gates, 'gate')} in {duration_text(report.seconds)} "
         f"on {counted(report.ranks, 'rank')} of {counted(report.threads, 'thread')} "
         f"({report.precision} precision, seed {report.seed}{resumed}{dropped})"
-    )
+    ) + (f", by the method {report.method}" if names_method else "")
+
+
+def _of_spare_ranks(report: Report | None) -> list[str]:
+    """The reason for a route counts the ranks only where some had no work."""
+    return [report.route_reason] if report and f" of the {report.ranks:,} ranks" in report.route_reason else []
 
 
 def histogram(counts: Mapping[str, int], label: Callable[[str], str] = str, rows: int = 32) -> list[str]:
@@ -115,6 +121,19 @@ def duration_text(seconds: float) -> str:
         if seconds >= length:
             return f"{int(seconds // length):,} {unit} {int(seconds % length // part_length)} {part}"
     return f"{round(seconds, 3 if seconds < 1 else 1):g} s"
+
+
+def rates_text(rates: Mapping[str, float]) -> str:
+    """Such as `2 GB/s of network` for `network_bytes_per_second`."""
+
+    def text(what: str, per_second: float) -> str:
+        if what.endswith(" bytes"):
+            return f"{per_second / 1e9:g} GB/s of {what.removesuffix(' bytes')}"
+        if what == "multiply adds":
+            return f"{per_second / 1e9:g} billion multiply-adds/s"
+        return f"{per_second:,.0f} {what}/s"
+
+    return ", ".join(text(name.removesuffix("_per_second").replace("_", " "), rate) for name, rate in rates.items())
 
 
 def _plain(value: Any) -> Any:

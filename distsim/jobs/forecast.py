@@ -1,69 +1,133 @@
-"""What a circuit would need on any number of ranks, from the real planner and no state."""
+"""What a job would need on any number of ranks, from the real planner and no state."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from distsim.bits import power_of_two_within
 from distsim.circuit import Circuit
+from distsim.circuit.binding import Values
+from distsim.circuit.operations import Record
+from distsim.circuit.transforms import walk
 from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
-from distsim.cluster.world import World
-from distsim.draws import key_for
+from distsim.cluster.world import World, get_world
 from distsim.engine.request import Request
-from distsim.engine.runner import Runner
-from distsim.engine.sampling import bytes_to_sample
-from distsim.engine.settings import Settings, checked_settings
-from distsim.engine.split.gradient import backward_pass, differentiate, require_gradients, require_inverse
-from distsim.engine.split.trajectory import Context
-from distsim.engine.strategy import Machine, Strategy, choose_strategy, chosen_shot_qubits
+from distsim.engine.settings import MAX_SHOTS, Settings, shared_settings
+from distsim.engine.shots.route import amplitudes_of_thread
+from distsim.engine.split.gradient import backward_pass, require_gradients, require_inverse
+from distsim.engine.strategy import AUTOMATIC, Machine, Strategy, choose_strategy, chosen_shot_qubits
 from distsim.errors import whole_number
-from distsim.jobs.session import CIRCUITS
+from distsim.formats.text import Path
+from distsim.jobs.dry_run import DryRun
+from distsim.jobs.initial import InitialStateLike, opened_initial_state
+from distsim.jobs.questions import checked_questions
+from distsim.jobs.rates import NETWORK, PCIE, RatesLike, rates_for
+from distsim.jobs.time_model import TimeModel
 from distsim.kernels.binding import Binder
+from distsim.kernels.cpu.device import has_openmp
 from distsim.kernels.store import amplitude_type
-from distsim.methods.interface import Needs, QuantumState, Work
+from distsim.methods.interface import InitialState, no_amplitudes
 from distsim.methods.table import METHODS
-from distsim.operators.observable import Observable
+from distsim.noise.placement import Placement
+from distsim.operators.observable import Observable, ObservableLike
 from distsim.options import RunOptions
 from distsim.program.prepare import prepare
-from distsim.program.program import Program, Use
-from distsim.report import Progress, Stats
-from distsim.thresholds import current_thresholds
+from distsim.program.program import Use
+from distsim.report import Stats
 
-# Round figures for one core of a recent server, and for a rank's share of its node's links.
-_MEMORY_BYTES_PER_THREAD = 10e9
-_DOUBLE_MULTIPLY_ADDS_PER_THREAD = 15e9
-_NETWORK_BYTES = 2e9
-# Assumed, not measured: well under the data sheet of a data-centre GPU such as the A100, on PCIe 4.
-_GPU_MEMORY_BYTES = 1000e9
-_GPU_DOUBLE_MULTIPLY_ADDS = 1500e9
-_PCIE_BYTES = 20e9
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+# More than any state vector takes.
+_BOUNDLESS_BYTES = 2**80
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """The counts are those of one branch. `seconds_estimate` is a model, from the rates per second in `model`.
+    """What `plan` found. What only the run can tell of a sum over paths is None, or empty.
 
-    Of the circuit's `qubits`, the state holds only the `active_qubits`. The counts are exact, unless there are
-    `extrapolated_gates`: those of windows that were given the mean counts of earlier ones of the same shape.
+    Attributes:
+        active_qubits: Those of the circuit's `qubits` that the state holds.
+        threads: Those of a rank, for which the route and its memory were chosen.
+        method: The one that a run would take, as it would the `route`. `route_reason` says why.
+        stats: The counts of one branch. They are exact, unless there are `extrapolated_gates`: those of windows that
+            were given the mean counts of earlier ones of the same shape.
+        bytes_per_rank: Of amplitudes. On the route "shots" each thread holds a state and a copy.
+        checkpoint_bytes: Of amplitudes, on all ranks. The route "shots" stores none.
+        times: A model, not a measurement: seconds by the keys of a report's `times`, from a rank's rates in `model`.
+            They are those of one branch, or on the route "shots" of all shots as if they shared no work.
+        seconds_estimate: Their sum.
     """
 
     qubits: int
     active_qubits: int
     ranks: int
     precision: str
-    stats: Stats
-    bytes_per_rank: int
-    checkpoint_bytes: int
-    seconds_estimate: float
-    model: dict[str, float]
+    stats: Stats | None = None
+    bytes_per_rank: int | None = None
+    checkpoint_bytes: int | None = None
+    seconds_estimate: float | None = None
+    model: dict[str, float] = field(default_factory=dict)
     extrapolated_gates: int = 0
-    method: str = "statevector"
-    route: str = "split"
-    route_reason: str = ""
+    threads: int
+    method: str
+    route: str
+    route_reason: str
+    times: dict[str, float] = field(default_factory=dict)
+
+
+def plan(
+    circuit: Circuit | QuantumCircuit,
+    shots: int | None = None,
+    *,
+    ranks: int | None = None,
+    amplitudes: Iterable[int] = (),
+    expect: ObservableLike | Iterable[ObservableLike] = (),
+    values: Values | None = None,
+    gradient: bool = False,
+    save_state: Path | None = None,
+    initial_state: InitialStateLike | None = None,
+    rates: RatesLike | None = None,
+    exact: bool = False,
+    **options: Unpack[RunOptions],
+) -> Forecast:
+    """What `run` would need for the same arguments on so many `ranks`, by default those that were started.
+
+    It allocates no state, writes no file and needs no GPU. Each rank is taken to have the free memory of this one, and
+    its threads unless `threads` is given. With `exact`, every gate is planned, however long that takes.
+
+    `rates` replace those that the model of the time assumes: numbers by the names in `Forecast.model`, what
+    `distsim doctor --json` prints, the path of a JSON file with either, or a list of those.
+
+    >>> ghz = Circuit(40).h(0)
+    >>> for qubit in range(39):
+    ...     _ = ghz.cx(qubit, qubit + 1)
+    >>> needs = plan(ghz, ranks=64)
+    >>> needs.bytes_per_rank // 2**30, needs.method, needs.route
+    (256, 'statevector', 'split')
+    """
+    world = get_world(options.get("comm"))
+    with world.together():
+        saves, method = save_state is not None, options.get("method")
+        asked = checked_questions(circuit, shots, amplitudes, expect, values, gradient, saves, method)
+    with opened_initial_state(initial_state, asked.circuit.num_qubits, world) as initial:
+        return forecast(
+            asked.circuit if gradient else asked.bound,
+            world.size if ranks is None else ranks,
+            asked.shots,
+            expect=asked.observables,
+            gradient_at=asked.point.tolist() if gradient else None,
+            reads_amplitudes=asked.reads_amplitudes,
+            initial=initial,
+            rates=rates,
+            exact=exact,
+            **options,
+        )
 
 
 def forecast(
@@ -73,117 +137,161 @@ def forecast(
     *,
     expect: Sequence[Observable] = (),
     gradient_at: Sequence[float] | None = None,
+    reads_amplitudes: bool = False,
+    is_sparse: bool | None = None,
+    initial: InitialState | None = None,
+    rates: RatesLike | None = None,
     exact: bool = False,
     **options: Unpack[RunOptions],
 ) -> Forecast:
-    """It runs the circuits that the job would, on states that only count.
+    """`plan`, for arguments that have been checked. `gradient_at` has the values of the circuit's parameters.
 
-    `gradient_at` asks for gradients at these values of the circuit's parameters. With `exact`, every gate is planned,
-    however long that takes.
+    An algorithm knows whether its state `is_sparse`. If it is not, it never sums over paths for want of memory.
     """
-    settings = checked_settings(options)
-    whole_number("the number of ranks", ranks, 1)
-    request = _request(shots, expect, gradient_at is not None)
-    strategy = _strategy(circuit if gradient_at is None else circuit.bind(gradient_at), request, settings, ranks)
-    program, method = strategy.program, METHODS[strategy.program.method]
-    needs = _needs(program, gradient_at is not None)
-    stats, works, progress = Stats(), list[Work](), options.get("progress")
+    world = get_world(options.get("comm"))
+    settings = shared_settings(world, "plan", options)
+    with world.together():
+        ranks, shots = whole_number("the number of ranks", ranks, 1, 2**40), whole_number("shots", shots, 0, MAX_SHOTS)
+    if reads_amplitudes and settings.method == "density":
+        raise no_amplitudes()
+    machine = _machine(world, settings, ranks, is_sparse is False)
+    model = TimeModel(world.on_root(lambda: rates_for(settings, rates)), settings)
+    dry = DryRun(settings, model, initial is not None, exact, options.get("progress"))
+    bound, start = circuit if gradient_at is None else circuit.bind(gradient_at), initial.qubits if initial else ()
 
-    def dry_run() -> QuantumState:
-        def at_safe_point() -> None:
-            if progress:
-                progress(Progress(len(works) - 1, runner.share_done()))
+    def strategy_for(request: Request) -> Strategy:
+        prepared = partial(prepare, bound, settings.noise, use=request.use(start, binds=False))
+        with world.together():
+            return choose_strategy(settings.method, prepared, request, machine, initial)
 
-        state, work = method.dry_state(program.needs, ranks, settings.assumed_profile, stats)
-        work.most_planned_gates = None if exact else current_thresholds().most_planned_gates
-        works.append(work)
-        context = Context(key_for(settings.seed or 0, CIRCUITS, 0), stats, lambda: state, lambda: 0, at_safe_point)
-        runner = Runner(program, Request(averaged_over=1), context)
-        runner.run()
-        return state
-
-    observables = list(map(program.numbering.restricted, expect))
-    if shots or gradient_at is None:
-        state = dry_run()
-        for observable in observables if gradient_at is None else ():
-            sum(state.expectation_in_parts(observable))
-        if shots and program.terminal:
-            state.weights(())
-            measured = sorted({measure.qubit for measure in program.terminal})
-            stats.bytes_sent += bytes_to_sample(state, list(map(program.numbering.in_state, measured)), shots, ranks)
+    observes = reads_amplitudes or not (shots or expect)
+    request = Request(shots, expect, _observe if observes else None, is_sparse=bool(is_sparse))
     if gradient_at is not None:
-        backward = backward_pass(prepare(circuit, settings.noise, method, Use(binds=True)), releases_qubits=True)
+        method = METHODS["statevector" if settings.method == AUTOMATIC else settings.method]
+        require_gradients(method)
+        unbound = prepare(circuit, settings.noise, method, Use(start, binds=True, keeps_records=False))
+        backward = backward_pass(unbound, releases_qubits=initial is None)
         binder = Binder([parameter.name for parameter in circuit.parameters], settings.single)
-        for observable in observables:
-            differentiate(dry_run().adjoint(binder, np.array(gradient_at)), observable, backward, lambda done: None)
+        circuits = _gradient_circuits(bound, request, strategy_for, settings)
+    else:
+        circuits = _circuits(request, strategy_for, settings)
 
-    costs = _costs(works, stats, settings)
-    return Forecast(
+    # A report describes the job's last circuit.
+    program, route, reason = circuits[-1][1]
+    known = Forecast(
         qubits=program.numbering.total,
-        active_qubits=program.needs.qubits,
+        active_qubits=max(strategy.program.needs.qubits for _, strategy in circuits),
         ranks=ranks,
         precision=settings.precision,
-        stats=stats,
-        bytes_per_rank=method.bytes_per_rank(needs, ranks, settings.single) or 0,
-        checkpoint_bytes=method.bytes_per_rank(program.needs._replace(buffers=1), 1, settings.single) or 0,
-        seconds_estimate=sum(amount / rate for amount, rate in costs.values()),
-        model={f"{name}_per_second": rate for name, (_, rate) in costs.items()},
-        extrapolated_gates=sum(work.extrapolated_gates for work in works),
+        threads=machine.threads,
         method=program.method,
-        route=strategy.route,
-        route_reason=strategy.reason,
+        route=route,
+        route_reason=reason,
+    )
+    if settings.method == AUTOMATIC and any(strategy.program.method == "paths" for _, strategy in circuits):
+        return known
+
+    for request, (program, route, _) in circuits:
+        if request.is_for_gradient:
+            dry.gradient(unbound, backward, request.observables[0], binder, np.array(gradient_at), ranks)
+            continue
+        if route == "split" or request.observe:
+            dry.run(program, request, ranks)
+        if route == "shots":
+            dry.run(program, request, 1, repeats=-(-request.trajectories(program) // ranks))
+    sizes = [_bytes_per_rank(*each, machine) for each in circuits]
+    stored = max(_checkpoint_bytes(*each, settings.single) for each in circuits)
+    model.add_allocation(sum(sizes))
+    model.add("exchanges", dry.stats.bytes_sent, NETWORK)
+    if dry.stats.bytes_copied:
+        model.add("sweeps", dry.stats.bytes_copied, PCIE)
+    model.add_checkpoints(stored // power_of_two_within(ranks))
+    return replace(
+        known,
+        stats=dry.stats,
+        bytes_per_rank=max(sizes),
+        checkpoint_bytes=stored,
+        seconds_estimate=sum(model.times.values()),
+        model=model.rates,
+        extrapolated_gates=dry.extrapolated_gates,
+        times=model.times,
     )
 
 
 def memory_by_ranks(
-    circuit: Circuit, gradient: bool = False, **options: Unpack[RunOptions]
+    circuit: Circuit, gradient: bool = False, is_sparse: bool | None = None, **options: Unpack[RunOptions]
 ) -> Callable[[int], int | None]:
-    """Gives a forecast's `bytes_per_rank` for a number of ranks without planning the gates; None if unknown."""
-    settings = checked_settings(options)
-    # With enough ranks, the automatic method is the state vector.
-    method = METHODS.get(settings.method, METHODS["statevector"])
-    needs = _needs(prepare(circuit, settings.noise, method, Use(observed=(), sampled=True, binds=gradient)), gradient)
+    """Gives the bytes of a split state on each of so many ranks, without planning the gates; None if unknown.
+
+    The automatic method is the one that it would choose with memory enough.
+    """
+    world = get_world(options.get("comm"))
+    settings = shared_settings(world, "plan", options)
+    request = Request(1, is_for_gradient=gradient, is_sparse=bool(is_sparse))
+    prepared = partial(prepare, circuit, settings.noise, use=request.use((), binds=gradient))
+    program = choose_strategy(settings.method, prepared, request, _machine(world, settings, 1, True)).program
+    method, needs = METHODS[program.method], program.needs
+    if gradient:
+        require_gradients(method)
+        require_inverse(program)
+        needs = needs._replace(buffers=2 * needs.buffers)
     return lambda ranks: method.bytes_per_rank(needs, ranks, settings.single)
 
 
-def _needs(program: Program, gradient: bool) -> Needs:
-    """A gradient holds two states. One that the run would refuse is refused here too."""
-    if not gradient:
-        return program.needs
-    require_gradients(METHODS[program.method])
-    require_inverse(program)
-    return program.needs._replace(buffers=2 * program.needs.buffers)
+def _observe(view: object) -> None:
+    """Stands for whatever the run does with the state itself."""
 
 
-def _request(shots: int, expect: Sequence[Observable], is_for_gradient: bool) -> Request:
-    """A run with neither shots nor observables is there to read the state."""
-    observes = is_for_gradient or not (shots or expect)
-    return Request(shots, expect, (lambda view: None) if observes else None, is_for_gradient)
+def _machine(world: World, settings: Settings, ranks: int, is_boundless: bool) -> Machine:
+    """Of ranks that are like the ones that were started."""
+    shared_out = threads_per_rank(world)
+    free_bytes = _BOUNDLESS_BYTES if is_boundless else free_memory_per_rank(world, power_of_two_within(world.size))
+    threads = world.maximum((settings.threads or shared_out) if has_openmp() else 1)
+    shot_qubits = world.on_root(chosen_shot_qubits)
+    return Machine(ranks, threads, settings.device, settings.single, lambda: free_bytes, shot_qubits)
 
 
-def _strategy(circuit: Circuit, request: Request, settings: Settings, ranks: int) -> Strategy:
-    """For ranks that each have what this process would have alone."""
-    threads, free_bytes = settings.threads or threads_per_rank(World()), partial(free_memory_per_rank, World())
-    machine = Machine(ranks, threads, settings.device, settings.single, free_bytes, chosen_shot_qubits())
-    prepared = partial(prepare, circuit, settings.noise, use=request.use((), binds=False))
-    return choose_strategy(settings.method, prepared, request, machine)
+def _circuits(
+    request: Request, strategy_for: Callable[[Request], Strategy], settings: Settings
+) -> list[tuple[Request, Strategy]]:
+    """One run of the circuit, or two where the run that samples cannot also give the rest."""
+    unsampled = replace(request, shots=0, averaged_over=request.shots)
+    wants_more = request.shots and (request.observables or request.observe)
+    if wants_more and Placement(settings.noise, has_marks=False).has_measurement_errors:
+        return [(each, strategy_for(each)) for each in (Request(request.shots, keeps_records=False), unsampled)]
+    strategy = strategy_for(request)
+    program = strategy.program
+    has_means = request.observables or (program.records and all(each.is_of_mixture for each in program.records))
+    if request.shots and has_means and METHODS[program.method].mixed and program.branches:
+        return [(request, strategy), (unsampled, strategy_for(unsampled))]
+    return [(request, strategy)]
 
 
-def _costs(works: list[Work], stats: Stats, settings: Settings) -> dict[str, tuple[float, float]]:
-    """How much of each resource the run takes, and the assumed amount per second."""
-    size, threads = amplitude_type(settings.single).itemsize, settings.threads or 1
-    # A sweep reads and writes.
-    swept = 2 * size * sum(work.amplitudes_swept for work in works)
-    batched = 2 * size * sum(work.amplitudes_batched for work in works)
-    multiply_adds, streams = sum(work.multiply_adds for work in works), works[0].streams
-    costs: dict[str, tuple[float, float]] = {}
-    if settings.device == "gpu":
-        costs["GPU_memory_bytes"] = batched if streams else swept, _GPU_MEMORY_BYTES
-        costs["multiply_adds"] = multiply_adds, _GPU_DOUBLE_MULTIPLY_ADDS * 16 / size
-        if streams:
-            # Steps outside batches reach into host memory.
-            costs["PCIe_bytes"] = stats.bytes_copied + swept - batched, _PCIE_BYTES
-    else:
-        costs["memory_bytes"] = swept, _MEMORY_BYTES_PER_THREAD * threads
-        costs["multiply_adds"] = multiply_adds, _DOUBLE_MULTIPLY_ADDS_PER_THREAD * threads * 16 / size
-    return {**costs, "network_bytes": (stats.bytes_sent, _NETWORK_BYTES)}
+def _gradient_circuits(
+    circuit: Circuit, request: Request, strategy_for: Callable[[Request], Strategy], settings: Settings
+) -> list[tuple[Request, Strategy]]:
+    """One for each observable, after those for whatever else is asked."""
+    others = replace(request, observables=())
+    asks_more = others.shots or others.observe or any(isinstance(each, Record) for each in walk(circuit.operations))
+    forward = Request(observe=_observe, is_for_gradient=True, keeps_records=False)
+    strategy = strategy_for(forward)
+    gradients = [(replace(forward, observables=[observable]), strategy) for observable in request.observables]
+    return [*(_circuits(others, strategy_for, settings) if asks_more else ()), *gradients]
+
+
+def _bytes_per_rank(request: Request, strategy: Strategy, machine: Machine) -> int:
+    """A gradient holds two states, and so does each thread on the route "shots". That splits one only to show it."""
+    program = strategy.program
+    needs = program.needs._replace(buffers=(2 if request.is_for_gradient else 1) * program.needs.buffers)
+    split = METHODS[program.method].bytes_per_rank(needs, machine.ranks, machine.single) or 0
+    if strategy.route == "split":
+        return split
+    of_threads = 2 * machine.threads * amplitudes_of_thread(program) * amplitude_type(machine.single).itemsize
+    return max(of_threads, split if request.observe else 0)
+
+
+def _checkpoint_bytes(request: Request, strategy: Strategy, single: bool) -> int:
+    program = strategy.program
+    if strategy.route != "split" and not request.observe:
+        return 0
+    return METHODS[program.method].bytes_per_rank(program.needs._replace(buffers=1), 1, single) or 0

@@ -107,6 +107,15 @@ class Work:
     most_planned_gates: int | None = None
     extrapolated_gates: int = 0
 
+    def since(self, before: Work) -> Work:
+        """The work on amplitudes that came after an earlier copy of this was made."""
+        return Work(
+            self.streams,
+            self.amplitudes_swept - before.amplitudes_swept,
+            self.amplitudes_batched - before.amplitudes_batched,
+            self.multiply_adds - before.multiply_adds,
+        )
+
 
 class Paused(NamedTuple):
     """A state at a safe point: what `apply` has yet to run, and what its method needs to read its shards again."""
@@ -360,8 +369,10 @@ class Method(ABC):
         return None
 
     @classmethod
-    def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[QuantumState, Work]:
-        """A state that holds nothing, and counts the work that rank 0 would do."""
+    def dry_state(
+        cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats, full: bool = False
+    ) -> tuple[QuantumState, Work]:
+        """A state that holds nothing, and counts the work that rank 0 would do. A `full` one has no qubit at 0."""
         raise InputError(f"the method {cls.name!r} cannot be planned ahead: its work depends on the run")
 
 

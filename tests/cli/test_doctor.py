@@ -14,6 +14,7 @@ def test_under_a_launcher_it_times_an_exchange():
     facts = distsim_json("doctor", ranks=3, env={"OMP_NUM_THREADS": "5"})
     assert (facts["ranks"], facts["nodes"], facts["threads"]) == (3, 1, 5)
     assert facts["exchange_bytes_per_second"] > 0 and facts["free_bytes_per_rank"] > 0
+    assert facts["rates"]["network_bytes_per_second"] == facts["exchange_bytes_per_second"] and len(facts["rates"]) == 3
     assert facts["srun_mpi"] == {"MPICH": "pmi2", "Open MPI": "pmix"}[facts["mpi"].rpartition(" ")[0]]
     assert facts["packages"]["numpy"] == np.__version__ and facts["vector_bits"] in (128, 256, 512)
 

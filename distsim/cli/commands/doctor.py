@@ -2,6 +2,8 @@
 
 Under a launcher it also checks and times a real exchange between the ranks. Where there are GPUs, it runs a small
 circuit on each, compares it with the CPU's result, and sends a GPU's buffer between the ranks.
+
+It measures a rank's rates too. `distsim plan --rates FILE` takes them from a file with the output of --json.
 """
 
 from __future__ import annotations
@@ -16,7 +18,7 @@ from distsim import __version__
 from distsim.bits import power_of_two_within
 from distsim.cli.command import Answer
 from distsim.cli.gpu_checks import check_gpus
-from distsim.cli.output import counted, table
+from distsim.cli.output import counted, rates_text, table
 from distsim.cluster.binding import binding_warning
 from distsim.cluster.launcher import find_launch
 from distsim.cluster.library import load_library
@@ -25,6 +27,8 @@ from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
+from distsim.jobs.calibration import measure_rates
+from distsim.jobs.rates import NETWORK
 from distsim.kernels.cpu.device import has_openmp, instruction_set, instruction_sets
 from distsim.kernels.gpu import device as gpu_device
 
@@ -71,6 +75,9 @@ def execute(args: Namespace) -> Answer:
         **gpu_device.describe(),
     }
     facts["gpu_problems"], facts["gpu_exchange"] = check_gpus(world, len(facts["gpus"])) or (None, None)
+    facts["rates"] = measure_rates(world, facts["threads"] if facts["openmp"] else 1, facts["free_bytes_per_rank"])
+    if world.size > 1:
+        facts["rates"][NETWORK] = facts["exchange_bytes_per_second"]
     notes = [warning] if (warning := binding_warning(world)) else []
     return Answer(_describe(facts), facts, found=not facts["gpu_problems"], notes=notes)
 
@@ -97,6 +104,7 @@ def _describe(facts: dict[str, Any]) -> list[str]:
             "memory": f"{size_text(free)} free per rank: {qubits} qubits in double precision, {qubits + 1} in single",
             "exchange": f"correct, {rate / 1e9:.2f} GB/s per rank" if rate else "needs 2 or more ranks",
             **_describe_gpu_checks(facts["gpu_problems"], facts["gpu_exchange"]),
+            "rates per rank": rates_text(facts["rates"]) or "not measured: too little memory is free",
         }.items()
     )
 

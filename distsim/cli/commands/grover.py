@@ -51,7 +51,7 @@ def workload(args: Namespace) -> Workload:
     if iterations is None:
         iterations, shots = optimal_iterations(problem.qubits, 1), 1
         note = "the iterations that suit one solution; a search in rounds takes some 20 times as many if there is none"
-    return Workload(grover_circuit(problem.build(), iterations, problem.qubits), shots, note)
+    return Workload(grover_circuit(problem.build(), iterations, problem.qubits), shots, note, is_sparse=False)
 
 
 def answer(result: GroverResult) -> Answer:

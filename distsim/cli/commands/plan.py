@@ -6,17 +6,19 @@ The time is a model, not a measurement.
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import asdict
 
 from distsim.cli.command import COMMANDS, Answer, Plannable, Workload, parse
 from distsim.cli.options import given_options, progress_display
-from distsim.cli.output import duration_text, table
-from distsim.cli.values import positive
+from distsim.cli.output import counted, duration_text, rates_text, table
+from distsim.cli.values import path, positive
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import whole_job
 from distsim.errors import InputError
+from distsim.formats.text import with_plain_signs
 from distsim.jobs.forecast import Forecast, forecast
 from distsim.methods.table import METHODS
 from distsim.options import RunOptions
@@ -24,12 +26,21 @@ from distsim.options import RunOptions
 EXAMPLES = """
 distsim plan shor 2045
 distsim plan --ranks 8192 run circuit.qasm --precision single --json
+distsim plan --ranks 64 --rates doctor.json --rates network_bytes_per_second=12e9 run circuit.qasm
 """
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.usage = "distsim plan [--ranks R] [--exact] [--json] COMMAND ..."
+    parser.usage = "distsim plan [--ranks R] [--rates RATES] [--exact] [--json] COMMAND ..."
     parser.add_argument("--ranks", type=positive, metavar="R", help="any number (default: as started, or 1)")
+    parser.add_argument(
+        "--rates",
+        type=path,
+        action="append",
+        default=[],
+        metavar="RATES",
+        help="a file from `distsim doctor --json`, or one of a rank's rates as NAME=VALUE; repeatable",
+    )
     parser.add_argument("--exact", action="store_true", help="plan every gate of a very long circuit too")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -51,47 +62,74 @@ def execute(args: Namespace) -> Answer:
     if not isinstance(command, Plannable):
         raise InputError(f"{its_args.command} cannot be planned; run, shor, rsa and grover can")
     workload = command.workload(its_args)
-    needs = _forecast(workload, its_args, ranks, args.exact)
+    with progress_display(its_args) as display:
+        options: RunOptions = {**given_options(its_args), "progress": display.update}
+        needs = forecast(
+            workload.circuit,
+            ranks,
+            workload.shots,
+            expect=workload.expect,
+            gradient_at=workload.gradient_at,
+            reads_amplitudes=workload.reads_amplitudes,
+            is_sparse=workload.is_sparse,
+            rates=whole_job().on_root(lambda: list(map(_rates, args.rates))),
+            exact=args.exact,
+            **options,
+        )
     # A density matrix holds the noise of all shots at once.
     noisy = bool(its_args.noise) and not METHODS[needs.method].mixed
-    return Answer(_describe(needs, workload, noisy), asdict(needs) | {"stats": needs.stats.counts()})
+    data = asdict(needs) | {"stats": needs.stats and needs.stats.counts()}
+    return Answer(_describe(needs, workload, noisy), {key: value for key, value in data.items() if value is not None})
 
 
-def _forecast(workload: Workload, args: Namespace, ranks: int, exact: bool) -> Forecast:
-    with progress_display(args) as display:
-        options: RunOptions = {**given_options(args), "progress": display.update}
-        circuit, shots, expect, point = workload.circuit, workload.shots, workload.expect, workload.gradient_at
-        return forecast(circuit, ranks, shots, expect=expect, gradient_at=point, exact=exact, **options)
+def _rates(word: str) -> dict[str, float] | str:
+    """NAME=VALUE, or the name of a file, which may follow an @ as those of other flags do."""
+    name, equals, value = word.partition("=")
+    if not equals or word.startswith("@") or os.path.exists(word):
+        return word.removeprefix("@")
+    try:
+        return {name.strip(): float(with_plain_signs(value))}
+    except ValueError:
+        raise InputError(f"--rates {word:.80} is no file, and {value!r:.40} is not a number such as 12e9") from None
 
 
 def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
-    stats = needs.stats
     trajectories = f"the figures are for one shot; each of the {workload.shots:,} may cost as much"
-    extrapolated = f"sweeps and traffic for {needs.extrapolated_gates:,} gates, from like ones; --exact plans them all"
+    if needs.route == "shots":
+        trajectories += ", and the time is for them all"
     rows = [
         ("plan for", workload.note),
-        ("with noise", trajectories if noisy and workload.shots > 1 else ""),
+        ("with noise", trajectories if noisy and workload.shots > 1 and needs.stats else ""),
         ("qubits", f"{needs.qubits:,}, in {needs.precision} precision"),
         ("of them in use", f"{needs.active_qubits:,}" if needs.active_qubits < needs.qubits else ""),
         ("ranks", f"{needs.ranks:,}"),
-        ("memory per rank", size_text(needs.bytes_per_rank)),
-        ("checkpoint", size_text(needs.checkpoint_bytes)),
+        *_figures(needs),
+        ("hint", workload.advice),
+        ("method", needs.method),
+        ("route", needs.route + (f", on {counted(needs.threads, 'thread')} a rank" if needs.route == "shots" else "")),
+        ("reason", needs.route_reason),
+        ("times (a model)", ", ".join(_time(name, seconds) for name, seconds in needs.times.items())),
+    ]
+    return table((name, value) for name, value in rows if value)
+
+
+def _figures(needs: Forecast) -> list[tuple[str, str]]:
+    if not (stats := needs.stats):
+        return [("memory and time", "not known ahead: they depend on how many paths the run meets")]
+    extrapolated = f"sweeps and traffic for {needs.extrapolated_gates:,} gates, from like ones; --exact plans them all"
+    return [
+        ("memory per rank", size_text(needs.bytes_per_rank or 0)),
+        ("checkpoint", size_text(needs.checkpoint_bytes or 0)),
         ("gates", f"{stats.gates:,}"),
         ("sweeps", f"{stats.sweeps:,}"),
         ("exchanges", f"{stats.exchanges:,}"),
         ("sent by a rank", size_text(stats.bytes_sent)),
         ("copied to and from the GPU", size_text(stats.bytes_copied) if stats.bytes_copied else ""),
         ("extrapolated", extrapolated if needs.extrapolated_gates else ""),
-        ("time (a model)", duration_text(needs.seconds_estimate)),
-        ("assumed per rank", ", ".join(_rate(name, rate) for name, rate in needs.model.items())),
-        ("hint", workload.advice),
+        ("time (a model)", duration_text(needs.seconds_estimate or 0)),
+        ("assumed per rank", rates_text(needs.model)),
     ]
-    return table((name, value) for name, value in rows if value)
 
 
-def _rate(name: str, per_second: float) -> str:
-    """Such as `2 GB/s of network` for `network_bytes_per_second`."""
-    what = name.removesuffix("_per_second")
-    if what.endswith("_bytes"):
-        return f"{per_second / 1e9:g} GB/s of {what.removesuffix('_bytes').replace('_', ' ')}"
-    return f"{per_second / 1e9:g} billion {what.replace('_', '-')}/s"
+def _time(phase: str, seconds: float) -> str:
+    return f"{phase.replace('_', '-')} {duration_text(seconds)}"

@@ -7,13 +7,16 @@ command would have. A finished run prints its result again.
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 
 from distsim.api import resume
+from distsim.checkpoint.reading import folder_path, read_job
 from distsim.cli.command import COMMANDS, Answer, Simulating, load_command
 from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import table
 from distsim.cli.values import path
+from distsim.cluster.world import get_world
+from distsim.engine.strategy import AUTOMATIC
 from distsim.jobs.state import State
 from distsim.report import Report
 
@@ -30,7 +33,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Answer:
     with run_options(args) as options:
-        result = resume(args.folder, **options)
+        answer = _answer(resume(args.folder, **options))
+    if args.json:
+        return answer
+    job = read_job(get_world(), folder_path(get_world(), args.folder))
+    return replace(answer, is_automatic=job.options["method"] == AUTOMATIC)
+
+
+def _answer(result: Report | State) -> Answer:
     if isinstance(result, State):
         return Answer(["the state is complete; in Python, distsim.resume returns it"], report=result.report)
     for command in map(load_command, COMMANDS):

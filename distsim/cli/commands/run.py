@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, get_args
 
-from distsim.api import DEFAULT_SHOTS, Result, load, run
+from distsim.api import Result, load, run
 from distsim.circuit import Circuit
 from distsim.circuit.binding import checked_points
 from distsim.cli.assignments import read_assignments
@@ -26,7 +26,7 @@ from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.formats import UPhase, read_observable
 from distsim.formats.text import printable
-from distsim.jobs.state import checked_basis_indices
+from distsim.jobs.questions import checked_questions
 from distsim.methods.interface import no_amplitudes
 from distsim.operators.observable import Observable, checked_observable
 
@@ -91,12 +91,13 @@ def workload(args: Namespace) -> Workload:
     """Refuses what the run would, so that no batch job waits in a queue to fail."""
     get_world().on_root(lambda: _check_arguments(args))
     circuit, point = _circuit(args)
-    checked_basis_indices(_basis_states(args, circuit), circuit.num_qubits)
-    if (args.amplitudes or args.save_state) and args.method == "density":
+    amplitudes, expect, saves = _basis_states(args, circuit), _observables(args, circuit), bool(args.save_state)
+    asked = checked_questions(circuit, args.shots, amplitudes, expect, point, args.gradient, saves, args.method)
+    if asked.reads_amplitudes and args.method == "density":
         raise no_amplitudes()
-    shots = whole_number("shots", args.shots or (DEFAULT_SHOTS if _samples(args) else 0), 0, MAX_SHOTS)
+    shots = whole_number("shots", asked.shots, 0, MAX_SHOTS)
     return Workload(
-        circuit, shots, expect=_observables(args, circuit) or list(circuit.requested.observables), gradient_at=point
+        circuit, shots, expect=asked.observables, gradient_at=point, reads_amplitudes=asked.reads_amplitudes
     )
 
 

@@ -44,7 +44,7 @@ def add_factoring_options(parser: ArgumentParser) -> None:
         type=positive,
         default=DEFAULT_ATTEMPTS,
         metavar="K",
-        help="the most order results to run (default: %(default)s)",
+        help="the most order findings to run (default: %(default)s)",
     )
     add(
         "--arithmetic",
@@ -73,11 +73,12 @@ def execute(args: Namespace) -> Answer:
 
 
 def workload(args: Namespace) -> Workload:
-    circuit = Task(args.number, **factoring_arguments(args)).widest_circuit(args.method)
+    task = Task(args.number, **factoring_arguments(args))
+    circuit = task.widest_circuit(args.method if task.is_sparse or args.method != "automatic" else None)
     if circuit is None:
         return Workload(Circuit(0), 0, f"{args.number} needs no circuit")
     note = f"one order finding with {_ARITHMETIC[args.arithmetic]}; factoring may take several"
-    return Workload(circuit, args.shots or 1, note, advice(args) or "")
+    return Workload(circuit, args.shots or 1, note, advice(args) or "", is_sparse=task.is_sparse)
 
 
 def answer(result: Factorization) -> Answer:

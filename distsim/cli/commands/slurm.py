@@ -73,7 +73,14 @@ def execute(args: Namespace) -> Answer:
     given: Options = {name: value for name, value in args.sbatch.items() if name not in OWN_OPTIONS}
     kinds, notes = find_nodes(given, task.gpu)
     wishes = read_wishes(given, task.threads, task.gpu)
-    shape, node = choose_shape(task.sizer(), wishes, _allowing_the_time(kinds, given))
+    sizer, kinds = task.sizer(), _allowing_the_time(kinds, given)
+    try:
+        shape, node = choose_shape(sizer, wishes, kinds)
+    except InputError:
+        if not task.falls_back_on_paths:
+            raise
+        shape, node = choose_shape(lambda ranks: None, wishes, kinds)
+        notes = [*notes, "The state vector may not fit in this job. If it does not, the job sums over paths."]
     # A state of unknown size may fill the node.
     written = node.memory if shape.state_bytes is None else shape.ranks_per_node * shape.state_bytes
     write_seconds = written // _WRITTEN_PER_SECOND

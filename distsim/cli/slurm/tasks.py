@@ -31,6 +31,8 @@ class Task(Protocol):
     name: str
     threads: int | None
     gpu: bool
+    # Whether it sums over paths where its state would not fit. `sizer` finds that out.
+    falls_back_on_paths: bool
 
     def sizer(self) -> Sizer:
         """Gives the bytes of state on each of so many ranks, if they can be known ahead."""
@@ -51,6 +53,8 @@ def read_task(words: list[str], given: Options) -> Task:
 
 
 class _Command:
+    falls_back_on_paths = False
+
     def __init__(self, words: list[str], given: Options) -> None:
         self._words = words
         self._command, job = parse(words)
@@ -70,7 +74,10 @@ class _Command:
         job = self._job
         if isinstance(self._command, Plannable):
             workload = self._command.workload(job)
-            return memory_by_ranks(workload.circuit, workload.gradient_at is not None, **given_options(job))
+            gradient = workload.gradient_at is not None
+            can_be_paths = workload.is_sparse is not False and not (gradient or self.gpu)
+            self.falls_back_on_paths = can_be_paths and job.method == "automatic"
+            return memory_by_ranks(workload.circuit, gradient, workload.is_sparse, **given_options(job))
         if job.command != "resume":
             return _in_equal_shares(None)
         from distsim.checkpoint.reading import bytes_to_resume, folder_path
@@ -91,6 +98,7 @@ class _Command:
 class _Program:
     name = "python"
     threads: int | None = None
+    falls_back_on_paths = False
 
     def __init__(self, words: list[str], given: Options) -> None:
         if len(words) == 1:

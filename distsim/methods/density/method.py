@@ -102,9 +102,11 @@ class DensityMethod(Method):
         return StateVectorMethod.bytes_per_rank(_vector_needs(needs), ranks, single)
 
     @classmethod
-    def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[DensityMatrix, Work]:
+    def dry_state(
+        cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats, full: bool = False
+    ) -> tuple[DensityMatrix, Work]:
         StateVectorMethod.require_width(_vector_needs(needs).qubits)
-        vector, work = StateVectorMethod.dry_state(_vector_needs(needs), ranks, profile, stats)
+        vector, work = StateVectorMethod.dry_state(_vector_needs(needs), ranks, profile, stats, full)
         return _DryDensityMatrix(needs.qubits, vector, lru_cache(_REMEMBERED_WINDOWS)(doubled)), work
 
     def _projector(self, read: Reader, qubits: int) -> Reader:

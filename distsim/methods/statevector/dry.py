@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
 from distsim.cluster.world import Array, World
+from distsim.kernels.binding import Binder
 from distsim.kernels.store import Digits, Indices, Multiplication, Reals, Store
 from distsim.methods.interface import Work
 from distsim.methods.statevector.extrapolation import LEAST_GATES, Shape, shape_key
@@ -168,6 +169,10 @@ class DryStateVector(StateVector):
         super().__init__(part, plans)
         self._shapes: dict[Hashable, Shape] = {}
         self._planned_gates = 0
+
+    def bind(self, binder: Binder, point: Reals) -> None:
+        """Gives the parameters of the gates that follow their values."""
+        self._plans.binder, self._plans.point = binder, point
 
     def apply(self, gates: Sequence[Reversible]) -> Iterator[float]:
         part, work = self.part, self.part.store.work

@@ -102,9 +102,13 @@ class StateVectorMethod(Method):
         return _bytes(needs.buffers, Layout.empty(needs.qubits, ranks, needs.widest), single)
 
     @classmethod
-    def dry_state(cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats) -> tuple[StateVector, Work]:
+    def dry_state(
+        cls, needs: Needs, ranks: int, profile: ProfileFor, stats: Stats, full: bool = False
+    ) -> tuple[StateVector, Work]:
         layout = Layout.empty(needs.qubits, ranks, needs.widest)
         store = DryStore(layout.capacity, profile(layout.capacity, needs.buffers))
+        if full:
+            layout, store.bits = layout.holding(range(needs.qubits)), layout.capacity
         return DryStateVector(DrySlice(DryWorld(ranks), store, layout, stats), Plans()), store.work
 
 
