@@ -134,16 +134,15 @@ def pause(place):
 pause("before the import")
 import distsim
 
-means, resumed = [], []
-for step in range(2):
-    circuit = distsim.Circuit(4).ry(step + 1, 3).cx(3, 0)
-    options = {"checkpoint": f"saved/{step}"} if sys.argv[2] == "saves" else {}
-    result = distsim.run(circuit, expect=["Z0"], progress=lambda _: pause("in a call"), **options)
-    means += list(result.expectations)
-    resumed.append(result.resumed_at is not None)
-    pause("between calls")
+step, means = distsim.Circuit(4).ry(0.5, 3).cx(3, 0).ry(0.1, 1).ry(0.1, 2).cx(3, 0), []
+options = {"checkpoint": "saved"} if sys.argv[2] == "saves" else {}
+with distsim.Simulation(4, progress=lambda _: means and pause("in a call"), **options) as sim:
+    for _ in range(3):
+        means.append(sim.apply(step).expectation("Z3"))
+        pause("between calls")
 if os.environ["SLURM_PROCID"] == "0":
-    print(json.dumps({"means": means, "resumed": resumed, "words": sys.argv[3:], "ranks": result.ranks}))
+    report = {"resumed_at": sim.report.resumed_at, "gates": sim.report.stats.gates, "ranks": sim.report.ranks}
+    print(json.dumps({"means": means, "words": sys.argv[3:], **report}))
 """
 AWKWARD_WORDS = ['it\'s $(touch hit) `touch hit` "a\\b" #;* {x}', "", "two\nlines", "--nodes=9", "é"]
 
@@ -164,7 +163,9 @@ def test_a_users_program_requeues_wherever_the_signal_finds_it(cluster, tmp_path
     job.restart_now()
     assert job.finish() == ("COMPLETED", 0) and job["Restarts"] == "1", job.output
     printed = job.printed_json()
-    assert printed["means"] == pytest.approx([math.cos(1), math.cos(2)]) and printed["resumed"][0]
+    assert printed["means"] == pytest.approx([math.cos(0.5 * steps) for steps in (1, 2, 3)])
+    # No gate ran twice.
+    assert printed["gates"] == 15 and (printed["resumed_at"] >= 5) == (place != "before the import")
     assert printed["words"] == AWKWARD_WORDS and printed["ranks"] == 2
     assert not (tmp_path / "hit").exists() and not list(tmp_path.glob(".distsim*"))
 
