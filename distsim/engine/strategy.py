@@ -78,6 +78,16 @@ def choose_strategy(
     return Strategy(program, route, f"{sentence[0].upper()}{sentence[1:]}.")
 
 
+def exact_method(method: str, is_noisy: bool) -> str:
+    """The option for a job whose results may not depend on a draw. Of noise, only a density matrix gives those."""
+    return "density" if method == AUTOMATIC and is_noisy else method
+
+
+def assumed_method(method: str) -> type[Method]:
+    """The one that the option names. The automatic one can do all that a state vector can."""
+    return METHODS["statevector" if method == AUTOMATIC else method]
+
+
 def chosen_shot_qubits() -> int | None:
     """The widest state for the route "shots", if DISTSIM_DEALT_QUBITS sets it. 0 turns that route off."""
     text = os.environ.get("DISTSIM_DEALT_QUBITS")

@@ -11,7 +11,7 @@ from distsim.circuit.transforms import walk
 from distsim.engine.request import Request
 from distsim.engine.results import ShotResults
 from distsim.engine.split.gradient import Gradient, backward_pass, differentiate, require_gradients
-from distsim.engine.strategy import AUTOMATIC, Strategy
+from distsim.engine.strategy import Strategy, assumed_method
 from distsim.jobs.session import Session
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
@@ -64,7 +64,7 @@ class ParametricCircuit:
     @cached_property
     def _backward(self) -> Block:
         session = self._session
-        method = session.methods["statevector" if session.settings.method == AUTOMATIC else session.settings.method]
+        method = session.methods[assumed_method(session.settings.method).name]
         require_gradients(type(method))
         program = self._program(Request(observe=lambda view: None, keeps_records=False), type(method))
         backward = backward_pass(program, releases_qubits=session.initial is None)

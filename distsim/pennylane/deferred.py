@@ -11,6 +11,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
 from distsim.pennylane.gates import noiseless
+from distsim.pennylane.simulator import Physics
 from distsim.pennylane.translation import spare_wires, wire_order
 from distsim.program.mixed import MOST_BITS_READ
 
@@ -21,13 +22,13 @@ def only_result(results: Sequence[Any]) -> Any:
     return results[0]
 
 
-def defer(tape: Any, method: str) -> Transformed:
+def defer(tape: Any, physics: Physics) -> Transformed:
     """Unlike PennyLane's transform, it takes any labels, and wires beyond the device's."""
     if tape.shots or not any(type(operator) is MidMeasure for operator in tape.operations):
         return [tape], only_result
     if any(type(each) is kinds.StateMP for each in tape.measurements):
         raise DeviceError("qml.state() after a mid-circuit measurement is not supported; use qml.density_matrix")
-    if method == "density":
+    if physics.is_mixed(tape):
         return [_for_density_matrix(with_outcomes_on_wires(tape))], only_result
     (numbered,), _ = qml.map_wires(tape, {wire: place for place, wire in enumerate(wire_order(tape))})
     transformed: Transformed = qml.defer_measurements(numbered)

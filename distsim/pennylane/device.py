@@ -19,6 +19,7 @@ from distsim.pennylane.recording import unrecorded
 from distsim.pennylane.sampled import sampled_results
 from distsim.pennylane.shift_rule import is_linear, shift_rule
 from distsim.pennylane.simulator import Simulator
+from distsim.pennylane.snapshots import with_snapshots
 from distsim.pennylane.tracing import derivative_order, is_differentiated
 
 Tapes = Sequence[Any]
@@ -43,6 +44,9 @@ class Device(qml.devices.Device):  # type: ignore[misc]
     -0.4794
     """
 
+    # `qml.snapshots` looks for this attribute, and sets it during a call.
+    _debugger: Any = None
+
     def __init__(self, wires: Any = None, shots: Any = None, **options: Unpack[RunOptions]) -> None:
         super().__init__(wires=wires, shots=shots)
         self._simulator = Simulator(options)
@@ -58,7 +62,7 @@ class Device(qml.devices.Device):  # type: ignore[misc]
         if config.device_options:
             raise DeviceError(f"give {', '.join(config.device_options)} to qml.device: {NAME} takes none for one call")
         if config.gradient_method not in _ADJOINT:
-            return self._with_sound_rule(config, circuit)
+            return self._with_snapshots(self._with_sound_rule(config, circuit), circuit)
         on_execution = config.grad_on_execution
         if on_execution is None:
             # The adjoint method gives the value too, but it would be wasted on a call that only wants that.
@@ -71,7 +75,7 @@ class Device(qml.devices.Device):  # type: ignore[misc]
         """PennyLane's gradient transforms give 0 beyond `max_diff`, and take any result for a mean."""
         order = 0 if circuit is None or config.gradient_method is None else derivative_order(circuit)
         if config.gradient_method is qml.gradients.param_shift:
-            rule = shift_rule(self._simulator.method, self.wires, self._simulator.is_single)
+            rule = shift_rule(self._simulator.physics, self.wires, self._simulator.is_single)
             return replace(config, gradient_method=rule, derivative_order=max(order, config.derivative_order))
         if order > config.derivative_order:
             raise DeviceError(f"a derivative of order {order} needs max_diff={order}, not {config.derivative_order}")
@@ -79,10 +83,18 @@ class Device(qml.devices.Device):  # type: ignore[misc]
             raise DeviceError("Hadamard gradients of purities and postselected results are not supported")
         return config
 
+    def _with_snapshots(self, config: Any, circuit: Any) -> Any:
+        """Records are plain numbers, which would lose their derivatives, and come too late under `jax.jit`."""
+        if self._debugger is None or circuit is None or config.gradient_method is None:
+            return config
+        if not any(map(is_differentiated, circuit.get_parameters(trainable_only=False))):
+            return config
+        return replace(config, gradient_method=with_snapshots(config.gradient_method, self._debugger, self.wires))
+
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         """The transforms that turn any tape into ones that `execute` takes."""
         adjoint = execution_config is not None and execution_config.gradient_method in _ADJOINT
-        return pipeline(self._simulator, self.wires, adjoint, waits=not _is_jax(execution_config))
+        return pipeline(self._simulator.physics, self.wires, adjoint, not _is_jax(execution_config), self._debugger)
 
     def execute(self, circuits: Tapes, execution_config: Any = None) -> Results:
         """The results of each tape."""
@@ -98,11 +110,15 @@ class Device(qml.devices.Device):  # type: ignore[misc]
         config = execution_config
         if config is not None and (config.gradient_method not in _ADJOINT or config.derivative_order > 1):
             return False
-        if self._simulator.has_noise or self._simulator.method != "statevector":
+        if not self._simulator.physics.gives_gradients:
             return False
         if circuit is None:
             return True
-        if config is not None and config.gradient_method == "best" and derivative_order(circuit) > 1:
+        if (
+            config is not None
+            and config.gradient_method == "best"
+            and (self._debugger or derivative_order(circuit) > 1)
+        ):
             return False
         with unrecorded():
             return suits_adjoint(circuit, self.wires)

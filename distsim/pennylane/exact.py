@@ -24,7 +24,7 @@ def is_pauli_mean(measurement: Any) -> bool:
 def exact_results(simulator: Simulator, tape: Any) -> Any:
     translation = Translation(_wires(tape), tape.operations)
     batch_size = tape.batch_size if is_broadcast(tape) else None
-    if all(map(is_pauli_mean, tape.measurements)):
+    if all(map(is_pauli_mean, tape.measurements)) and not translation.snapshots:
         observables = tuple(as_observable(each.obs, translation.qubit_of) for each in tape.measurements)
         compiled = simulator.compiled(translation.structure, observables)
         columns = list(compiled.expectation(translation.points(batch_size)).T)
@@ -47,6 +47,7 @@ def _from_states(simulator: Simulator, translation: Translation, tape: Any, batc
         gates = each.diagonalizing_gates() if isinstance(each, kinds.ProbabilityMP) else ()
         by_rotation.setdefault(tuple(gates), []).append(number)
     columns: list[list[Any]] = [[] for _ in tape.measurements]
+    records: dict[str, Any] = {}
     for gates, numbers in by_rotation.items():
         rotated = translation.followed_by(gates)
         compiled = simulator.compiled(rotated.structure)
@@ -54,8 +55,17 @@ def _from_states(simulator: Simulator, translation: Translation, tape: Any, batc
             state = compiled.simulate(point)
             for number in numbers:
                 columns[number].append(_measured(tape.measurements[number], state, translation))
+            records = state.records
             del state
+    for label, snapshot in translation.snapshots.items():
+        snapshot.keep(_recorded(snapshot.measurement, records[label][0], translation))
     return [np.stack(column) if batch_size else column for column in columns]
+
+
+def _recorded(measurement: Any, row: Any, translation: Translation) -> Any:
+    if type(measurement) is kinds.StateMP:
+        return measurement.process_state(row, qml.wires.Wires(translation.wires))
+    return row if measurement.obs is None else row[0]
 
 
 def _measured(measurement: Any, state: State, translation: Translation) -> Any:

@@ -18,6 +18,7 @@ from pennylane.ops import Conditional, MeasurementValue, MidMeasure
 
 from distsim.pennylane.deferred import Transformed, only_result, reading, with_outcomes_on_wires
 from distsim.pennylane.gates import noiseless
+from distsim.pennylane.simulator import Physics
 from distsim.pennylane.translation import SpareWire, spare_wires
 
 Projector = qml.ops.qubit.BasisStateProjector
@@ -29,11 +30,11 @@ def postselects(operator: Any) -> bool:
     return type(operator) is Projector or (type(operator) is MidMeasure and operator.postselect is not None)
 
 
-def postselect(tape: Any, method: str) -> Transformed:
+def postselect(tape: Any, physics: Physics) -> Transformed:
     if tape.shots or not any(map(postselects, tape.operations)):
         return [tape], only_result
     tape = with_outcomes_on_wires(tape)
-    marker = next(spare_wires(tape))
+    marker, is_mixed = next(spare_wires(tape)), physics.is_mixed(tape)
     operators = []
     plain: dict[Any, Any] = {}
     for operator in _without_projectors(tape.operations):
@@ -42,11 +43,11 @@ def postselect(tape: Any, method: str) -> Transformed:
             continue
         plain[operator] = MidMeasure(operator.wires, reset=operator.reset, meas_uid=operator.meas_uid)
         operators.append(plain[operator])
-        if method == "density":
+        if is_mixed:
             # A channel can reset the marker at once, so that the outcome need not be held until the end.
             is_rejected = MeasurementValue([plain[operator]]) != operator.postselect
             operators.append(Conditional(is_rejected, qml.QubitChannel(_RESET, marker)))
-    if method == "density":
+    if is_mixed:
         # After the first operator, which may give the initial state.
         first = int(isinstance(operators[0], qml.StatePrep))
         operators[first:first] = noiseless([qml.H(marker)])

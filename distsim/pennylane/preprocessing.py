@@ -20,13 +20,14 @@ from distsim.pennylane.gates import PAULI_ROTATIONS, RULES, NoiseOff, NoiseOn, i
 from distsim.pennylane.postselection import Projector, postselect
 from distsim.pennylane.preparation import prepared_by_gates, with_regular_matrices
 from distsim.pennylane.recording import unrecorded
-from distsim.pennylane.simulator import Simulator
+from distsim.pennylane.simulator import Physics
+from distsim.pennylane.snapshots import take_snapshots
 from distsim.pennylane.tracing import derivative_order, is_differentiated, is_traced_matrix
-from distsim.pennylane.translation import SpareWire, is_broadcast, wire_order
+from distsim.pennylane.translation import Recorded, SpareWire, is_broadcast, wire_order
 
 NAME = "distsim.qubit"
 _GIVEN_AS_NUMBERS = (qml.QubitUnitary, qml.DiagonalQubitUnitary, qml.BasisState)
-_NOT_GATES = (qml.ops.MidMeasure, Projector, Allocate, Deallocate, NoiseOff, NoiseOn)
+_NOT_GATES = (qml.ops.MidMeasure, Projector, Allocate, Deallocate, NoiseOff, NoiseOn, Recorded)
 # For PennyLane's graph of decompositions, which goes by names.
 _GATE_NAMES = {kind.__name__ for kind in (*RULES, *PAULI_ROTATIONS)}
 _TARGET_GATES = {
@@ -41,13 +42,14 @@ _MOST_WIRES_OF_ARRAY, _MOST_WIRES_BY_GATES = 24, 12
 _just_decomposed: WeakKeyDictionary[Any, tuple[Any, Any]] = WeakKeyDictionary()
 
 
-def pipeline(simulator: Simulator, wires: Any, adjoint: bool, waits: bool) -> Any:
-    """`wires` are the device's, or None. `waits` is as for `unrecorded`."""
+def pipeline(physics: Physics, wires: Any, adjoint: bool, waits: bool, debugger: Any) -> Any:
+    """`wires` are the device's, or None. `waits` is as for `unrecorded`. A `debugger` collects snapshots."""
     steps: list[tuple[Any, ...]] = [
+        *([(take_snapshots, debugger, wires, not adjoint)] if debugger else []),
         (decompose, wires, adjoint),
-        (_validate, simulator.has_noise, simulator.method),
-        (postselect, simulator.method),
-        (defer, simulator.method),
+        (_validate, physics),
+        (postselect, physics),
+        (defer, physics),
         *([(_for_adjoint,)] if adjoint else []),
         (_expand_batch, adjoint),
     ]
@@ -131,17 +133,15 @@ def decompose(tape: Any, wires: Any, adjoint: bool) -> Transformed:
     return transformed
 
 
-def _validate(tape: Any, has_noise: bool, method: str) -> Transformed:
+def _validate(tape: Any, physics: Physics) -> Transformed:
     for each in tape.measurements:
         if not isinstance(each, kinds.SampleMeasurement if tape.shots else kinds.StateMeasurement):
             mode = "with finite shots" if tape.shots else "without shots"
             raise DeviceError(f"Measurement {each} not accepted {mode} on {NAME}")
         if each.obs is not None and not _can_measure(each.obs, bool(tape.shots)):
             raise DeviceError(f"{each} is not supported on {NAME}{' with shots' if tape.shots else ''}")
-    if not tape.shots and method != "density":
-        gates = (innermost(operator) for operator in tape.operations)
-        if has_noise or any(type(gate) not in RULES and isinstance(gate, qml.operation.Channel) for gate in gates):
-            raise DeviceError(f"noise is supported on {NAME} only with shots, or with method='density'")
+    if not tape.shots and physics.is_noisy(tape) and not physics.is_mixed(tape):
+        raise DeviceError(f"noise is supported on {NAME} only with shots, or with method='density' or 'automatic'")
     return [tape], only_result
 
 

@@ -78,15 +78,15 @@ def _bases(measurements: Sequence[Any], all_wires: list[Hashable]) -> list[Basis
 
 def _draw(simulator: Simulator, translation: Translation, bases: list[Basis], shots: int) -> Iterator[Bits]:
     """The shots of each basis. If all shots pass through the same state, it is computed once for all bases."""
-    shots_differ = simulator.has_noise or any(step.kind in ("measure", "kraus") for step in translation.steps)
+    shots_differ = simulator.physics.has_noise or any(step.kind in ("measure", "kraus") for step in translation.steps)
     state = None
-    if len(bases) > 1 and not shots_differ and simulator.method == "statevector":
+    if len(bases) > 1 and not shots_differ:
         state = simulator.compiled(translation.structure).simulate(translation.points()[0])
         translation = Translation(translation.wires, ())
     for basis in bases:
         whole, seed = translation.followed_by(basis.gates, basis.gates_on), simulator.next_seed()
         if state is None:
-            result = simulator.compiled(whole.structure).run(whole.points()[0], shots, seed=seed)
+            result = simulator.compiled(whole.structure, is_exact=False).run(whole.points()[0], shots, seed=seed)
         else:
             options = cast(RunOptions, {**simulator.options, "seed": seed})
             result = run(whole.structure.circuit().bind(whole.points()[0]), shots, initial_state=state, **options)

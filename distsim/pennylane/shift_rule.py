@@ -25,6 +25,7 @@ from distsim.pennylane.preparation import prepared_by_gates, with_regular_matric
 from distsim.pennylane.preprocessing import decompose
 from distsim.pennylane.recording import unrecorded
 from distsim.pennylane.shiftable import INSTEAD, can_be_shifted, require_shiftable, with_conditional_recipes
+from distsim.pennylane.simulator import Physics
 from distsim.pennylane.tracing import derivative_order, is_differentiated, is_only_traced
 
 # From the means that stand for a measurement, and from their derivatives by one parameter.
@@ -34,12 +35,12 @@ MAX_PURITY_WIRES = 5
 
 
 @lru_cache
-def shift_rule(method: str, wires: Any, is_single: bool) -> Any:
+def shift_rule(physics: Physics, wires: Any, is_single: bool) -> Any:
     """A gradient transform. PennyLane runs its expansion in every call, and the rest only for a derivative."""
 
     def expand(tape: Any, **options: Any) -> Transformed:
         with unrecorded():
-            return _expanded(tape, method, wires)
+            return _expanded(tape, physics, wires)
 
     def jacobian(tape: Any, **options: Any) -> Transformed:
         tape = with_conditional_recipes(tape)
@@ -55,7 +56,7 @@ def is_linear(tape: Any) -> bool:
     return not has_purity and not any(map(postselects, tape.operations))
 
 
-def _expanded(tape: Any, method: str, wires: Any) -> Transformed:
+def _expanded(tape: Any, physics: Physics, wires: Any) -> Transformed:
     """The user's framework differentiates these steps."""
     values = tape.get_parameters(trainable_only=False)
     if not any(map(is_differentiated, values)):
@@ -71,7 +72,7 @@ def _expanded(tape: Any, method: str, wires: Any) -> Transformed:
     if is_postselected and is_twice_in_autograd:
         raise DeviceError("second derivatives after postselection are not supported under Autograd; use JAX")
     if is_postselected:
-        steps.add_transform(_postselect, method)
+        steps.add_transform(_postselect, physics)
     if any(
         qml.math.requires_grad(value) for each in tape.measurements if each.obs is not None for value in each.obs.data
     ):

@@ -2,21 +2,41 @@
 
 from __future__ import annotations
 
-import weakref
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from cachetools import LRUCache
+import pennylane as qml
 
 from distsim.cluster.world import get_world
+from distsim.engine.strategy import assumed_method, exact_method
 from distsim.errors import InputError
+from distsim.jobs.cache import CompiledCache
 from distsim.jobs.compiled import CompiledCircuit, compile
-from distsim.locks import ProcessLock
 from distsim.operators.observable import Observable
 from distsim.options import RunOptions, checked_options
+from distsim.pennylane.gates import RULES, innermost
 from distsim.pennylane.structure import Structure
 
-KEPT_CIRCUITS = 8
+
+class Physics(NamedTuple):
+    """The options that decide what a tape without shots must be turned into."""
+
+    method: str
+    has_noise: bool
+
+    @property
+    def gives_gradients(self) -> bool:
+        return not self.has_noise and assumed_method(self.method).gives_gradients
+
+    def is_noisy(self, tape: Any) -> bool:
+        gates = map(innermost, tape.operations)
+        return self.has_noise or any(
+            type(gate) not in RULES and isinstance(gate, qml.operation.Channel) for gate in gates
+        )
+
+    def is_mixed(self, tape: Any) -> bool:
+        """Whether its exact results will come from a density matrix."""
+        return assumed_method(exact_method(self.method, self.is_noisy(tape))).mixed
 
 
 class Simulator:
@@ -32,34 +52,22 @@ class Simulator:
         # From NumPy's global generator, so that `numpy.random.seed` fixes the shots, as on PennyLane's own devices.
         seed = world.broadcast(int(np.random.randint(2**31))) if checked["seed"] is None else checked["seed"]
         self.options = cast(RunOptions, {**options, "seed": seed})
-        self.method: str = checked["method"]
+        self.physics = Physics(checked["method"], checked["noise"] is not None)
         self.is_single: bool = checked["precision"] == "single"
-        self.has_noise: bool = checked["noise"] is not None
         self.random = np.random.default_rng(seed)
-        self._start_cache()
+        self._cache = CompiledCache(options.get("comm"))
 
-    def _start_cache(self) -> None:
-        self._lock = ProcessLock()
-        self._kept: LRUCache[Any, CompiledCircuit] = LRUCache(KEPT_CIRCUITS)
-        # Also at exit, when native plans that something still refers to would be reported as leaks.
-        weakref.finalize(self, self._kept.clear)
+    def compiled(
+        self, structure: Structure, observables: tuple[Observable, ...] = (), is_exact: bool = True
+    ) -> CompiledCircuit:
+        def make() -> CompiledCircuit:
+            is_noisy = self.physics.has_noise or any(step.kind == "kraus" for step in structure.steps)
+            options = cast(
+                RunOptions, {**self.options, "method": exact_method(self.physics.method, is_exact and is_noisy)}
+            )
+            return compile(structure.circuit(), observables, initial_state=structure.initial_state(), **options)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy compiles its own circuits."""
-        return {name: value for name, value in vars(self).items() if name not in ("_lock", "_kept")}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._start_cache()
-
-    def compiled(self, structure: Structure, observables: tuple[Observable, ...] = ()) -> CompiledCircuit:
-        key = structure, observables
-        with self._lock.held():
-            found = self._kept.get(key)
-            if found is None:
-                start = structure.initial_state()
-                found = self._kept[key] = compile(structure.circuit(), observables, initial_state=start, **self.options)
-        return found
+        return self._cache.get((structure, observables, is_exact), make)
 
     def next_seed(self) -> int:
         return int(self.random.integers(2**63))

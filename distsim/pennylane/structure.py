@@ -30,7 +30,8 @@ class Step(NamedTuple):
     """One operator of a tape. `qubits` are in the order of its wires, so the first is the most significant.
 
     `kind` is a class in `RULES`, or else says what `detail` holds: the letters of a "pauli" rotation, the bits of a
-    "basis" state, the classical bit of a "measure", or the bytes of a "unitary", "diagonal", "kraus" or "state".
+    "basis" state, the classical bit of a "measure", a "record", or the bytes of a "unitary", "diagonal", "kraus" or
+    "state".
     """
 
     kind: type | str
@@ -96,6 +97,8 @@ class Structure(NamedTuple):
             case "pauli":
                 letters = {qubit: each for qubit, each in zip(step.qubits, step.detail, strict=True) if each != "I"}
                 return (rotation_about(Observable([(1.0, letters)]).terms[0], *angles),)
+            case "record":
+                return (step.detail,)
             case "basis":
                 for qubit in np.compress(step.detail, step.qubits):
                     circuit.x(qubit)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import count
@@ -12,10 +12,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 
-from distsim.circuit.operations import Qubits
+from distsim.circuit.operations import Qubits, Record
 from distsim.errors import InputError
 from distsim.kernels.store import Reals
 from distsim.pennylane.gates import RULES, NoiseOff, NoiseOn
+from distsim.pennylane.observables import as_observable
 from distsim.pennylane.structure import Condition, Step, Structure, as_bytes
 
 
@@ -24,6 +25,14 @@ class SpareWire:
     """The label of a wire that the device adds for itself."""
 
     number: int
+
+
+class Recorded(qml.operation.Operator):  # type: ignore[misc]
+    """A snapshot that a record can hold. `keep` takes its value."""
+
+    def __init__(self, measurement: Any, keep: Callable[[Any], None]) -> None:
+        self.measurement, self.keep = measurement, keep
+        super().__init__(wires=measurement.wires)
 
 
 def spare_wires(tape: Any) -> Iterator[SpareWire]:
@@ -59,6 +68,7 @@ class Translation:
             a state has none.
         clbit_of: Where the outcome of each mid-circuit measurement is kept.
         postselected: The values that classical bits must have for a shot to count.
+        snapshots: By the label of the record that holds each.
     """
 
     def __init__(self, wires: Sequence[Hashable], operators: Iterable[Any]) -> None:
@@ -70,6 +80,7 @@ class Translation:
         self.clbits = 0
         self.clbit_of: dict[Any, int] = {}
         self.postselected: dict[int, int] = {}
+        self.snapshots: dict[str, Recorded] = {}
         self._open_noiseless = 0
         for operator in operators:
             self._add(operator)
@@ -109,6 +120,10 @@ class Translation:
             for qubit, bit in zip(self.qubits(operator.wires), operator.data[0], strict=True):
                 self._measure(qubit, int(bit))
             self.columns.append(None)
+        elif type(operator) is Recorded:
+            label = str(len(self.snapshots))
+            self.snapshots[label] = operator
+            self.steps.append(Step("record", (), detail=self._record(label, operator.measurement)))
         elif type(operator) in (NoiseOff, NoiseOn):
             self._open_noiseless += 1 if type(operator) is NoiseOff else -1
         else:
@@ -119,6 +134,15 @@ class Translation:
                 self.angles += operator.data
             elif step.detail is not None:
                 self.columns += [None] * len(operator.data)
+
+    def _record(self, label: str, measurement: Any) -> Record:
+        least_first = self.qubits(measurement.wires)[::-1]
+        if measurement.obs is not None:
+            return Record(label, "expect", least_first, (as_observable(measurement.obs, self.qubit_of),))
+        if type(measurement) is qml.measurements.StateMP:
+            return Record(label, "amplitudes", tuple(range(len(self.wires))), keeps="first")
+        is_matrix = type(measurement) is qml.measurements.DensityMatrixMP
+        return Record(label, "density_matrix" if is_matrix else "probabilities", least_first)
 
     def _measure(self, qubit: int, required: int | None = None) -> int:
         clbit = self.clbits

@@ -17,6 +17,7 @@ from scipy.stats import unitary_group  # noqa: E402
 import distsim  # noqa: E402
 from distsim.pennylane import Device, simulator  # noqa: E402
 from distsim.pennylane.gates import RULES  # noqa: E402
+from distsim.thresholds import current_thresholds  # noqa: E402
 
 WIRES = ["b", 3, "a", 0, "x1", -1]
 RANDOM = np.random.default_rng(1)
@@ -272,7 +273,7 @@ def test_threads_share_a_device():
             qml.AngleEmbedding([0.1], [0])
         return qml.probs(op=qml.Y(0)) if depth % 2 else qml.expval(qml.Z(0))
 
-    depths = np.random.default_rng(1).integers(1, 3 * simulator.KEPT_CIRCUITS, 150).tolist()
+    depths = np.random.default_rng(1).integers(1, 3 * current_thresholds().most_cached_circuits, 150).tolist()
     sys.setswitchinterval(1e-6)
     try:
         with ThreadPoolExecutor(4) as pool:
