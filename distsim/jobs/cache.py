@@ -22,9 +22,9 @@ class _Entry(NamedTuple):
 
 
 class CompiledCache:
-    """The circuits that were used last, within a count and a number of bytes. A copy or a pickle of it is empty.
+    """The circuits that were used last, within a count and the bytes of their states. A copy or a pickle is empty.
 
-    All ranks of `comm` make the same calls. Sizes are those planned, not those measured, so all keep the same circuits.
+    All ranks of `comm` make the same calls. No size depends on the rank, so all keep the same circuits.
     """
 
     def __init__(self, comm: Any = None) -> None:

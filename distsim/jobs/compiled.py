@@ -90,7 +90,7 @@ class CompiledCircuit:
 
     Attributes:
         parameters: Those of the circuit.
-        held_bytes: What a rank keeps between calls for the state, and for a copy of an initial one.
+        held_bytes: Those of its copy of an initial state. It keeps no other amplitudes between calls.
     """
 
     def __init__(
@@ -126,14 +126,12 @@ class CompiledCircuit:
         self._options, self._start = options, initial_state
         if initial and not isinstance(initial_state, State | str | bytes | os.PathLike):
             self._start = initial.read(0, 1 << len(initial.qubits))
+        self.held_bytes = self._start.nbytes if isinstance(self._start, np.ndarray) else 0
         self._has_records = any(isinstance(each, Record) for each in walk(self._circuit.operations))
         self._means = Request(observables=self._observables, keeps_records=False, at_many_points=True)
         self._strategy = strategy = self._parametric.strategy(self._means)
         # So that a circuit which cannot run is refused now.
-        method, needs = self._session.adopt(strategy), strategy.program.needs
-        method.reserve(needs)
-        of_state = method.bytes_per_rank(needs, world.size, self._session.settings.single) or 0
-        self.held_bytes = of_state + (self._start.nbytes if isinstance(self._start, np.ndarray) else 0)
+        self._session.adopt(strategy).reserve(strategy.program.needs)
         self._point_parallel: PointParallel | None = None
         if strategy.route == "points" and self._observables:
             on_state = [strategy.program.numbering.restricted(observable) for observable in self._observables]

@@ -1,6 +1,7 @@
 import copy
 import pickle
 
+import numpy as np
 import pytest
 
 import distsim
@@ -9,10 +10,8 @@ from distsim.jobs.cache import CompiledCache
 
 
 def got(cache, qubits):
-    circuit = Circuit(qubits)
-    for qubit in range(qubits):
-        circuit.h(qubit)
-    return cache.get(qubits, lambda: distsim.compile(circuit, "X0"))
+    start = np.full(2**qubits, 2 ** (-qubits / 2), dtype=complex)
+    return cache.get(qubits, lambda: distsim.compile(Circuit(qubits).h(0), "X0", initial_state=start))
 
 
 def test_the_circuit_that_was_used_longest_ago_goes_first(set_thresholds):

@@ -143,3 +143,14 @@ def test_noise_acts_once_after_a_gate_and_channels_where_they_stand():
 def test_classical_shadows_are_refused():
     with pytest.raises(DeviceError, match="(?i)shadow"):
         qml.QNode(lambda: qml.classical_shadow(0), Device(), shots=10)()
+
+
+@pytest.mark.parametrize(("method", "wires"), [("density", 3), ("paths", 80), ("automatic", 80)])
+def test_bases_share_one_state_with_every_method(method, wires):
+    @qml.set_shots(20)
+    @qml.qnode(Device(method=method))
+    def circuit():
+        qml.H(0), [qml.X(wire) for wire in range(1, wires)]
+        return qml.expval(qml.X(0)), qml.expval(qml.Z(0) @ qml.Z(1)), qml.expval(qml.Z(wires - 1))
+
+    assert circuit()[::2] == (1, -1)
