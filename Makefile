@@ -4,13 +4,16 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 CORE := CMakeLists.txt $(shell find distsim -name CMakeLists.txt -o -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
 
-.PHONY: demo test lint docs
+.PHONY: demo test quick lint docs
 
 demo: $(VENV)/installed
 	"$(BIN)/mpiexec" -n 2 "$(BIN)/distsim" shor 119
 
 test: $(VENV)/installed-dev
 	"$(BIN)/pytest" $(PYTEST_OPTIONS)
+
+quick: $(VENV)/installed-dev
+	"$(BIN)/pytest" --quick -q $(PYTEST_OPTIONS)
 
 lint: $(VENV)/installed-dev
 	"$(BIN)/ruff" check .

@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # With no configuration at all, scontrol would ask the DNS for a controller. With an empty one, it gives up at once.
 os.environ["SLURM_CONF"] = os.devnull
 
-pytest_plugins = ["tests.on_ranks"]
+pytest_plugins = ["tests.on_ranks", "tests.quick"]
 
 
 @pytest.fixture(scope="session")
