@@ -42,7 +42,9 @@ struct VectorLoops {
 
     explicit Values(const ValueMap& given) : map(given) {
       of_lane[0] = map.base;
-      for (int lane = 1; lane < kLanes; ++lane) of_lane[lane] = of_lane[lane & (lane - 1)] + map.parts[lowest_bit(lane)];
+      for (int lane = 1; lane < kLanes; ++lane) {
+        of_lane[lane] = of_lane[lane & (lane - 1)] + map.parts[lowest_bit(lane)];
+      }
     }
 
     u64 of_vector(u64 number) const {
@@ -149,8 +151,9 @@ struct VectorLoops {
 
   // Finds the template for so many targets outside and inside a vector.
   template <int kOuter = 0, int kInner = 0>
-  static void apply_as(int outer, int inner, void* data, int bits, const Number* matrix, const int* positions,
-                       Where where) {
+  static void apply_as([[maybe_unused]] int outer, [[maybe_unused]] int inner, [[maybe_unused]] void* data,
+                       [[maybe_unused]] int bits, [[maybe_unused]] const Number* matrix,
+                       [[maybe_unused]] const int* positions, [[maybe_unused]] Where where) {
     if constexpr (kOuter + kInner <= kNarrowTargets && kInner <= kLaneBits) {
       if (outer > kOuter) return apply_as<kOuter + 1, kInner>(outer, inner, data, bits, matrix, positions, where);
       if (inner > kInner) return apply_as<kOuter, kInner + 1>(outer, inner, data, bits, matrix, positions, where);
