@@ -98,7 +98,8 @@ def run(job, shots, **options):
 
 def check_mixture(job):
     state = distsim.simulate(job.bound, initial_state=job.initial, method="density", **job.options)
-    assert not state.one_trajectory or job.features & {"while", "wide numbers"}
+    # A record under a condition is of some shots only.
+    assert not state.one_trajectory or job.features & {"while", "wide numbers", "records"}
     assert_state(state, job.exact)
     method = ("density", "automatic")[job.seed % 2]
     result = run(job, 100, method=method)

@@ -63,8 +63,7 @@ def without_branches(body: Block, numbering: Numbering, misreadings: Sequence[Mi
 
     Where that cannot be done, as for a `while` loop, the body stays as it is, and its shots will branch.
     """
-    reads = [_bits_read(walk([operation])) for operation in body]
-    last_read = {clbit: index for index, clbits in enumerate(reads) for clbit in clbits}
+    last_read = _last_reads(body)
     deferral = _Deferral(numbering, misreadings)
     result: list[Operation] = []
     try:
@@ -196,12 +195,19 @@ class _Deferral:
         return Kraus(_RESET, (bit,))
 
 
-def _bits_read(operations: Iterable[Operation]) -> set[int]:
-    found: set[int] = set()
-    for operation in operations:
-        if isinstance(operation, (If, While, Assign)):
-            found |= clbits_read(operation.value if isinstance(operation, Assign) else operation.condition)
-    return found
+def _last_reads(body: Block) -> dict[int, int]:
+    """Where each bit last steers a condition, by itself or through assignments. Only those bits need to be held."""
+    last: dict[int, int] = {}
+    for index in reversed(range(len(body))):
+        readers, known = [each for each in walk([body[index]]) if isinstance(each, If | While | Assign)], -1
+        # In a loop, an assignment may feed one that stands before it.
+        while known < len(last):
+            known = len(last)
+            for reader in readers:
+                if not isinstance(reader, Assign) or not last.keys().isdisjoint(reader.clbits):
+                    for clbit in clbits_read(reader.value if isinstance(reader, Assign) else reader.condition):
+                        last.setdefault(clbit, index)
+    return last
 
 
 def _bits_written(operations: Iterable[Operation]) -> set[int]:

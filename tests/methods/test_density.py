@@ -107,3 +107,13 @@ def test_refusals_name_the_way_out(tmp_path):
         with pytest.raises(InputError, match="a density matrix has no amplitudes"):
             distsim.run(Circuit(1).h(0), method="density", **asked)
     assert forecast(all_active(25), ranks=1024, method="density").bytes_per_rank == 16 * 4**25 // 1024
+
+
+def test_bits_that_steer_no_condition_take_no_room():
+    circuit = distsim.Circuit(2, 82).h(0).measure(0, 0)
+    wide, other = tuple(range(2, 42)), tuple(range(42, 82))
+    circuit.operations += [Assign(wide, Bits((0,))), Assign(other, Bits(wide)), Assign((1,), Bits((0,)))]
+    with circuit.if_test((1, 1)):
+        circuit.x(1)
+    state = distsim.simulate(circuit, method="density")
+    assert not state.one_trajectory and state.probabilities() == pytest.approx([0.5, 0, 0, 0.5])
