@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Unpack
 
@@ -38,47 +38,13 @@ from distsim.operators.observable import Observable, ObservableLike
 from distsim.options import RunOptions
 from distsim.program.prepare import prepare
 from distsim.program.program import Use
-from distsim.report import Stats
+from distsim.report import Forecast
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 # More than any state vector takes.
 _BOUNDLESS_BYTES = 2**80
-
-
-@dataclass(frozen=True, kw_only=True)
-class Forecast:
-    """What `plan` found. What only the run can tell of a sum over paths is None, or empty.
-
-    Attributes:
-        active_qubits: Those of the circuit's `qubits` that the state holds.
-        threads: Those of a rank, for which the route and its memory were chosen.
-        method: The one that a run would take, as it would the `route`. `route_reason` says why.
-        stats: The counts of one branch. They are exact, unless there are `extrapolated_gates`: those of windows that
-            were given the mean counts of earlier ones of the same shape.
-        bytes_per_rank: Of amplitudes. On the route "shots" each thread holds a state and a copy.
-        checkpoint_bytes: Of amplitudes, on all ranks. The route "shots" stores none.
-        times: A model, not a measurement: seconds by the keys of a report's `times`, from a rank's rates in `model`.
-            They are those of one branch, or on the route "shots" of all shots as if they shared no work.
-        seconds_estimate: Their sum.
-    """
-
-    qubits: int
-    active_qubits: int
-    ranks: int
-    precision: str
-    stats: Stats | None = None
-    bytes_per_rank: int | None = None
-    checkpoint_bytes: int | None = None
-    seconds_estimate: float | None = None
-    model: dict[str, float] = field(default_factory=dict)
-    extrapolated_gates: int = 0
-    threads: int
-    method: str
-    route: str
-    route_reason: str
-    times: dict[str, float] = field(default_factory=dict)
 
 
 def plan(

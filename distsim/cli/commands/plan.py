@@ -19,9 +19,10 @@ from distsim.cluster.sizes import size_text
 from distsim.cluster.world import whole_job
 from distsim.errors import InputError
 from distsim.formats.text import with_plain_signs
-from distsim.jobs.forecast import Forecast, forecast
+from distsim.jobs.forecast import forecast
 from distsim.methods.table import METHODS
 from distsim.options import RunOptions
+from distsim.report import Forecast
 
 EXAMPLES = """
 distsim plan shor 2045
