@@ -103,9 +103,10 @@ def test_a_checkpoint_goes_on_with_other_ranks(world, mpi_tmp_path):
 def test_refusals_name_the_way_out(tmp_path):
     with pytest.raises(InputError, match=r"(?s)density matrix of 25 qubits.*16 PiB.*trajectories"):
         simulate(all_active(25))
-    for asked in ({"amplitudes": [0]}, {"save_state": tmp_path / "s.h5"}, {"initial_state": simulate(Circuit(1))}):
+    for asked in ({"amplitudes": [0]}, {"save_state": tmp_path / "s.h5"}):
         with pytest.raises(InputError, match="a density matrix has no amplitudes"):
             distsim.run(Circuit(1).h(0), method="density", **asked)
+    assert simulate(Circuit(1).x(0), initial_state=simulate(Circuit(1).x(0))).probabilities() == pytest.approx([1, 0])
     assert forecast(all_active(25), ranks=1024, method="density").bytes_per_rank == 16 * 4**25 // 1024
 
 
