@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from distsim.jobs.compiled import CompiledCircuit as CompiledCircuit
     from distsim.jobs.compiled import compile as compile
     from distsim.jobs.forecast import plan as plan
+    from distsim.jobs.ground import GroundState as GroundState
+    from distsim.jobs.ground import ground_state as ground_state
     from distsim.jobs.simulation import Simulation as Simulation
     from distsim.jobs.state import State as State
     from distsim.noise.model import NoiseModel as NoiseModel
@@ -50,6 +52,8 @@ _HOMES = {
     "Observable": "operators.observable",
     "Parameter": "circuit.parameters",
     "Result": "api",
+    "GroundState": "jobs.ground",
+    "ground_state": "jobs.ground",
     "Simulation": "jobs.simulation",
     "State": "jobs.state",
     "compile": "jobs.compiled",

@@ -33,7 +33,7 @@ def uniform(key: int, counter: int) -> float:
     return (_mix((key + counter * _GOLDEN) & _MASK) >> 11) * 2.0**-53
 
 
-def uniforms(key: int, shots: Shots) -> NDArray[np.float64]:
+def uniforms(key: int, shots: Shots | NDArray[np.int64]) -> NDArray[np.float64]:
     """`uniform` for each of the shots."""
     if len(shots) == 1:
         return np.array([uniform(key, int(shots[0]))])
@@ -41,5 +41,5 @@ def uniforms(key: int, shots: Shots) -> NDArray[np.float64]:
     return (words >> np.uint64(11)).astype(np.float64) * 2.0**-53
 
 
-def as_array(shots: Shots) -> NDArray[Any]:
+def as_array(shots: Shots | NDArray[np.int64]) -> NDArray[Any]:
     return np.arange(shots.start, shots.stop, dtype=np.uint32) if isinstance(shots, range) else shots

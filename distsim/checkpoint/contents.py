@@ -121,6 +121,7 @@ class Account:
     """How far a job is. `qubits` are those of its widest circuit, and `active_qubits` the most that a state held.
 
     A driver has a `journal` of circuits. A script has one of `calls`, and the numbers of the `copies` that it holds.
+    Inside a call that runs a solver, `solver` has its status, and the shards are those of so many `vectors` in turn.
     """
 
     journal: list[JournalEntry] = field(default_factory=list)
@@ -135,6 +136,8 @@ class Account:
     times: dict[str, float] = field(default_factory=dict)
     calls: list[Call] = field(default_factory=list)
     copies: list[int] = field(default_factory=list)
+    solver: dict[str, Any] | None = None
+    vectors: int = 1
 
     @property
     def gates_done(self) -> int:

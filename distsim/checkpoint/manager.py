@@ -31,8 +31,8 @@ from distsim.thresholds import current_thresholds
 from distsim.timing import Stopwatch
 
 _GO_ON, _WRITE, _STOP = range(3)
-# The running circuit, how far it is, and the state to write shards of.
-InHand = tuple[Program | None, Running | None, QuantumState | None]
+# The running circuit, how far it is, and the states to write shards of, which share a layout.
+InHand = tuple[Program | None, Running | None, list[QuantumState]]
 
 
 @dataclass(frozen=True)
@@ -240,7 +240,9 @@ class CheckpointManager:
         for name, seconds in restored.account.times.items():
             self._stopwatch.seconds[name] += seconds
         self.account = replace(restored.account, stats=self._stats)
-        self.program, self._state, self.resumed_at = restored.program, restored.state, self.account.gates_done
+        self.program, self._state, self.resumed_at = restored.program, None, self.account.gates_done
+        if restored.states:
+            self._state = restored.states[0]
         self._result_is_kept = self.account.finished
 
     def _claim(self) -> None:
@@ -264,22 +266,23 @@ class CheckpointManager:
                 stats=self._methods.resources.busiest_stats(),
                 times=dict(self._stopwatch.seconds),
             )
-            program, account.running, state = self._in_hand()
+            program, account.running, states = self._in_hand()
+            account.vectors = len(states)
             self._number += 1
-            return self._writer.write(self._number - 1, account, program, state)
+            return self._writer.write(self._number - 1, account, program, states)
 
     def _in_hand(self) -> InHand:
         if not (runner := self._runner):
-            return None, None, None
+            return None, None, []
         status = runner.status()
         if isinstance(status.results.observed, UserView):
             status.results.observed = None
         if status.current is None:
-            return self.program, Running(status), None
+            return self.program, Running(status), []
         if paused := runner.trajectory.state.pause():
-            return self.program, Running(status, paused, runner.trajectory.gates_left), runner.trajectory.state
+            return self.program, Running(status, paused, runner.trajectory.gates_left), [runner.trajectory.state]
         return (
             self.program,
             Running(replace(status, current=None, waiting=[*status.waiting, status.current.shots])),
-            None,
+            [],
         )

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -44,16 +45,16 @@ class Restored:
     job: Job
     account: Account
     program: Program | None = None
-    state: QuantumState | None = None
+    states: list[QuantumState] = field(default_factory=list)
     copies: dict[int, Restored] = field(default_factory=dict)
 
-    def at_rest(self) -> UserView:
-        """For a state that was stored between circuits. Its unfinished gates only put its qubits back in order."""
-        assert self.program and self.state and self.account.running and self.account.running.paused
+    def at_rest(self) -> list[UserView]:
+        """For states that were stored outside a circuit. Their unfinished gates only put their qubits back in order."""
+        assert self.program and self.account.running and self.account.running.paused
         if unfinished := self.account.running.paused.unfinished:
-            for _ in self.state.apply_unfinished(unfinished):
+            for _ in chain.from_iterable(state.apply_unfinished(unfinished) for state in self.states):
                 pass
-        return UserView(self.state, self.program.numbering)
+        return [UserView(state, self.program.numbering) for state in self.states]
 
 
 class _Damaged(Exception):
@@ -120,9 +121,11 @@ def restore(world: World, folder: Path, methods: Methods, check: Callable[[Job],
                 method = methods[program.method]
                 # A state that does not fit is no damage, so it is refused before the shards are read.
                 method.reserve(program.needs)
+                vectors = restored.account.vectors
                 try:
-                    shards = StoredShards(path, manifest.shards)
-                    restored.state = method.read_state(program.needs, running.paused.description, shards)
+                    for first in range(vectors):
+                        shards = StoredShards(path, manifest.shards[first::vectors])
+                        restored.states.append(method.read_state(program.needs, running.paused.description, shards))
                 except InputError as error:
                     raise _Damaged(str(error)) from None
         return restored

@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from copy import deepcopy
-from typing import TypeVar, cast
+from dataclasses import asdict
+from typing import Any, NamedTuple, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from distsim.checkpoint.contents import Account, Call, Job, Running
@@ -22,21 +23,33 @@ from distsim.engine.results import ShotResults
 from distsim.engine.runner import RunStatus
 from distsim.engine.split.branches import Branch
 from distsim.errors import InputError, Stopped
-from distsim.methods.interface import InitialState, QuantumState
+from distsim.methods.interface import InitialState
+from distsim.methods.vectors import Vector
 from distsim.program.idle import UserView
 from distsim.program.program import Program
+from distsim.solvers.solver import Solver
 from distsim.thresholds import current_thresholds
 
 T = TypeVar("T")
 
 
+class StoredSolver(NamedTuple):
+    vectors: list[Vector]
+    status: dict[str, Any]
+
+
 class ScriptCheckpoints(CheckpointManager):
-    """`held` is the simulation's state. Its owner keeps that up to date, and sets None if it is spoilt."""
+    """`held` is the simulation's state. Its owner keeps that up to date, and sets None if it is spoilt.
+
+    While a `solver` runs, its vectors are stored in the state's place.
+    """
 
     def open(self, job: Job, seed: int, every: float | None, initial: InitialState | None) -> None:
         self.held: UserView | None = None
         self.is_open = self._has_news = False
         self._calls_made = 0
+        self.solver: Solver | None = None
+        self._stored_solver: StoredSolver | None = None
         # Read from the folder, and not yet asked for again by the script.
         self._stored_copies: dict[int, UserView] = {}
         self._copies: WeakValueDictionary[int, UserView] = WeakValueDictionary()
@@ -94,6 +107,11 @@ class ScriptCheckpoints(CheckpointManager):
         """None if the script had let go of it by the time of the checkpoint."""
         return self._stored_copies.pop(number, None)
 
+    def take_solver(self) -> StoredSolver | None:
+        """The one that the checkpoint holds half done, for the call that ran it."""
+        stored, self._stored_solver = self._stored_solver, None
+        return stored
+
     def watch_copy(self, number: int, view: UserView) -> None:
         """Checkpoints hold it for as long as the script does."""
         self._copies[number] = view
@@ -131,10 +149,12 @@ class ScriptCheckpoints(CheckpointManager):
 
     def _take_up(self, restored: Restored) -> None:
         super()._take_up(restored)
-        self._stored_copies = {number: copy.at_rest() for number, copy in restored.copies.items()}
+        self._stored_copies = {number: copy.at_rest()[0] for number, copy in restored.copies.items()}
         self._copies_on_disk = set(restored.copies)
-        if restored.state and self.account.calls[-1].has_ended:
-            self.held = restored.at_rest()
+        if restored.states and (self.account.calls[-1].has_ended or self.account.solver):
+            views = restored.at_rest()
+            self.held, status, self.account.solver = views[0], self.account.solver, None
+            self._stored_solver = StoredSolver([view.state.as_vector() for view in views], status) if status else None
             self.program = self._state = self.account.running = None
 
     def _keep(self, results: ShotResults) -> None:
@@ -145,14 +165,18 @@ class ScriptCheckpoints(CheckpointManager):
         self._result_is_kept = not self._has_news or self._write()
 
     def _in_hand(self) -> InHand:
-        return super()._in_hand() if self._runner or not self.held else self._at_rest(self.held)
+        if self._runner or not self.held:
+            return super()._in_hand()
+        vectors = self.solver.vectors if self.solver else ()
+        states = [self.held.state.with_vector(vector) for vector in vectors] or [self.held.state]
+        return *self._at_rest(UserView(states[0], self.held.numbering), len(states)), states
 
-    def _at_rest(self, view: UserView) -> tuple[Program, Running, QuantumState]:
+    def _at_rest(self, view: UserView, vectors: int = 1) -> tuple[Program, Running]:
         """A state between circuits is stored as one at the end of an empty circuit."""
         assert self.account.choice is not None
         status = RunStatus([], Branch(range(1)), ShotResults())
-        program = Program(self.account.choice.method, view.numbering, view.state.needs)
-        return program, Running(status, view.state.pause()), view.state
+        program = Program(self.account.choice.method, view.numbering, view.state.needs._replace(buffers=vectors))
+        return program, Running(status, view.state.pause())
 
     def _write(self) -> bool:
         own = dict(self._copies)
@@ -160,10 +184,11 @@ class ScriptCheckpoints(CheckpointManager):
         held = set(own).intersection(*self._world.allgather(list(own)))
         with self._stopwatch.running("checkpoints"):
             for number in sorted(held - self._copies_on_disk):
-                program, running, state = self._at_rest(own[number])
-                if not self._writer.write_copy(number, Account(running=running), program, state):
+                program, running = self._at_rest(own[number])
+                if not self._writer.write_copy(number, Account(running=running), program, own[number].state):
                     return False
                 self._copies_on_disk.add(number)
+            self.account.solver = asdict(self.solver.status) if self.solver else None
             older, self.account.copies = self.account.copies, sorted(held)
             if not super()._write():
                 self.account.copies = older

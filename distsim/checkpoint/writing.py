@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -41,10 +41,10 @@ class Writer:
         self._world, self._folder, self._job, self.newest = world, folder, job, newest
         self._encoded: tuple[Program, bytes] | None = None
 
-    def write(self, number: int, account: Account, program: Program | None, state: QuantumState | None) -> bool:
+    def write(self, number: int, account: Account, program: Program | None, states: Sequence[QuantumState]) -> bool:
         """Whether the checkpoint is on the disk. If not, the reason has been reported and the older ones stand."""
         world, folder = self._world, self._folder
-        if not self._write_whole(checkpoint_path, number, account, program, state):
+        if not self._write_whole(checkpoint_path, number, account, program, states):
             return False
         kept, self.newest = [number, self.newest or number], number
         retired = []
@@ -61,7 +61,7 @@ class Writer:
     def write_copy(self, number: int, account: Account, program: Program, state: QuantumState) -> bool:
         """Like `write`, for a copy that a script holds. A killed run may have left one of that number."""
         discard(self._world, [copy_path(self._folder.path, number)] if self._folder else [])
-        return self._write_whole(copy_path, number, account, program, state)
+        return self._write_whole(copy_path, number, account, program, [state])
 
     def discard_copies_but(self, numbers: Collection[int]) -> None:
         discard(self._world, self._folder.copies_but(numbers) if self._folder else [])
@@ -93,7 +93,7 @@ class Writer:
         number: int,
         account: Account,
         program: Program | None,
-        state: QuantumState | None,
+        states: Sequence[QuantumState],
     ) -> bool:
         """Under a draft's name, which changes only once every byte is on the disk."""
         world, folder, draft = self._world, self._folder, None
@@ -103,7 +103,7 @@ class Writer:
             draft = world.broadcast(made)
             own = NewShards(draft, world.rank)
             with world.together():
-                if state:
+                for state in states:
                     state.write_shards(own)
             shards = [entry for entries in world.gather(own.entries) for entry in entries]
             with world.together():

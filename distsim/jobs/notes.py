@@ -31,6 +31,14 @@ def note_readout_errors(noise: NoiseModel | None, observables: Iterable[Observab
             )
 
 
+def note_no_convergence(residual: float, tolerance: float, products: int) -> None:
+    _warn(
+        f"the search for the lowest levels did not converge: after {products:,} products the residual is "
+        f"{residual:.2g}, and the tolerance {tolerance:.2g}. Allow more products, or a larger tolerance.",
+        RuntimeWarning,
+    )
+
+
 def _warn(message: str, kind: type[Warning]) -> None:
     """At the line of the user's program that called distsim."""
     level, frame = 1, sys._getframe()

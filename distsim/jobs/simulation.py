@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self, TypeVar, Unpack, cast
 
@@ -23,17 +25,22 @@ from distsim.engine.runner import Runner
 from distsim.engine.strategy import AUTOMATIC
 from distsim.errors import InputError, whole_number
 from distsim.formats import as_circuit, is_circuit
+from distsim.jobs import dynamics
 from distsim.jobs.initial import InitialStateLike, opened_initial_state
 from distsim.jobs.notes import note_one_trajectory
 from distsim.jobs.result import STATE_REQUEST
 from distsim.jobs.session import SIMULATION, Session
 from distsim.jobs.state import State
+from distsim.methods.vectors import Vector
+from distsim.operators.observable import Observable, ObservableLike
 from distsim.options import RunOptions
 from distsim.program.fingerprint import fingerprint
 from distsim.program.idle import UserView
 from distsim.program.prepare import prepare, require_like_rows
 from distsim.program.program import Program, Use
 from distsim.report import Report
+from distsim.solvers import chebyshev
+from distsim.solvers.solver import Solver
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -135,6 +142,38 @@ class Simulation(State):
         single = self._session.settings.single
         return self._answer("project", (chosen, value), lambda: project(self._view, chosen, value, single))
 
+    def evolve(
+        self, hamiltonian: ObservableLike, time: float, *, imaginary: bool = False, tolerance: float | None = None
+    ) -> Self:
+        """Makes the state exp(−iHt)ψ, or if `imaginary` exp(−Ht)ψ normalised. It takes three vectors, and no noise.
+
+        `tolerance` bounds the error of the state, and is 10⁻¹⁰ or what single precision allows.
+
+        >>> round(Simulation(1).evolve("X0", 0.5).expectation("Z0"), 6)
+        0.540302
+        """
+        checked, settings = self._checked_operator(hamiltonian, "evolve"), self._session.settings
+        with self._world.together():
+            time, least = dynamics.checked_time(time, checked), dynamics.rounding(settings.single)
+            error = dynamics.checked_tolerance(tolerance, dynamics.EVOLUTION_TOLERANCE, least, settings.precision)
+        asked = time, bool(imaginary), error
+        self._world.require_same("the evolution", asked)
+        self._answer("evolve", (checked.terms, asked), lambda: self._evolve(checked, *asked))
+        return self
+
+    def apply_operator(self, operator: ObservableLike) -> float:
+        """Makes the state Oψ, normalised, and gives the norm that it had. A product of zero is refused."""
+        checked = self._checked_operator(operator, "apply_operator")
+
+        def multiply() -> float:
+            vectors = 1 + len(self._view.state.sides(checked))
+            view = self._with_room(dynamics.flipped_qubits(checked), vectors)
+            with self._session.stopwatch.running("sweeps"):
+                self._hold_vector(dynamics.multiplied(view, checked, self._session.settings.single))
+                return dynamics.normalised(self._view.state)
+
+        return self._answer("apply_operator", checked.terms, multiply)
+
     def copy(self) -> State:
         """The state as it is now, which later calls leave alone."""
         views: list[UserView] = []
@@ -191,12 +230,8 @@ class Simulation(State):
         # All circuits draw from one stream, so a loop of steps follows the trajectory of those steps as one circuit.
         context = replace(session.context(lambda: self._view.state, lambda: 0), events_before=self._events)
         runner = Runner(program, STATE_REQUEST, context)
-        try:
+        with self._changing("a circuit"):
             results = session.run(runner)
-        except BaseException as failure:
-            self._hold(None)
-            self._close("it stopped in the middle of a circuit", failure)
-            raise
         self._hold(results.observed)
         session.dropped_weight = results.dropped_weight
         has_bits = program.branches and any(type(operation) is Measure for operation in walk(program.body))
@@ -222,6 +257,49 @@ class Simulation(State):
                 state = session.new_state(program)
         self._hold(UserView(state, program.numbering))
         return replace(program, needs=program.needs._replace(classical=state.needs.classical))
+
+    def _checked_operator(self, operator: ObservableLike, call: str) -> Observable:
+        self._require_open()
+        dynamics.require_operators(self._session.method, call)
+        return self._agreed_observable(operator)
+
+    def _evolve(self, hamiltonian: Observable, time: float, imaginary: bool, tolerance: float) -> None:
+        session, stored = self._session, self._journal.take_solver() if self._journal else None
+        view = self._view if stored else self._with_room(dynamics.flipped_qubits(hamiltonian), chebyshev.VECTORS)
+        operator = dynamics.generator(view, hamiltonian, imaginary)
+        if stored:
+            vectors, status = stored.vectors, chebyshev.Expansion(**stored.status)
+        else:
+            with session.stopwatch.running("planning"):
+                series = partial(chebyshev.expansion, operator, time, imaginary, tolerance, session.settings.single)
+                vectors, status = [view.state.as_vector()], self._world.on_root(series)
+            vectors[0].make_room_for(operator)
+        self._solve(chebyshev.Evolution(operator, time, imaginary, vectors, status), "an evolution")
+        if imaginary:
+            dynamics.normalised(self._view.state)
+
+    def _solve(self, solver: Solver, what: str) -> None:
+        with self._changing(what):
+            dynamics.solve(self._session, solver, self._journal)
+        self._hold_vector(solver.vectors[0])
+
+    def _with_room(self, qubits: Iterable[int], vectors: int) -> UserView:
+        with self._session.stopwatch.running("allocation"):
+            self._hold(dynamics.with_room(self._session.method, self._view, qubits, vectors))
+        return self._view
+
+    def _hold_vector(self, vector: Vector) -> None:
+        self._hold(UserView(self._view.state.with_vector(vector), self._view.numbering))
+
+    @contextmanager
+    def _changing(self, what: str) -> Iterator[None]:
+        """A failure inside the block leaves a state that is neither the old one nor the new."""
+        try:
+            yield
+        except BaseException as failure:
+            self._hold(None)
+            self._close(f"it stopped in the middle of {what}", failure)
+            raise
 
     def _snapshot(self) -> UserView:
         free = self._session.resources.free_bytes(power_of_two_within(self._world.size))

@@ -215,11 +215,15 @@ class State:
         return self._journal is not None and self._journal.is_open
 
     def _checked_observable(self, observable: ObservableLike) -> Observable:
+        checked = self._agreed_observable(observable)
+        note_readout_errors(self._noise, [checked])
+        return checked
+
+    def _agreed_observable(self, observable: ObservableLike) -> Observable:
         with self._world.together():
             checked = checked_observable(observable, self.num_qubits)
         if self._world.size > 1:
             self._world.require_same("the observable", observable_fingerprint(checked))
-        note_readout_errors(self._noise, [checked])
         return checked
 
     def _checked_qubits(self, qubits: Iterable[int] | None) -> tuple[int, ...]:

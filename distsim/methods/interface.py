@@ -22,6 +22,7 @@ from distsim.kernels.binding import Binder
 from distsim.kernels.store import Amplitudes, Device, Indices, Reals, Store
 from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
+from distsim.methods.vectors import Vector
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum, multiplied_out
 from distsim.planner.ir.steps import HardwareProfile
@@ -242,6 +243,18 @@ class QuantumState(ABC):
         """For a method that `gives_gradients`. The state is of no use afterwards."""
         raise NotImplementedError
 
+    def as_vector(self) -> Vector:
+        """For a method that `takes_operators`. It shares this state's memory."""
+        raise NotImplementedError
+
+    def with_vector(self, vector: Vector) -> Self:
+        """The state that a vector like that of `as_vector` holds."""
+        raise NotImplementedError
+
+    def sides(self, operator: Observable) -> list[Observable]:
+        """The operator on `as_vector`, for each side from which it acts: Oψ has one, and OρO two."""
+        return [operator]
+
     def pause(self) -> Paused | None:
         """What a checkpoint at this safe point needs. With None, the shots in hand will start again."""
         return None
@@ -310,6 +323,8 @@ class Method(ABC):
     takes_parameters: ClassVar[bool] = False
     takes_pauli_rotations: ClassVar[bool] = False
     gives_gradients: ClassVar[bool] = False
+    # Whether its states can be multiplied by a Hamiltonian, for exact evolution.
+    takes_operators: ClassVar[bool] = False
     # Whether they are of the class `MixedState`.
     mixed: ClassVar[bool] = False
 

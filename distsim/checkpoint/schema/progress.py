@@ -34,6 +34,8 @@ def account_to_bytes(account: Account) -> bytes:
             "times": account.times,
             "calls": [[call.name, call.digest, call.has_ended, call.answer, call.refusal] for call in account.calls],
             "copies": account.copies,
+            "solver": account.solver,
+            "vectors": account.vectors,
         }
     )
 
@@ -53,6 +55,8 @@ def account_from_bytes(data: bytes) -> Account:
         times=stored.get("times", {}),
         calls=[Call(*call) for call in stored.get("calls", ())],
         copies=stored.get("copies", []),
+        solver=stored.get("solver"),
+        vectors=stored.get("vectors", 1),
     )
 
 

@@ -42,7 +42,7 @@ class DensityMethod(Method):
     name = "density"
     max_qubits = StateVectorMethod.max_qubits // 2
     devices = StateVectorMethod.devices
-    mixed = True
+    mixed = takes_operators = True
 
     def __init__(self, resources: Resources) -> None:
         super().__init__(resources)

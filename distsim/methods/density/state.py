@@ -17,7 +17,8 @@ from distsim.kernels.store import Amplitudes, Indices
 from distsim.methods.interface import MixedState, Needs, Paused, Recorder, ShardWriter, no_amplitudes
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import Values, as_values, gather_bits
-from distsim.operators.observable import Observable
+from distsim.methods.vectors import Vector
+from distsim.operators.observable import Observable, sum_of_terms
 from distsim.operators.terms import PauliTerm
 from distsim.planner.lowering.sizes import is_narrow
 
@@ -102,6 +103,20 @@ class DensityMatrix(MixedState):
             entries = self._entries(rows, others | bits)
             matrix[:, value] = np.bincount(own, entries.real, size) + 1j * np.bincount(own, entries.imag, size)
         return self.world.sum(matrix)
+
+    def as_vector(self) -> Vector:
+        return self.vector.as_vector()
+
+    def with_vector(self, vector: Vector) -> Self:
+        return type(self)(self.qubits, self.vector.with_vector(vector), self._doubled)
+
+    def sides(self, operator: Observable) -> list[Observable]:
+        """ρ · O takes the transpose of O to the columns, and a transpose negates each Y."""
+        shift = self.qubits
+        transposed = (
+            PauliTerm(size * (-1) ** (x & z).bit_count(), x << shift, z << shift) for size, x, z in operator.terms
+        )
+        return [operator, sum_of_terms(transposed)]
 
     def purity(self) -> float:
         return float(self.vector.weights(()).sum())

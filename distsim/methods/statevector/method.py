@@ -36,7 +36,7 @@ class StateVectorMethod(Method):
     name = "statevector"
     max_qubits = MAX_QUBITS
     devices = ("cpu", "gpu")
-    takes_parameters = takes_pauli_rotations = gives_gradients = True
+    takes_parameters = takes_pauli_rotations = gives_gradients = takes_operators = True
 
     def __init__(self, resources: Resources) -> None:
         super().__init__(resources)

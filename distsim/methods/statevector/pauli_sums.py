@@ -80,10 +80,10 @@ def overlap_parts(bra: Slice, planned: PlannedSum, ket: Slice) -> Iterator[float
         yield float(bra.store.pauli_overlaps(terms.strings, source, outer, start).dot(terms.weights))
 
 
-def add_product(total: Slice, planned: PlannedSum, ket: Slice) -> Iterator[None]:
-    """total += sum · ket, with a pause after each sweep."""
+def add_product(total: Slice, planned: PlannedSum, ket: Slice, factor: float = 1) -> Iterator[None]:
+    """total += factor · sum · ket, with a pause after each sweep."""
     for terms, source, outer, start in _sweeps(planned, ket):
-        total.store.add_paulis(terms.strings, terms.weights, source, outer, start)
+        total.store.add_paulis(terms.strings, factor * terms.weights, source, outer, start)
         yield None
 
 

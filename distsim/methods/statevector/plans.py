@@ -20,9 +20,9 @@ from distsim.timing import phase
 _SUMS_KEPT = 16
 
 
-def _planned_sum(observable: Observable, layout: Layout, profile: HardwareProfile) -> PlannedSum:
+def _planned_sum(observable: Observable, layout: Layout, profile: HardwareProfile, times_i: bool = False) -> PlannedSum:
     with phase("planning"):
-        return plan_sum(observable, layout, profile)
+        return plan_sum(observable, layout, profile, times_i)
 
 
 class Plans:

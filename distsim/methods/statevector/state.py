@@ -19,8 +19,10 @@ from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice, SliceRecorder
+from distsim.methods.statevector.vector import SplitVector
 from distsim.methods.statevector.wide import apply_wide, apply_wide_in_parts
 from distsim.methods.values import Values, as_values, scatter_bits
+from distsim.methods.vectors import Vector
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum
 from distsim.planner.emit.restate import restate
@@ -131,6 +133,13 @@ class StateVector(QuantumState):
 
     def adjoint(self, binder: Binder, point: Reals) -> AdjointStates:
         return AdjointStates(self.part, self._plans, binder, point)
+
+    def as_vector(self) -> SplitVector:
+        return SplitVector(self.part, self._plans)
+
+    def with_vector(self, vector: Vector) -> Self:
+        assert isinstance(vector, SplitVector)
+        return type(self)(vector.part, self._plans)
 
     def reduced_density(self, qubits: Sequence[int]) -> Matrix:
         """Σ |φ⟩⟨φ| over the values of the other qubits, where φ is the amplitudes with that value."""

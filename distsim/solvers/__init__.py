@@ -1,0 +1,1 @@
+"""Evolution and eigenstates, written on vectors and products with the Hamiltonian alone."""
