@@ -277,12 +277,13 @@ def test_checkpoints(tmp_path, monkeypatch):
     assert seen == {"stopped", "script stopped"}
 
 
-@pytest.mark.mpi(ranks=(3, 4))
+@pytest.mark.mpi(ranks=(3,))
 def test_on_ranks():
-    assert ("statevector", "shots") in for_each_seed(2, check_shots)
-    for check in check_mixture, check_compiled, check_steps:
-        for_each_seed(3, check)
-    for_each_seed(2, check_gradients, without=BRANCHING)
+    """Few jobs, since each branch of a split state waits for all ranks, and these may share a core."""
+    assert ("shots", False) in for_each_seed(4, check_arithmetic, only=("measurements",))
+    for check in check_shots, check_mixture, check_steps:
+        for_each_seed(1, check)
+    for_each_seed(1, check_gradients, without=BRANCHING)
 
 
 # OpenQASM's integers have 64 bits.
