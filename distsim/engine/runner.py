@@ -18,7 +18,6 @@ from distsim.engine.split.noise import restore_norm
 from distsim.engine.split.trajectory import TERMINAL, Context, Trajectory
 from distsim.engine.split.walk import run_body
 from distsim.methods.interface import QuantumState
-from distsim.operators.observable import Observable
 from distsim.program.idle import UserView
 from distsim.program.program import Program
 from distsim.thresholds import current_thresholds
@@ -130,19 +129,14 @@ class Runner:
         observables = request.observables if has_first_shot or not self._first_shot_only else ()
         if observables or (request.observe and has_first_shot):
             restore_norm(self.trajectory)
-        values = [self._expectation(view, observable) for observable in observables]
+        values: list[float] = (
+            view.expectations(observables, self._context.at_safe_point).tolist() if observables else []
+        )
         if request.observe and has_first_shot:
             results.observed = request.observe(view)
         if values and self._first_shot_only:
             results.averages = Averages(1, values, [0.0] * len(values))
         return values
-
-    def _expectation(self, view: UserView, observable: Observable) -> float:
-        total = 0.0
-        for part in view.state.expectation_in_parts(view.numbering.restricted(observable)):
-            total += part
-            self._context.at_safe_point()
-        return total
 
     def _note_trajectory(self) -> None:
         results = self._results

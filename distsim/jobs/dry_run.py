@@ -25,6 +25,7 @@ from distsim.methods.interface import QuantumState, Work
 from distsim.methods.statevector.dry import DryStateVector
 from distsim.methods.table import METHODS
 from distsim.operators.observable import Observable
+from distsim.program.idle import UserView
 from distsim.program.program import Program
 from distsim.report import Progress, Stats
 from distsim.thresholds import current_thresholds
@@ -57,8 +58,8 @@ class DryRun:
         """On a state that is split over the `ranks`. The time is that of so many `repeats`."""
         state, work = self._forward(program, ranks)
         before = copy(work)
-        for observable in request.observables:
-            sum(state.expectation_in_parts(program.numbering.restricted(observable)))
+        if request.observables:
+            UserView(state, program.numbering).expectations(request.observables)
         if request.shots and program.terminal:
             state.weights(())
             measured = map(program.numbering.in_state, sorted({measure.qubit for measure in program.terminal}))

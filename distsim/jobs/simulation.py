@@ -261,7 +261,7 @@ class Simulation(State):
     def _checked_operator(self, operator: ObservableLike, call: str) -> Observable:
         self._require_open()
         dynamics.require_operators(self._session.method, call)
-        return self._agreed_observable(operator)
+        return self._agreed_observables([operator])[0]
 
     def _evolve(self, hamiltonian: Observable, time: float, imaginary: bool, tolerance: float) -> None:
         session, stored = self._session, self._journal.take_solver() if self._journal else None

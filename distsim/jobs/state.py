@@ -24,6 +24,7 @@ from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import InitialState
 from distsim.methods.values import Values, as_values
 from distsim.noise.model import NoiseModel
+from distsim.operators.lists import one_or_several
 from distsim.operators.observable import Observable, ObservableLike, checked_observable, observable_fingerprint
 from distsim.operators.squares import sectors
 from distsim.program.idle import UserView
@@ -102,10 +103,23 @@ class State:
             "probabilities", chosen, lambda: readings.probabilities(self._view, chosen), 8 << len(chosen)
         )
 
-    def expectation(self, observable: ObservableLike) -> float:
-        """⟨ψ|O|ψ⟩, for an O such as "0.5*Z0 Z1 + X3" or anything else that `Observable` takes."""
-        checked = self._checked_observable(observable)
-        return self._answer("expectation", checked.terms, lambda: self._view.expectation(checked))
+    def expectation(self, observable: ObservableLike | Iterable[ObservableLike]) -> Any:
+        """⟨ψ|O|ψ⟩ as a float, for an O such as "0.5*Z0 Z1 + X3" or anything else that `Observable` takes.
+
+        A list of observables gives an array, in the sweeps of their sum. An empty list is the sum of no terms: 0.0.
+
+        >>> import distsim
+        >>> distsim.simulate(distsim.Circuit(2).x(1)).expectation(["Z0", "Z0 Z1", "X1"]).tolist()
+        [1.0, -1.0, 0.0]
+        """
+        with self._world.together():
+            given = one_or_several(observable)
+        if isinstance(given, Observable):
+            one = self._checked_observable(given)
+            return self._answer("expectation", one.terms, lambda: self._view.expectation(one))
+        several = self._checked_observables(given)
+        terms = [each.terms for each in several]
+        return self._answer("expectation", terms, lambda: self._view.expectations(several), 8 * len(several))
 
     def variance(self, observable: ObservableLike) -> float:
         """⟨O²⟩ − ⟨O⟩². A state vector takes room for a second one meanwhile.
@@ -215,15 +229,18 @@ class State:
         return self._journal is not None and self._journal.is_open
 
     def _checked_observable(self, observable: ObservableLike) -> Observable:
-        checked = self._agreed_observable(observable)
-        note_readout_errors(self._noise, [checked])
+        return self._checked_observables([observable])[0]
+
+    def _checked_observables(self, observables: Iterable[ObservableLike]) -> list[Observable]:
+        checked = self._agreed_observables(observables)
+        note_readout_errors(self._noise, checked)
         return checked
 
-    def _agreed_observable(self, observable: ObservableLike) -> Observable:
+    def _agreed_observables(self, observables: Iterable[ObservableLike]) -> list[Observable]:
         with self._world.together():
-            checked = checked_observable(observable, self.num_qubits)
+            checked = [checked_observable(each, self.num_qubits) for each in observables]
         if self._world.size > 1:
-            self._world.require_same("the observable", observable_fingerprint(checked))
+            self._world.require_same("the observable", list(map(observable_fingerprint, checked)))
         return checked
 
     def _checked_qubits(self, qubits: Iterable[int] | None) -> tuple[int, ...]:

@@ -214,8 +214,8 @@ class QuantumState(ABC):
         """The amplitudes at this rank's own choice of indices."""
 
     @abstractmethod
-    def expectation(self, observable: Observable) -> float:
-        """⟨ψ|O|ψ⟩, with ψ as it is: not divided by its norm."""
+    def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> Reals:
+        """This rank's share of ⟨ψ|T|ψ⟩ for each term T, with ψ as it is: not divided by its norm."""
 
     @abstractmethod
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
@@ -231,9 +231,9 @@ class QuantumState(ABC):
         self.apply_wide(operation)
         yield from ()
 
-    def expectation_in_parts(self, observable: Observable) -> Iterator[float]:
-        """Numbers that add up to `expectation`, with a safe point after each."""
-        yield self.expectation(observable)
+    def expectation(self, observable: Observable) -> float:
+        """⟨ψ|O|ψ⟩."""
+        return float(self.world.sum(self.shares_of_terms(observable, lambda: None).sum(keepdims=True))[0])
 
     def mean_square(self, operator: ComplexSum) -> float:
         """⟨O†O⟩."""

@@ -54,6 +54,14 @@ def pauli_masks(letters: Iterable[tuple[int, str]]) -> tuple[int, int]:
     return x, z
 
 
+def numbers_by_flips(terms: Iterable[PauliTerm]) -> dict[int, list[int]]:
+    """For each mask `x`, the places in the list of the terms that have it."""
+    numbers: dict[int, list[int]] = {}
+    for number, term in enumerate(terms):
+        numbers.setdefault(term.x, []).append(number)
+    return numbers
+
+
 def product_of_terms(left: ComplexTerm, right: ComplexTerm) -> ComplexTerm:
     (left_size, left_x, left_z), (right_size, right_x, right_z) = left, right
     # Each string is i^|x & z| XˣZᶻ, and moving a Z past an X changes the sign.

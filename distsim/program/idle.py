@@ -15,6 +15,7 @@ from distsim.circuit.transforms import rewritten, walk
 from distsim.kernels.store import Amplitudes
 from distsim.methods.interface import QuantumState, Reader
 from distsim.methods.values import Values, as_values, gather_bits, scatter_bits
+from distsim.operators.lists import ObservableList
 from distsim.operators.observable import Observable, restricted
 
 # Stands for an `id` on an idle qubit, so that the count of gates stays right.
@@ -48,6 +49,12 @@ class Numbering:
     def restricted(self) -> Callable[[Observable], Observable]:
         """Gives an observable on the state's qubits. Every branch of a run asks for the same few."""
         return lru_cache(_OBSERVABLES_KEPT)(partial(restricted, active=self.active))
+
+    @cached_property
+    def listed(self) -> Callable[[tuple[Observable, ...]], ObservableList]:
+        """The same for observables whose means are taken together."""
+        active = self.active
+        return lru_cache(_OBSERVABLES_KEPT)(lambda given: ObservableList([restricted(each, active) for each in given]))
 
     def in_state(self, qubit: int) -> int:
         return self._places.get(qubit, -1 - qubit)
@@ -149,7 +156,14 @@ class UserView:
         return self.amplitudes(np.arange(start, start + count))
 
     def expectation(self, observable: Observable) -> float:
-        return self.state.expectation(self.numbering.restricted(observable))
+        return float(self.expectations([observable])[0])
+
+    def expectations(
+        self, observables: Sequence[Observable], at_safe_point: Callable[[], None] = lambda: None
+    ) -> NDArray[np.float64]:
+        """The mean of each, in the sweeps that their sum would take."""
+        listed = self.numbering.listed(tuple(observables))
+        return self.state.world.sum(listed.means(self.state.shares_of_terms(listed.strings, at_safe_point)))
 
     def split(self, qubits: Sequence[int]) -> tuple[list[int], list[int]]:
         """The state's numbers of those qubits that are active, and where in the list they stand."""

@@ -28,7 +28,7 @@ def read_record(trajectory: Trajectory, record: Record) -> None:
 def _values(record: Record, view: UserView, clbits: list[bool]) -> Values:
     match record.reading:
         case "expect":
-            return np.array([view.expectation(observable) for observable in record.observables], dtype=np.float64)
+            return view.expectations(record.observables)
         case "probabilities":
             return readings.probabilities(view, record.qubits)
         case "density_matrix":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import Self
@@ -13,13 +12,13 @@ from numpy.typing import NDArray
 from distsim.bits import mask_of, masks_by_value
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
-from distsim.kernels.store import Amplitudes, Indices
+from distsim.kernels.store import Amplitudes, Indices, Reals
 from distsim.methods.interface import MixedState, Needs, Paused, Recorder, ShardWriter, no_amplitudes
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import Values, as_values, gather_bits
 from distsim.methods.vectors import Vector
 from distsim.operators.observable import Observable, sum_of_terms
-from distsim.operators.terms import PauliTerm
+from distsim.operators.terms import PauliTerm, numbers_by_flips
 from distsim.planner.lowering.sizes import is_narrow
 
 # Gives the operations on the vector for a window of gates and channels, and the number of qubits.
@@ -80,19 +79,18 @@ class DensityMatrix(MixedState):
     def amplitudes(self, indices: Values) -> Amplitudes:
         raise no_amplitudes()
 
-    def expectation(self, observable: Observable) -> float:
+    def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> Reals:
         """Tr(ρP) is Σ ρ[i, i ^ x] · ⟨i ^ x|P|i⟩, so the terms with one mask x read the same 2ⁿ entries."""
-        by_flips: dict[int, list[PauliTerm]] = defaultdict(list)
-        for term in observable.terms:
-            by_flips[term.x].append(term)
-        rows, total = self._own_rows(), 0j
-        for x, terms in by_flips.items():
+        rows, shares = self._own_rows(), np.zeros(len(observable))
+        for x, numbers in numbers_by_flips(observable.terms).items():
             entries = self._entries(rows, rows ^ x)
-            for coefficient, _, z in terms:
-                is_odd = np.bitwise_count(rows & z) & 1
+            for number in numbers:
+                coefficient, _, z = observable.terms[number]
+                trace = np.where(np.bitwise_count(rows & z) & 1, -entries, entries).sum()
                 # Y is iXZ.
-                total += coefficient * 1j ** ((x & z).bit_count() % 4) * np.where(is_odd, -entries, entries).sum()
-        return float(self.world.sum(np.array([total.real]))[0])
+                shares[number] = coefficient * (1j ** ((x & z).bit_count() % 4) * trace).real
+            at_safe_point()
+        return shares
 
     def reduced_density(self, qubits: Sequence[int]) -> Matrix:
         rows, size = self._own_rows(), 1 << len(qubits)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -86,8 +86,8 @@ class PathSum(QuantumState):
     def amplitudes(self, indices: Values) -> Amplitudes:
         return self._indexed().amplitudes(indices).astype(self._dtype)
 
-    def expectation(self, observable: Observable) -> float:
-        return self._indexed().expectation(observable.terms)
+    def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> NDArray[np.float64]:
+        return self._indexed().shares_of_terms(observable.terms, at_safe_point)
 
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         size = self.world.maximum(self._stepper.paths.rows.nbytes)

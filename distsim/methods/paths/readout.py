@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import groupby
-from operator import attrgetter
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +12,7 @@ from distsim.kernels.paths.table import PathTable, Words, as_words, words_of
 from distsim.methods.paths.lookup import Lookup
 from distsim.methods.paths.sharing import Sharing
 from distsim.methods.values import Values
-from distsim.operators.terms import PauliTerm
+from distsim.operators.terms import PauliTerm, numbers_by_flips
 
 # Temporary arrays hold about so many numbers.
 BATCH_NUMBERS = 2**19
@@ -52,11 +50,11 @@ class IndexedPaths:
             np.add.at(sums, asked, products)
         return sums
 
-    def expectation(self, terms: Sequence[PauliTerm]) -> float:
-        """Σ ⟨bra|P|ket⟩ over the terms P, and over the paths whose bits P takes to each other."""
-        total, flips = 0j, attrgetter("x")
-        for x, group in groupby(sorted(terms, key=flips), flips):
-            same_flips = list(group)
+    def shares_of_terms(self, terms: Sequence[PauliTerm], at_safe_point: Callable[[], None]) -> NDArray[np.float64]:
+        """For each term P, Σ ⟨bra|P|ket⟩ over this rank's paths, and the kets whose bits P takes to theirs."""
+        shares = np.zeros(len(terms))
+        for x, numbers in numbers_by_flips(terms).items():
+            same_flips = [terms[number] for number in numbers]
             flipped, bit_flips = self.paths, words_of(x & ~self._pair_mask, self.paths.qubits)
             if bit_flips.any():
                 flipped = flipped.with_rows(flipped.rows.copy())
@@ -65,12 +63,13 @@ class IndexedPaths:
             if flipped is self.paths and not self.lookup.has_repeats:
                 for first in range(0, len(flipped), self._batch):
                     some = flipped.with_rows(flipped.rows[first : first + self._batch])
-                    total += _matrix_elements(some, some, some.bits, same_flips)
+                    shares[numbers] += _matrix_elements(some, some, some.bits, same_flips)
             else:
                 for kets, bras in self.lookup.matches(flipped.bits, self._batch):
                     ket = flipped.take(kets)
-                    total += _matrix_elements(self.paths.take(bras), ket, ket.bits ^ bit_flips, same_flips)
-        return float(self._sharing.world.sum(np.array([total.real]))[0])
+                    shares[numbers] += _matrix_elements(self.paths.take(bras), ket, ket.bits ^ bit_flips, same_flips)
+            at_safe_point()
+        return shares
 
     def _without_pairs(self, words: Words) -> Words:
         return words & ~words_of(self._pair_mask, self.paths.qubits) if self._pair_mask else words
@@ -81,9 +80,9 @@ def batch_size(paths: PathTable) -> int:
     return max(BATCH_NUMBERS // paths.rows.shape[1], 1)
 
 
-def _matrix_elements(bras: PathTable, kets: PathTable, ket_bits: Words, terms: Sequence[PauliTerm]) -> complex:
-    """Σ ⟨bras[i]|P|kets[i]⟩ over i and the terms, which all flip the same qubits. On a pair it is a sum of two."""
-    x, total = terms[0].x, 0j
+def _matrix_elements(bras: PathTable, kets: PathTable, ket_bits: Words, terms: Sequence[PauliTerm]) -> list[float]:
+    """Re Σ ⟨bras[i]|P|kets[i]⟩ for each of the terms, which all flip the same qubits. On a pair it is a sum of two."""
+    x, sums = terms[0].x, []
     amplitudes = kets.amplitudes * bras.amplitudes.conj()
     if kets.pairs:
         is_flipped = np.array([(x >> qubit) & 1 for qubit in kets.pairs], dtype=bool)[:, None]
@@ -96,5 +95,5 @@ def _matrix_elements(bras: PathTable, kets: PathTable, ket_bits: Words, terms: S
             signs = np.array([1 - 2 * ((z >> qubit) & 1) for qubit in kets.pairs])
             products *= (on_pairs[:, :, 0] + signs * on_pairs[:, :, 1]).prod(axis=1)
         # Y is iXZ.
-        total += coefficient * 1j ** ((x & z).bit_count() % 4) * products.sum()
-    return total
+        sums.append(coefficient * (1j ** ((x & z).bit_count() % 4) * products.sum()).real)
+    return sums

@@ -17,7 +17,7 @@ from distsim.bits import bits_in, low_bits, mask_of, move_bits
 from distsim.cluster.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.errors import InputError
-from distsim.kernels.store import Reals, Store
+from distsim.kernels.store import Indices, Reals, Store
 from distsim.methods.statevector.slices import Slice, chunk_bits
 from distsim.operators.observable import Observable, term_arrays
 from distsim.operators.squares import ComplexSum
@@ -31,10 +31,14 @@ _SURELY_FREE_BYTES = 2**24
 
 
 class Terms(NamedTuple):
-    """Σ weight · string, which takes the partner's chunk at some start to this rank's at `start ^ start_flip`."""
+    """Σ weight · string, which takes the partner's chunk at some start to this rank's at `start ^ start_flip`.
+
+    `numbers` say which of the observable's terms these are.
+    """
 
     strings: PauliStrings
     weights: Reals
+    numbers: Indices
     start_flip: int = 0
 
 
@@ -54,7 +58,7 @@ def plan_sum(observable: Observable, layout: Layout, profile: HardwareProfile, t
         np.uint64(mask_of(qubit for qubit, physical in enumerate(layout.physical) if (mask >> physical) & 1))
         for mask in (layout.unallocated_mask, layout.flips)
     )
-    kept = (xs & unallocated) == 0
+    kept = np.flatnonzero((xs & unallocated) == 0)
     weights, xs, zs = weights[kept], xs[kept], zs[kept]
     # Each Y is iXZ, and each Z on a qubit that is stored inverted is −Z.
     power = (np.bitwise_count(xs & zs) + 2 * np.bitwise_count(zs & inverted) + times_i) % 4
@@ -70,7 +74,7 @@ def plan_sum(observable: Observable, layout: Layout, profile: HardwareProfile, t
         sweeps = planned.remote.setdefault(flip >> bits, []) if flip else planned.local
         own = xs[chosen] ^ np.uint64(flip), zs[chosen], imaginary[chosen]
         for strings, taken in group_strings(*own, chunk_bits(bits) if flip else bits, profile):
-            sweeps.append(Terms(strings, weights[chosen[taken]], flip & low_bits(bits)))
+            sweeps.append(Terms(strings, weights[chosen[taken]], kept[chosen[taken]], flip & low_bits(bits)))
     return planned
 
 
@@ -78,6 +82,12 @@ def overlap_parts(bra: Slice, planned: PlannedSum, ket: Slice) -> Iterator[float
     """This rank's share of Re⟨bra|sum|ket⟩, in parts. All ranks give equally many."""
     for terms, source, outer, start in _sweeps(planned, ket):
         yield float(bra.store.pauli_overlaps(terms.strings, source, outer, start).dot(terms.weights))
+
+
+def term_means(planned: PlannedSum, ket: Slice) -> Iterator[tuple[Indices, Reals]]:
+    """The numbers of some terms, and a part of this rank's share of their means. All ranks give equally many parts."""
+    for terms, source, outer, start in _sweeps(planned, ket):
+        yield terms.numbers, ket.store.pauli_overlaps(terms.strings, source, outer, start) * terms.weights
 
 
 def add_product(total: Slice, planned: PlannedSum, ket: Slice, factor: float = 1) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader,
 from distsim.methods.statevector.collapse import collapse
 from distsim.methods.statevector.conditionals import scattered_conditionals, share_sent
 from distsim.methods.statevector.gradient import AdjointStates
-from distsim.methods.statevector.pauli_sums import overlap_parts, squared_norm_of_product
+from distsim.methods.statevector.pauli_sums import squared_norm_of_product, term_means
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice, SliceRecorder
 from distsim.methods.statevector.vector import SplitVector
@@ -117,16 +117,12 @@ class StateVector(QuantumState):
     def amplitudes(self, indices: Values) -> Amplitudes:
         return self.part.fetch(self.part.addressing.addresses(range(self.qubits), as_values(indices, self.qubits)))
 
-    def expectation(self, observable: Observable) -> float:
-        return float(self.world.sum(np.array([sum(self._shares_of_mean(observable))], dtype=np.float64))[0])
-
-    def expectation_in_parts(self, observable: Observable) -> Iterator[float]:
-        for share in self._shares_of_mean(observable):
-            yield float(self.world.sum(np.array([share]))[0])
-
-    def _shares_of_mean(self, observable: Observable) -> Iterator[float]:
-        part = self.part
-        return overlap_parts(part, self._plans.of_sum(observable, part.layout, part.store.profile), part)
+    def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> Reals:
+        part, shares = self.part, np.zeros(len(observable))
+        for numbers, means in term_means(self._plans.of_sum(observable, part.layout, part.store.profile), part):
+            shares[numbers] += means
+            at_safe_point()
+        return shares
 
     def mean_square(self, operator: ComplexSum) -> float:
         return squared_norm_of_product(operator, self.part)
