@@ -13,7 +13,7 @@ from distsim.draws import Shots, key_for
 from distsim.engine.sampling import sample
 from distsim.kernels.store import Indices
 from distsim.methods.values import bit_table
-from distsim.noise.readout import Misreading, misreadings_of
+from distsim.noise.readout import ReadoutError, readout_errors_of
 from distsim.program.idle import UserView
 from distsim.program.program import Program
 from distsim.thresholds import current_thresholds
@@ -40,14 +40,14 @@ def count_shots(view: UserView, program: Program, memory: int, shots: Shots, key
     for first in range(0, len(shots), size):
         values, repeats, batch = sample(view.state, places, shots[first : first + size], key)
         bits = bit_table(values, len(bit_of))
-        if program.misreadings:
+        if program.readout_errors:
             # A read-out error draws for each shot. Without any, each value that was drawn needs only one row.
             bits, repeats = bits.repeat(repeats, axis=0), np.ones(len(batch), np.int64)
         table = np.tile(blank, (len(bits), 1))
         for column, clbit, qubit in sampled:
             recorded = bits[:, bit_of[qubit]] if qubit in bit_of else np.zeros(len(bits), np.uint8)
-            for stream, misreading in terminal_misreadings(program, qubit, clbit or 0, key):
-                recorded = misreading.applied(recorded, stream, batch)
+            for stream, error in terminal_readout_errors(program, qubit, clbit or 0, key):
+                recorded = error.applied(recorded, stream, batch)
             table[:, column] = recorded
         found = _counted(table, repeats, columns)
         counts = add_counts(counts, found) if counts else found
@@ -86,10 +86,10 @@ def in_key_order(counts: Mapping[str, int]) -> dict[str, int]:
     return dict(counts) if keys == list(counts) else {key: counts[key] for key in keys}
 
 
-def terminal_misreadings(program: Program, qubit: int, clbit: int, key: int) -> Iterator[tuple[int, Misreading]]:
+def terminal_readout_errors(program: Program, qubit: int, clbit: int, key: int) -> Iterator[tuple[int, ReadoutError]]:
     """The read-out errors of one terminal measurement, each with the key of its draws."""
-    for misreading in misreadings_of(qubit, program.misreadings):
-        yield key_for(key, 0, misreading.number, clbit), misreading
+    for error in readout_errors_of(qubit, program.readout_errors):
+        yield key_for(key, 0, error.number, clbit), error
 
 
 def _counted(table: Bytes, repeats: Indices, columns: Sequence[int | None]) -> dict[str, int]:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 
 from distsim.noise.model import NoiseModel
-from distsim.noise.readout import misreadings_in, misreadings_of
+from distsim.noise.readout import readout_errors_in, readout_errors_of
 from distsim.operators.observable import Observable, qubits_acted_on
 from distsim.report import TrajectoryWarning
 
@@ -21,9 +21,9 @@ def note_one_trajectory(what: str) -> None:
 
 
 def note_readout_errors(noise: NoiseModel | None, observables: Iterable[Observable]) -> None:
-    if noise and (errors := misreadings_in(noise.rules)):
+    if noise and (errors := readout_errors_in(noise.rules)):
         qubits = {qubit for observable in observables for qubit in qubits_acted_on(observable)}
-        if any(misreadings_of(qubit, errors) for qubit in qubits):
+        if any(readout_errors_of(qubit, errors) for qubit in qubits):
             _warn(
                 "the noise model's read-out errors do not enter a mean, which is that of the state before it is "
                 "measured. To see their effect, measure in the observable's basis and take counts.",

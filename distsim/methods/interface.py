@@ -165,7 +165,7 @@ class Recorder(Protocol):
 
 
 class Adjoint(Protocol):
-    """A state ψ and a second one λ, on their way back through a circuit for its gradient."""
+    """A state ψ and a second one λ, in the backward pass of a gradient."""
 
     def start(self, observable: Observable) -> Iterator[None]:
         """Makes λ = Hψ, and pauses at each safe point."""

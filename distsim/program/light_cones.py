@@ -1,6 +1,6 @@
 """Orders a circuit so that some qubits stay 0 for as long as they can.
 
-Going forwards, the planner leaves a qubit out of the array until a gate needs it. On the way back for a gradient, the
+Going forwards, the planner leaves a qubit out of the array until a gate needs it. In the backward pass of a gradient, the
 same qubits can leave again, each of which halves the cost of all that remains.
 """
 

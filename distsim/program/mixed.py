@@ -33,7 +33,7 @@ from distsim.circuit.operations import (
 from distsim.circuit.transforms import rewritten, walk
 from distsim.errors import InputError
 from distsim.noise.channels import Channel
-from distsim.noise.readout import Misreading, misreadings_of, recording_matrix
+from distsim.noise.readout import ReadoutError, readout_errors_of, recording_matrix
 from distsim.program.idle import Numbering, is_idle
 
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], dtype=np.complex128)
@@ -58,13 +58,13 @@ def with_channels(body: Block, channels: Sequence[Channel]) -> Block:
     return rewritten(body, rewrite)
 
 
-def without_branches(body: Block, numbering: Numbering, misreadings: Sequence[Misreading]) -> tuple[Block, int]:
+def without_branches(body: Block, numbering: Numbering, readout_errors: Sequence[ReadoutError]) -> tuple[Block, int]:
     """The same mixture from channels and controls alone, and the classical bits that those take.
 
     Where that cannot be done, as for a `while` loop, the body stays as it is, and its shots will branch.
     """
     last_read = _last_reads(body)
-    deferral = _Deferral(numbering, misreadings)
+    deferral = _Deferral(numbering, readout_errors)
     result: list[Operation] = []
     try:
         for index, operation in enumerate(body):
@@ -95,8 +95,8 @@ class _Controls(NamedTuple):
 class _Deferral:
     """`held` gives the state's number for each of the circuit's classical bits that it holds. The others are 0."""
 
-    def __init__(self, numbering: Numbering, misreadings: Sequence[Misreading]) -> None:
-        self._numbering, self._misreadings = numbering, misreadings
+    def __init__(self, numbering: Numbering, readout_errors: Sequence[ReadoutError]) -> None:
+        self._numbering, self._readout_errors = numbering, readout_errors
         self._free: list[int] = []
         self.held: dict[int, int] = {}
         self.most_bits = 0
@@ -132,7 +132,7 @@ class _Deferral:
         qubits = () if is_idle(measure.qubit) else (measure.qubit,)
         if measure.clbit not in self.held:
             return [Kraus(_DEPHASE, qubits, *under)] if qubits else []
-        chances = recording_matrix(misreadings_of(self._numbering.of_user(measure.qubit), self._misreadings))
+        chances = recording_matrix(readout_errors_of(self._numbering.of_user(measure.qubit), self._readout_errors))
         projectors, basis = _DEPHASE if qubits else np.ones((1, 1, 1)), np.eye(2)
         operators = [
             np.sqrt(chances[new, outcome]) * np.kron(np.outer(basis[new], basis[old]), projector)

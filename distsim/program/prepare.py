@@ -33,7 +33,7 @@ from distsim.methods.statevector.method import StateVectorMethod
 from distsim.noise.channels import Channel
 from distsim.noise.model import NoiseModel
 from distsim.noise.placement import Placement
-from distsim.noise.readout import misreadings_in
+from distsim.noise.readout import readout_errors_in
 from distsim.noise.rules import ChannelRule, ReadoutRule
 from distsim.program.idle import Numbering, qubits_of_gates
 from distsim.program.mixed import with_channels, without_branches
@@ -77,11 +77,11 @@ def prepare(
     if Reflect in kinds or (PauliRotation in kinds and not method.takes_pauli_rotations):
         body = rewritten(body, lambda operation: _taken_by(method, operation, len(numbering.active)))
 
-    misreadings, classical = misreadings_in(noise.rules), 0
+    readout_errors, classical = readout_errors_in(noise.rules), 0
     if method.mixed:
         body, channels = with_channels(body, channels), ()
         if not use.sampled:
-            body, classical = without_branches(body, numbering, misreadings)
+            body, classical = without_branches(body, numbering, readout_errors)
     special = [each for each in walk(body) if type(each) is not Gate] if special or noise.rules else []
     widest = max((len(operation.targets) for operation in special if isinstance(operation, Unitary | Kraus)), default=0)
     widest = max([widest, *(channel.num_qubits for channel in channels)])
@@ -92,7 +92,7 @@ def prepare(
         terminal=terminal,
         registers=registers,
         channels=channels,
-        misreadings=misreadings,
+        readout_errors=readout_errors,
         needs=Needs(len(numbering.active), 2 if Multiply in kinds else 1, widest, classical),
         records=tuple(operation for operation in special if isinstance(operation, Record)),
         gates=count_gates(body),

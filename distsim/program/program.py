@@ -9,7 +9,7 @@ from typing import NamedTuple
 from distsim.circuit.operations import Block, Measure, Record
 from distsim.methods.interface import Needs
 from distsim.noise.channels import Channel
-from distsim.noise.readout import Misreading
+from distsim.noise.readout import ReadoutError
 from distsim.program.idle import Numbering
 
 
@@ -28,7 +28,7 @@ class Program:
     terminal: tuple[Measure, ...] = ()
     registers: tuple[tuple[int, ...], ...] = ()
     channels: tuple[Channel, ...] = ()
-    misreadings: tuple[Misreading, ...] = ()
+    readout_errors: tuple[ReadoutError, ...] = ()
     records: tuple[Record, ...] = ()
     gates: int = 0
     branches: bool = False

@@ -69,7 +69,7 @@ def test_qubits_leave_on_the_backward_pass(set_thresholds):
 
 
 @pytest.mark.mpi(ranks=(2, 4))
-def test_points_that_are_dealt_out(set_thresholds):
+def test_points_that_threads_share_out(set_thresholds):
     set_thresholds(most_thread_work=2**15)
     rng = np.random.default_rng(0)
     circuit, observable = random.random_circuit(rng, 3, 8, 2), random.random_observable(rng, 3)

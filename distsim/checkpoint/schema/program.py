@@ -12,7 +12,7 @@ from distsim.circuit.transforms import rewritten, walk
 from distsim.methods.interface import Needs
 from distsim.noise.channels import Channel
 from distsim.noise.model import combined_noise
-from distsim.noise.readout import misreadings_in
+from distsim.noise.readout import readout_errors_in
 from distsim.noise.rules import ChannelRule
 from distsim.noise.stored import read_channel, store_channel
 from distsim.program.idle import Numbering
@@ -54,7 +54,7 @@ def program_from_bytes(data: bytes, options: Mapping[str, Any]) -> Program:
         terminal=tuple(Measure(qubit, clbit) for qubit, clbit in stored["closing"]),
         registers=tuple(map(tuple, stored["registers"])),
         channels=channels,
-        misreadings=misreadings_in(rules),
+        readout_errors=readout_errors_in(rules),
         needs=Needs(len(active), stored["buffers"], stored["widest"], stored.get("classical", 0)),
         records=tuple(operation for operation in walk(body) if type(operation) is Record),
         gates=stored["gates"],

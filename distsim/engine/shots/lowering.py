@@ -22,7 +22,7 @@ from distsim.circuit.operations import (
     While,
 )
 from distsim.draws import key_for
-from distsim.engine.counts import terminal_misreadings
+from distsim.engine.counts import terminal_readout_errors
 from distsim.engine.request import Request
 from distsim.engine.sampling import descent
 from distsim.engine.shots.expressions import add_expression
@@ -30,7 +30,7 @@ from distsim.engine.shots.matrices import add_channel, add_diagonal, matrix_gate
 from distsim.engine.shots.recording import add_record, terms_of
 from distsim.engine.split.trajectory import EVENTS, TERMINAL
 from distsim.kernels.shots._shots import NARROW_TARGETS, Instructions
-from distsim.noise.readout import Misreading, misreadings_of
+from distsim.noise.readout import ReadoutError, readout_errors_of
 from distsim.noise.unravelling import Jumps
 from distsim.program.idle import Numbering, is_idle
 from distsim.program.program import Program
@@ -153,8 +153,8 @@ class _Lowering:
         if isinstance(operation, Reset):
             self._code.measure(qubit, None, event, [])
             return
-        misreadings = misreadings_of(program.numbering.of_user(operation.qubit), program.misreadings)
-        self._code.measure(qubit, operation.clbit, event, [_chances(each.position, each) for each in misreadings])
+        readout_errors = readout_errors_of(program.numbering.of_user(operation.qubit), program.readout_errors)
+        self._code.measure(qubit, operation.clbit, event, [_chances(each.position, each) for each in readout_errors])
 
 
 def _add_sampling(code: Instructions, program: Program, key: int) -> None:
@@ -162,8 +162,8 @@ def _add_sampling(code: Instructions, program: Program, key: int) -> None:
     qubits = sorted({measure.qubit for measure in program.terminal})
     code.sample(list(descent([in_state(qubit) for qubit in qubits], key)))
     for clbit, qubit in {measure.clbit: measure.qubit for measure in program.terminal}.items():
-        misreadings = [_chances(*keyed) for keyed in terminal_misreadings(program, qubit, clbit, key)]
-        code.read(_unless_idle(in_state(qubit)), clbit, misreadings)
+        readout_errors = [_chances(*keyed) for keyed in terminal_readout_errors(program, qubit, clbit, key)]
+        code.read(_unless_idle(in_state(qubit)), clbit, readout_errors)
 
 
 def _qubits_of(operation: Operation, numbering: Numbering) -> Qubits:
@@ -181,5 +181,5 @@ def _unless_idle(qubit: int) -> int | None:
     return None if is_idle(qubit) else qubit
 
 
-def _chances(key: int, misreading: Misreading) -> tuple[int, float, float]:
-    return key, misreading.rule.zero_as_one, misreading.rule.one_as_zero
+def _chances(key: int, error: ReadoutError) -> tuple[int, float, float]:
+    return key, error.rule.zero_as_one, error.rule.one_as_zero

@@ -10,7 +10,7 @@ from distsim.circuit.classical import write_bits
 from distsim.circuit.operations import Gate, Measure, Reset
 from distsim.draws import key_for, uniforms
 from distsim.engine.split.trajectory import Trajectory
-from distsim.noise.readout import misreadings_of
+from distsim.noise.readout import readout_errors_of
 from distsim.program.idle import is_idle
 
 # An outcome less likely than this is what rounding leaves of an impossible one, in either precision.
@@ -30,15 +30,15 @@ def measure(trajectory: Trajectory, operation: Measure | Reset) -> None:
     records = outcomes
     if isinstance(operation, Measure):
         program = trajectory.program
-        for misreading in misreadings_of(program.numbering.of_user(qubit), program.misreadings):
-            records = misreading.applied(records, key_for(key, misreading.position), shots)
+        for error in readout_errors_of(program.numbering.of_user(qubit), program.readout_errors):
+            records = error.applied(records, key_for(key, error.position), shots)
             trajectory.is_stochastic = True
 
-    is_misread, outcome = divmod(trajectory.follow_one(2 * (records ^ outcomes) + outcomes), 2)
+    is_flipped, outcome = divmod(trajectory.follow_one(2 * (records ^ outcomes) + outcomes), 2)
     if known is None:
         state.collapse(qubit, outcome, 1 / sqrt(weights[outcome]))
     if isinstance(operation, Measure):
-        trajectory.cursor.memory = write_bits([operation.clbit], outcome ^ is_misread, trajectory.cursor.memory)
+        trajectory.cursor.memory = write_bits([operation.clbit], outcome ^ is_flipped, trajectory.cursor.memory)
     elif outcome:
         trajectory.apply_at_once(Gate("x", (qubit,)))
     trajectory.end_event()
