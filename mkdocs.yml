@@ -19,6 +19,7 @@ nav:
   - How-to guides:
       - how-to/circuits.md
       - how-to/simulation.md
+      - how-to/dynamics.md
       - how-to/parameters.md
       - how-to/noise.md
       - how-to/qiskit.md

@@ -1,7 +1,7 @@
 """Orders a circuit so that some qubits stay 0 for as long as they can.
 
-Going forwards, the planner leaves a qubit out of the array until a gate needs it. In the backward pass of a gradient, the
-same qubits can leave again, each of which halves the cost of all that remains.
+Going forwards, the planner leaves a qubit out of the array until a gate needs it. In a gradient's backward pass
+the same qubits can leave again, each of which halves the cost of all that remains.
 """
 
 from __future__ import annotations

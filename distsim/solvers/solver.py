@@ -10,7 +10,8 @@ from distsim.methods.vectors import Vector
 class Solver(Protocol):
     """It goes one product at a time. Between two, its `vectors` and its `status` are all that a checkpoint needs.
 
-    The status is a dataclass of plain numbers. Once it is done, the first vector is its result.
+    The status is a dataclass of plain numbers, whose fields are part of the stored format. Once the solver is done,
+    the first vector is its result.
     """
 
     vectors: list[Vector]
