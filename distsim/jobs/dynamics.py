@@ -50,6 +50,7 @@ def checked_tolerance(given: object, default: float, least: float, precision: st
 
 
 def checked_time(time: object, hamiltonian: Observable) -> float:
+    time = time.item() if isinstance(time, np.ndarray) and not time.ndim else time
     if not (isinstance(time, Real) and isfinite(time)):
         hint = "; for imaginary time, give its size and imaginary=True" if isinstance(time, complex) else ""
         raise InputError(f"the time must be a finite real number, not {time!r}{hint}")

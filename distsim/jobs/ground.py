@@ -86,7 +86,8 @@ def checked_residual(tolerance: float | None, hamiltonian: Observable, levels: i
     """The constant term is no part of the products, so it adds no rounding."""
     size = dynamics.size_of(_without_constant(hamiltonian))
     least = dynamics.rounding(precision == "single") * size * levels**0.5
-    return dynamics.checked_tolerance(tolerance, TOLERANCE, least, precision)
+    # In small units, such as joules, any vector would meet the usual tolerance.
+    return dynamics.checked_tolerance(tolerance, TOLERANCE * min(size or 1, 1), least, precision)
 
 
 def _without_constant(hamiltonian: Observable) -> Observable:

@@ -76,6 +76,14 @@ def test_molecules(corpus):
         assert found.energy == pytest.approx(each["fci"], abs=1e-7)
 
 
+@pytest.mark.parametrize("unit", [1e-19, 1e9])
+def test_the_unit_of_energy_does_not_matter(unit):
+    found = ground_state(heisenberg_chain(6) * unit)
+    assert found.converged and found.energy / unit == pytest.approx(
+        np.linalg.eigvalsh(dense(heisenberg_chain(6), 6))[0]
+    )
+
+
 def test_a_search_that_does_not_converge_says_so():
     with pytest.warns(RuntimeWarning, match="did not converge"):
         found = ground_state(heisenberg_chain(8), max_products=12, seed=1)
