@@ -86,6 +86,10 @@ class Thresholds(NamedTuple):
     next_sampled_qubits: int = 8
     # Amplitudes fetched from a store at a time.
     fetched_amplitudes: int = 2**18
+    # The distinct values that a cost's distribution may have. They fill `most_answer_bytes`.
+    most_cost_values: int = 2**20
+    # The bins of one pass over the state in search of a cost's quantile.
+    cost_bins: int = 2**16
     # A partner's amplitudes come for Pauli strings in chunks of up to 2^this.
     pauli_chunk_bits: int = 20
     # A layer of a gradient's light cone takes a sweep of its own, which costs about so many gates.
@@ -114,6 +118,8 @@ class Thresholds(NamedTuple):
     most_segment_steps: int = 2**16
     # Terms times pairs on a rank: minutes for each reading.
     most_overlap_work: int = 2**34
+    # The outcomes that a rank lists for a question about all of them, which also takes minutes.
+    most_expanded_paths: int = 2**30
 
     # Limits on work and waiting.
     most_while_rounds: int = 100_000

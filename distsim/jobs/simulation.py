@@ -140,6 +140,7 @@ class Simulation(State):
             value = _checked_outcome(outcome, len(chosen))
         self._world.require_same("the outcome", value)
         single = self._session.settings.single
+        self._changes += 1
         return self._answer("project", (chosen, value), lambda: project(self._view, chosen, value, single))
 
     def evolve(
@@ -313,6 +314,7 @@ class Simulation(State):
 
     def _hold(self, view: UserView | None) -> None:
         self._held = view
+        self._changes += 1
         if self._journal:
             self._journal.held = view
 
@@ -325,6 +327,7 @@ class Simulation(State):
     def _close(self, why: str, failure: BaseException | None) -> None:
         if not self._why_closed:
             self._why_closed, self._held = why, None
+            self._changes += 1
             self._session.__exit__(None, failure, None)
 
 

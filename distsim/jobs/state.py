@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
@@ -16,11 +16,13 @@ from distsim.cluster.world import World
 from distsim.draws import key_for
 from distsim.engine import readings
 from distsim.engine.counts import count_shots, in_key_order
+from distsim.engine.distributions import costs, entropies, likeliest
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.jobs import mixtures
 from distsim.jobs.notes import note_readout_errors
-from distsim.kernels.store import Amplitudes, amplitude_type
+from distsim.jobs.samples import Samples, checked_samples
+from distsim.kernels.store import Amplitudes, Reals, amplitude_type
 from distsim.methods.interface import InitialState
 from distsim.methods.values import Values, as_values
 from distsim.noise.model import NoiseModel
@@ -57,6 +59,8 @@ class State:
     # Of a checkpointed simulation and its copies: the journal of their calls, and which copy this is.
     _journal: ScriptCheckpoints | None = None
     _copy_number = 0
+    # How often a simulation has changed its state.
+    _changes = 0
 
     def __init__(
         self,
@@ -173,6 +177,76 @@ class State:
             "sample", len(numbers), draw, min(len(numbers), 1 << self.num_qubits) * (self.num_qubits + 8)
         )
 
+    def most_likely(self, count: int = 10) -> dict[str, float]:
+        """The bit strings and probabilities of up to `count` outcomes, likeliest first. Impossible ones are left out.
+
+        Probabilities that differ only by rounding are given as equal, and the lower index comes first.
+
+        >>> import distsim
+        >>> found = distsim.simulate(distsim.Circuit(3).h(0).cx(0, 2)).most_likely(4)
+        >>> {bits: round(probability, 6) for bits, probability in found.items()}
+        {'000': 0.5, '101': 0.5}
+        """
+        self._world.require_same("the number of outcomes", count)
+        wanted = min(whole_number("the number of outcomes", count, 1), 1 << self.num_qubits)
+        whole_number("the number of outcomes", wanted, 1, likeliest.MOST_OUTCOMES)
+        single, size = self.report.precision == "single", wanted * (self.num_qubits + 8)
+        return self._answer("most_likely", wanted, lambda: likeliest.most_likely(self._view, wanted, single), size)
+
+    def distribution(self, cost: ObservableLike) -> tuple[Reals, Reals]:
+        """The values that a sum of Z strings can take on this state, ascending, and the probability of each.
+
+        Values that differ only by rounding count as one. More than 2²⁰ distinct ones are refused.
+
+        >>> import distsim
+        >>> [each.round(6).tolist() for each in distsim.simulate(distsim.Circuit(2).h(0).h(1)).distribution("Z0 + Z1")]
+        [[-2.0, 0.0, 2.0], [0.25, 0.5, 0.25]]
+        """
+        checked = self._checked_cost(cost)
+        found = self._answer("distribution", checked.terms, lambda: costs.distribution(self._view, checked))
+        return found[0], found[1]
+
+    def cvar(self, cost: ObservableLike, alpha: float) -> float:
+        """The conditional value at risk of a sum of Z strings: its mean over the lowest share `alpha` of outcomes.
+
+        With `alpha` = 1 it is the plain mean. The cost may have any number of distinct values.
+        """
+        checked = self._checked_cost(cost)
+        with self._world.together():
+            share = costs.checked_alpha(alpha)
+        self._world.require_same("alpha", share)
+        return self._answer("cvar", (checked.terms, share), lambda: costs.cvar(self._view, checked, share))
+
+    def xeb(self, samples: Samples) -> float:
+        """The linear cross-entropy benchmark: 2ⁿ times the mean probability of the samples, less 1.
+
+        They are a list of bit strings, with qubit 0 rightmost, or of indices; or a dictionary of counts of either.
+        """
+        with self._world.together():
+            keys, counts = checked_samples(samples, self.num_qubits)
+            indices = checked_basis_indices(keys, self.num_qubits)
+        self._world.require_same("the samples", indices)
+        self._world.require_same("the counts of the samples", counts)
+        asked = indices.tolist() if indices.dtype == object else indices, counts
+        return self._answer("xeb", asked, lambda: entropies.linear_xeb(self._view, indices, counts))
+
+    def shannon_entropy(self) -> float:
+        """−Σ p log₂ p over the outcomes of measuring all qubits."""
+        return self._answer("shannon_entropy", (), lambda: entropies.shannon_entropy(self._view.state))
+
+    def local_chunks(self) -> Iterator[tuple[Values, Amplitudes]]:
+        """This rank's own share of a state vector, as indices and a copy of their amplitudes, a few MiB at a time.
+
+        It is not collective: a rank may have any number of chunks, or none. The indices are in no particular order,
+        and the amplitudes that no rank gives are 0. The state must not change until the loop ends.
+        """
+        if self._is_replayed:
+            raise InputError(
+                "a simulation with a checkpoint has no `local_chunks`, nor have its copies: a resumed script would not "
+                "find the same state. Use `save`, or ask a `copy` after closing."
+            )
+        return self._while_unchanged(self._view.local_chunks(), self._changes)
+
     def to_numpy(self) -> Amplitudes:
         """All amplitudes in index order, on every rank."""
         size = self._dtype.itemsize << self.num_qubits
@@ -205,6 +279,13 @@ class State:
         if self._journal and self._journal.is_open:
             return self._journal.answer(call, (self._copy_number, arguments), find, size)
         return find()
+
+    def _while_unchanged(self, items: Iterator[T], changes: int) -> Iterator[T]:
+        while self._changes == changes:
+            if (item := next(items, None)) is None:
+                return
+            yield item
+        raise InputError("the simulation went on or was closed inside the loop over `local_chunks`; loop over a `copy`")
 
     def _compared(self, call: str, other: State | ArrayLike, compare: Callable[[UserView, UserView | Matrix], T]) -> T:
         if not isinstance(other, State):
@@ -241,6 +322,11 @@ class State:
             checked = [checked_observable(each, self.num_qubits) for each in observables]
         if self._world.size > 1:
             self._world.require_same("the observable", list(map(observable_fingerprint, checked)))
+        return checked
+
+    def _checked_cost(self, cost: ObservableLike) -> Observable:
+        checked = self._checked_observable(cost)
+        costs.require_diagonal(checked)
         return checked
 
     def _checked_qubits(self, qubits: Iterable[int] | None) -> tuple[int, ...]:

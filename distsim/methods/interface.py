@@ -20,6 +20,7 @@ from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Amplitudes, Device, Indices, Reals, Store
+from distsim.methods.outcomes import Outcomes
 from distsim.methods.tomography import density_from_paulis
 from distsim.methods.values import Values
 from distsim.methods.vectors import Vector
@@ -218,6 +219,13 @@ class QuantumState(ABC):
         """This rank's share of ⟨ψ|T|ψ⟩ for each term T, with ψ as it is: not divided by its norm."""
 
     @abstractmethod
+    def local_outcomes(self) -> Iterator[Outcomes]:
+        """This rank's share of all outcomes. Those that no rank gives have probability 0.
+
+        The call is collective, but going through the blocks is not.
+        """
+
+    @abstractmethod
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         """A copy and its size in bytes on a rank, unless that is over the budget."""
 
@@ -234,6 +242,13 @@ class QuantumState(ABC):
     def expectation(self, observable: Observable) -> float:
         """⟨ψ|O|ψ⟩."""
         return float(self.world.sum(self.shares_of_terms(observable, lambda: None).sum(keepdims=True))[0])
+
+    def local_chunks(self) -> Iterator[tuple[Indices, Amplitudes]]:
+        """The indices and a copy of the amplitudes that this rank holds, a chunk at a time. It is not collective."""
+        raise InputError(
+            "`local_chunks` needs the method 'statevector', in which each amplitude lies on one rank. "
+            "Ask for `most_likely`, or for the `probabilities` of some qubits."
+        )
 
     def mean_square(self, operator: ComplexSum) -> float:
         """⟨O†O⟩."""

@@ -155,6 +155,10 @@ class UserView:
         """A `Reader` of all the user's qubits."""
         return self.amplitudes(np.arange(start, start + count))
 
+    def local_chunks(self) -> Iterator[tuple[Values, Amplitudes]]:
+        total, active = self.numbering.total, self.numbering.active
+        return ((scatter_bits(indices, active, total), chunk) for indices, chunk in self.state.local_chunks())
+
     def expectation(self, observable: Observable) -> float:
         return float(self.expectations([observable])[0])
 

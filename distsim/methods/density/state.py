@@ -14,6 +14,7 @@ from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
 from distsim.kernels.store import Amplitudes, Indices, Reals
 from distsim.methods.interface import MixedState, Needs, Paused, Recorder, ShardWriter, no_amplitudes
+from distsim.methods.outcomes import Outcomes
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import Values, as_values, gather_bits
 from distsim.methods.vectors import Vector
@@ -78,6 +79,11 @@ class DensityMatrix(MixedState):
 
     def amplitudes(self, indices: Values) -> Amplitudes:
         raise no_amplitudes()
+
+    def local_outcomes(self) -> Iterator[Outcomes]:
+        rows = self._own_rows()
+        probabilities = np.maximum(self._entries(rows, rows).real, 0)
+        return iter([Outcomes(rows, np.zeros(1, dtype=np.int64), probabilities[:, None])])
 
     def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> Reals:
         """Tr(ρP) is Σ ρ[i, i ^ x] · ⟨i ^ x|P|i⟩, so the terms with one mask x read the same 2ⁿ entries."""

@@ -15,7 +15,9 @@ from distsim.kernels.paths.lowering import lower
 from distsim.kernels.paths.table import PathTable
 from distsim.kernels.store import Amplitudes, amplitude_type
 from distsim.methods.interface import Paused, QuantumState, Resources, ShardWriter
+from distsim.methods.outcomes import Outcomes
 from distsim.methods.paths.distribution import Distribution
+from distsim.methods.paths.expansion import local_outcomes
 from distsim.methods.paths.readout import IndexedPaths
 from distsim.methods.paths.room import Room
 from distsim.methods.paths.stepper import Stepper
@@ -85,6 +87,9 @@ class PathSum(QuantumState):
 
     def amplitudes(self, indices: Values) -> Amplitudes:
         return self._indexed().amplitudes(indices).astype(self._dtype)
+
+    def local_outcomes(self) -> Iterator[Outcomes]:
+        return local_outcomes(self._indexed(), self.world)
 
     def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> NDArray[np.float64]:
         return self._indexed().shares_of_terms(observable.terms, at_safe_point)

@@ -39,6 +39,10 @@ class IndexedPaths:
         amplitudes[order] = sharing.exchange(self._own_amplitudes(asked), counts)[0]
         return amplitudes
 
+    def held_amplitudes(self, indices: Values) -> NDArray[np.complex128]:
+        """At indices whose bits are those of this rank's own paths. It is not collective."""
+        return self._own_amplitudes(as_words(indices, self.paths.qubits))
+
     def _own_amplitudes(self, indices: Words) -> NDArray[np.complex128]:
         """Each path with the bits of an index gives its amplitude, times the one that each pair has for the index."""
         paths, sums = self.paths, np.zeros(len(indices), dtype=np.complex128)

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reversible
+from distsim.errors import InputError
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Amplitudes, Indices, Reals
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
+from distsim.methods.outcomes import Outcomes, squared_sizes
 from distsim.methods.statevector.collapse import collapse
 from distsim.methods.statevector.conditionals import scattered_conditionals, share_sent
 from distsim.methods.statevector.gradient import AdjointStates
@@ -116,6 +118,24 @@ class StateVector(QuantumState):
 
     def amplitudes(self, indices: Values) -> Amplitudes:
         return self.part.fetch(self.part.addressing.addresses(range(self.qubits), as_values(indices, self.qubits)))
+
+    def local_chunks(self) -> Iterator[tuple[Indices, Amplitudes]]:
+        return ((indices, amplitudes.copy()) for indices, amplitudes in self._chunks())
+
+    def local_outcomes(self) -> Iterator[Outcomes]:
+        for indices, amplitudes in self._chunks():
+            # The index is an affine function of the address, so a chunk of addresses is a product of rows and columns.
+            width = 1 << len(indices).bit_length() // 2
+            yield Outcomes(indices[::width], indices[:width] ^ indices[0], squared_sizes(amplitudes).reshape(-1, width))
+
+    def _chunks(self) -> Iterator[tuple[Indices, Amplitudes]]:
+        """The amplitudes may be a view of the state."""
+        at, layout = self.part.addressing, self.part.layout
+        size = min(current_thresholds().fetched_amplitudes, 1 << at.bits)
+        for start in range(0, at.holds_amplitudes << at.bits, size):
+            if self.part.layout != layout:
+                raise InputError("a call inside the loop over `local_chunks` moved the amplitudes; make it afterwards")
+            yield at.indices(start, size), self.part.store.read(start, size)
 
     def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> Reals:
         part, shares = self.part, np.zeros(len(observable))

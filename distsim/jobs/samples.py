@@ -1,0 +1,52 @@
+"""Reads the samples that a user gives: bit strings, indices, or counts of either."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from distsim.cluster.collectives import brief
+from distsim.errors import InputError
+from distsim.kernels.store import Reals
+
+Samples = Iterable[str] | Iterable[int] | Mapping[str, float] | Mapping[int, float]
+
+
+def checked_samples(samples: Samples, qubits: int) -> tuple[Iterable[int], Reals]:
+    """The index of each sample, whose range is yet to be checked, and how often it was seen."""
+    if isinstance(samples, str | bytes) or not isinstance(samples, Iterable) or getattr(samples, "ndim", 1) != 1:
+        raise InputError(f"samples are a flat list of bit strings or of indices, or counts, not {brief(samples)}")
+    keys: list[Any] = samples.tolist() if isinstance(samples, np.ndarray) else list(samples)
+    counts = _checked_counts(list(samples.values())) if isinstance(samples, Mapping) else np.ones(len(keys))
+    if not counts.any():
+        raise InputError("there are no samples, and a mean needs at least one")
+    indices = _indices_of_bit_strings(keys, qubits) if isinstance(keys[0], str) else keys
+    # The range of an array is checked at once, and that of a list index by index.
+    if set(map(type, indices)) == {int}:
+        with suppress(OverflowError):
+            return np.array(indices, dtype=np.int64), counts
+    return indices, counts
+
+
+def _checked_counts(given: list[Any]) -> Reals:
+    if all(issubclass(kind, Real) for kind in set(map(type, given))):
+        counts = np.array(given, dtype=np.float64)
+        if (counts >= 0).all() and np.isfinite(counts).all():
+            return counts
+    bad = next(count for count in given if not (isinstance(count, Real) and 0 <= float(count) < np.inf))
+    raise InputError(f"the count of a sample must be a number from 0 up, not {brief(bad)}")
+
+
+def _indices_of_bit_strings(keys: list[Any], qubits: int) -> list[int]:
+    """The keys of `counts` have a space between registers."""
+    indices = []
+    for key in keys:
+        bits = key.replace(" ", "") if isinstance(key, str) else None
+        if bits is None or len(bits) != qubits or bits.strip("01"):
+            raise InputError(f"a sample of {qubits} qubits is as many 0s and 1s, qubit 0 rightmost, not {brief(key)}")
+        indices.append(int(bits, 2))
+    return indices
