@@ -29,9 +29,20 @@ def pauli_matrix(label: str) -> Matrix:
 
 def pauli_coefficients(matrix: Matrix) -> dict[str, complex]:
     """The matrix as a sum of Pauli strings, without those whose coefficient is zero."""
-    labels = pauli_labels(len(matrix).bit_length() - 1)
-    coefficients = {label: complex(np.vdot(pauli_matrix(label), matrix)) / len(matrix) for label in labels}
-    return {label: value for label, value in coefficients.items() if abs(value) > ROUNDING}
+    qubits = len(matrix).bit_length() - 1
+    # Tr(P†M) / 2ⁿ, a qubit at a time: each qubit's row and column bits lie together, and become its letter.
+    paired = [axis for row in range(qubits) for axis in (row, qubits + row)]
+    coefficients = np.asarray(matrix, dtype=np.complex128).reshape((2,) * 2 * qubits).transpose(paired).ravel()
+    for _ in range(qubits):
+        coefficients = (coefficients.reshape(4, -1).T @ _entries_to_paulis()).ravel()
+    labels, kept = pauli_labels(qubits), np.flatnonzero(np.abs(coefficients) > ROUNDING)
+    return {labels[index]: complex(coefficients[index]) for index in kept.tolist()}
+
+
+@cache
+def _entries_to_paulis() -> Matrix:
+    """Takes the row of a 2 x 2 matrix's four entries to its coefficients of I, X, Y and Z."""
+    return np.array([pauli_matrix(letter).conj().ravel() / 2 for letter in pauli_labels(1)]).T
 
 
 def effects_of(operators: Matrix) -> Matrix:
