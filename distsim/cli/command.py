@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from distsim.report import Report
 
 COMMANDS = {
-    "run": "simulate an OpenQASM 2 or 3 or QPY circuit",
+    "run": "simulate an OpenQASM 2 or 3, QPY or qsim circuit",
     "shor": "factor a number with Shor's algorithm",
     "grover": "search for marked values or satisfying assignments",
     "search": "find a row of a table by quantum search",

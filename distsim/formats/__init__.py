@@ -1,4 +1,4 @@
-"""Circuits and observables in and out: OpenQASM 2 and 3, QPY, and Qiskit's objects.
+"""Circuits and observables in and out: OpenQASM 2 and 3, QPY, qsim's files, and Qiskit's objects.
 
 Qiskit and the OpenQASM 3 parser are slow to import, so each is imported only where its format is met.
 """
@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Literal
 from distsim.circuit import Circuit
 from distsim.errors import InputError
 from distsim.formats.other_languages import advice_on_content, advice_on_language, advice_on_observable
+from distsim.formats.qsim import is_qsim, read_qsim
 from distsim.formats.source import VERSION, LineError, Source
 from distsim.formats.text import Path, decode, file_name, printable, read_bytes, with_plain_signs
 from distsim.operators.observable import Observable, observable_in_file
@@ -38,6 +39,10 @@ def read_circuit(path: Path, u_phase: UPhase = "specification") -> Circuit:
 
         with _errors_naming(path), _collector_paused():
             return read_qpy(content)
+    if is_qsim(text := decode(content, file_name(path), "cp1252")):
+        with _collector_paused():
+            return read_qsim(text, file_name(path))
+    del text
     source = Source(path, content)
     try:
         return _read_qasm(source, u_phase)

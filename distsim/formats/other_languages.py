@@ -30,12 +30,6 @@ _LANGUAGES = (
         "pass the circuit to distsim.run in that program, or save it with qiskit.qasm3.dump",
     ),
     (
-        r"\A(?:\s*+#.*+)*+\s*+[0-9]++[ \t]*+\n(?:\s*+#.*+)*+\s*+[0-9]++[ \t]++[a-z]\w*+[ \t]++[-0-9]",
-        "qsim's format",
-        "build it in Cirq, where a line 'TIME GATE QUBITS ANGLES' is one gate (x_1_2 is X**0.5, y_1_2 is Y**0.5, "
-        f"hz_1_2 is PhasedXPowGate(phase_exponent=0.25)**0.5, fs is FSimGate), {_FROM_CIRQ}",
-    ),
-    (
         r"^[ \t]*+(?:(?:DECLARE|DEFGATE|DEFCIRCUIT|PRAGMA|MEASURE|HALT|JUMP|RESET|CCNOT|CONTROLLED|DAGGER)\b"
         r"|(?:R[XYZ]|C?PHASE|XY)\()",
         "Quil",
@@ -99,7 +93,7 @@ def advice_on_language(code: str) -> str | None:
         return _FCIDUMP_ADVICE
     for pattern, name, way in _LANGUAGES:
         if re.search(pattern, start, re.MULTILINE):
-            return f"this looks like {name}, and distsim reads OpenQASM 2, OpenQASM 3 and QPY. To run it, {way}"
+            return f"this looks like {name}, and distsim reads OpenQASM 2 and 3, QPY and qsim. To run it, {way}"
     return None
 
 

@@ -79,7 +79,6 @@ def test_includes_that_multiply_are_refused(read, tmp_path):
         ("\nOPENQASM 4.0;", "line 2: OpenQASM 4 is not supported"),
         ("<!DOCTYPE html>\n<html>", "line 1: syntax error"),
         ("from qiskit import QuantumCircuit\n", "looks like Python"),
-        ("2\n0 h 0\n0 h 1\n1 cz 0 1\n2 x_1_2 0\n", "looks like qsim's format.*Cirq"),
         ("# a Bell pair\nH 0\nCX 0 1\nM 0 1\n", "looks like Stim's format, .*to_qasm"),
         ("R 0 1\nTICK\nCNOT 0 1\nMR 1\nDETECTOR(0, 0) rec[-1]\n", "looks like Stim's format, "),
         ("DECLARE ro BIT[2]\nH 0\nCNOT 0 1\nMEASURE 0 ro[0]\n", "looks like Quil.*circuit_from_quil"),
