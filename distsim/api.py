@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 
 def load(path: Path, comm: Any = None, *, u_phase: UPhase = "specification") -> Circuit:
-    """Reads an OpenQASM 2 or 3 or QPY file on rank 0, and gives the circuit to every rank.
+    """Reads an OpenQASM 2 or 3, QPY or qsim file on rank 0, and gives the circuit to every rank.
 
     `u_phase` is "specification" or "qiskit": the two disagree on the phase of OpenQASM 3's `U` under a control.
 
@@ -111,7 +111,7 @@ def run(
     def observe(view: UserView) -> dict[str, Any]:
         if name:
             save(view)
-        return {"amplitudes": view.shared_amplitudes(indices).tolist() if len(indices) else []}
+        return {"amplitudes": view.shared_amplitudes(indices) if len(indices) else []}
 
     with _session("run", circuit if gradient else bound, arguments, initial_state, options) as session:
         if reads_amplitudes and session.method.mixed:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from distsim.engine.counts import in_key_order
 from distsim.engine.request import Request
 from distsim.engine.results import ShotResults
@@ -32,6 +34,7 @@ class Result(Report):
     Attributes:
         counts: How many shots gave each string of bits. Bit 0 is rightmost, and a space separates registers.
         amplitudes: By the index of the basis state.
+        amplitude_order: Those indices in the order that they were asked for, with any repeats.
         expectations: One for each observable. Where shots differ, it is their mean.
         standard_errors: Those of the means, or None where the expectations are exact.
         gradients: For each observable, its derivative by each parameter's name.
@@ -43,6 +46,7 @@ class Result(Report):
 
     counts: dict[str, int] | None = None
     amplitudes: dict[int, complex] | None = None
+    amplitude_order: list[int] | None = None
     expectations: list[float] | None = None
     standard_errors: list[float] | None = None
     gradients: list[dict[str, float]] | None = None
@@ -67,9 +71,12 @@ def run_and_report(
     of_one_shot = [what for what, is_asked in single.items() if is_asked and found.random]
     if of_one_shot:
         note_one_trajectory(" and ".join(of_one_shot))
+    # An older checkpoint holds a list.
+    amplitudes = np.asarray(found.observed["amplitudes"]).tolist() if indices else []
     return Result(
         counts=in_key_order(found.counts) if shots else None,
-        amplitudes=dict(zip(indices, found.observed["amplitudes"], strict=True)) if indices else None,
+        amplitudes=dict(zip(indices, amplitudes, strict=True)) or None,
+        amplitude_order=list(indices) or None,
         expectations=found.averages.means if observables else None,
         standard_errors=_standard_errors(found, observables, session) if is_mean else None,
         one_trajectory=bool(of_one_shot),

@@ -340,8 +340,13 @@ def checked_basis_indices(indices: Iterable[int], qubits: int) -> Values:
     if not isinstance(indices, Iterable):
         raise InputError(f"indices must be a list of whole numbers, not {indices!r}")
     what = f"an index into {qubits} qubits"
-    checked = [whole_number(what, index) for index in indices]
-    for index in checked:
+    checked: list[int] | Values
+    if type(indices) is np.ndarray and indices.dtype.kind in "iu" and indices.ndim == 1:
+        checked, extremes = indices, [indices.min(initial=0), indices.max(initial=0)]
+    else:
+        checked = [whole_number(what, index) for index in indices]
+        extremes = [max(checked, default=0)]
+    for index in (whole_number(what, extreme) for extreme in extremes):
         if index.bit_length() > qubits:
             if index.bit_length() > 128:
                 raise InputError(f"{what} must be below 2^{qubits}, and one has {index.bit_length():,} bits")

@@ -24,7 +24,7 @@ def test_the_default_is_1024_shots_and_the_reported_seed_repeats_them(cli, qasm)
 def test_amplitudes_expectations_and_the_saved_state(cli, qasm):
     asked = ("--amplitudes", "0,0b111", "--amplitudes", "001", "--expect", "0.5*Z0 Z1 + X2", "--expect", "-Y0 X1 X2")
     result = cli.json("run", qasm(3, GHZ + "s q[0];"), *asked, "--save-state", "state.h5")
-    assert set(result) == COMMON_KEYS | {"amplitudes", "expectations"}
+    assert set(result) == COMMON_KEYS | {"amplitudes", "amplitude_order", "expectations"}
     assert list(result["amplitudes"]) == ["0", "7", "1"]
     np.testing.assert_allclose(
         list(result["amplitudes"].values()), [[sqrt(0.5), 0], [0, sqrt(0.5)], [0, 0]], atol=1e-14

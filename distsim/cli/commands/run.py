@@ -1,4 +1,4 @@
-"""Simulate an OpenQASM 2 or 3 or QPY circuit.
+"""Simulate an OpenQASM 2 or 3, QPY or qsim circuit.
 
 Samples 1,024 shots unless something else is asked for. --amplitudes, --expect and --save-state describe the
 state before the terminal measurements. Where earlier measurements, resets or noise make shots differ, --expect is
@@ -16,11 +16,13 @@ from typing import Any, get_args
 from distsim.api import Result, load, run
 from distsim.circuit import Circuit
 from distsim.circuit.binding import checked_points
+from distsim.circuit.requested import BitOrder
 from distsim.cli.assignments import read_assignments
+from distsim.cli.basis_states import amplitude_lines, basis_states, numerals_or_file
 from distsim.cli.command import Answer, Workload
 from distsim.cli.options import add_run_options, run_options
 from distsim.cli.output import histogram
-from distsim.cli.values import basis_state, numerals, path, positive
+from distsim.cli.values import path, positive
 from distsim.cluster.world import get_world
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
@@ -43,11 +45,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--shots", type=positive, metavar="N", help="how many samples to draw")
     add(
         "--amplitudes",
-        type=numerals,
+        type=numerals_or_file,
         action="extend",
         default=[],
         metavar="I,J",
-        help="basis states to report, as indices or bit strings",
+        help="basis states to report, as indices or bit strings, or @FILE with one on each line",
+    )
+    add(
+        "--bit-order",
+        choices=get_args(BitOrder),
+        help="whether --amplitudes has qubit 0 rightmost (qiskit) or leftmost (qsim: the default for @FILE with a "
+        "qsim circuit)",
     )
     add(
         "--expect",
@@ -79,19 +87,20 @@ def execute(args: Namespace) -> Answer:
     with run_options(args) as options:
         circuit, point = _circuit(args)
         asked: dict[str, Any] = {
-            "amplitudes": _basis_states(args, circuit),
+            "amplitudes": basis_states(args.amplitudes, circuit, args.bit_order),
             "expect": _observables(args, circuit),
             "save_state": args.save_state,
         }
         result = run(circuit, args.shots, values=point, gradient=args.gradient, **asked, **options)
-        return answer(result, () if args.expect else circuit.requested.variances)
+        return answer(result, () if args.expect else circuit.requested.variances, args.json)
 
 
 def workload(args: Namespace) -> Workload:
     """Refuses what the run would, so that no batch job waits in a queue to fail."""
     get_world().on_root(lambda: _check_arguments(args))
     circuit, point = _circuit(args)
-    amplitudes, expect, saves = _basis_states(args, circuit), _observables(args, circuit), bool(args.save_state)
+    amplitudes = basis_states(args.amplitudes, circuit, args.bit_order)
+    expect, saves = _observables(args, circuit), bool(args.save_state)
     asked = checked_questions(circuit, args.shots, amplitudes, expect, point, args.gradient, saves, args.method)
     if asked.reads_amplitudes and args.method == "density":
         raise no_amplitudes()
@@ -101,20 +110,17 @@ def workload(args: Namespace) -> Workload:
     )
 
 
-def answer(result: Result, variances: Sequence[int] = ()) -> Answer:
+def answer(result: Result, variances: Sequence[int] = (), as_json: bool = False) -> Answer:
     """Each of `variances` is the index of an expectation that is followed by that of its square."""
     lines: list[str] = []
     data: dict[str, Any] = {}
     if result.counts is not None:
         data["counts"] = result.counts
         lines += histogram(result.counts)
-    if result.amplitudes is not None:
-        data["amplitudes"] = {str(index): complex(value) for index, value in result.amplitudes.items()}
-        lines += [
-            f"amplitude {index} |{index:0{result.qubits}b}>  {value.real:+.10g} {value.imag:+.10g}i  "
-            f"(probability {abs(value) ** 2:.6g})"
-            for index, value in result.amplitudes.items()
-        ]
+    # There may be millions, so only the rank that prints them spells them out.
+    if result.amplitudes and result.amplitude_order and get_world().rank == 0:
+        data["amplitudes"], data["amplitude_order"] = result.amplitudes, list(map(str, result.amplitude_order))
+        lines += [] if as_json else amplitude_lines(result.amplitudes, result.amplitude_order, result.qubits)
     if result.expectations is not None:
         data["expectations"] = result.expectations
         lines += _expectation_lines(result.expectations, result.standard_errors)
@@ -167,11 +173,6 @@ def _circuit(args: Namespace) -> tuple[Circuit, list[float] | None]:
     return (circuit, checked_points(values, names).tolist()) if args.gradient else (circuit.bind(values), None)
 
 
-def _basis_states(args: Namespace, circuit: Circuit) -> list[int]:
-    with get_world().together():
-        return [basis_state("--amplitudes", word, circuit.num_qubits) for word in args.amplitudes]
-
-
 def _observables(args: Namespace, circuit: Circuit) -> list[Observable]:
     def read(text: str) -> Observable | str:
         return get_world().on_root(lambda: read_observable(text[1:])) if text.startswith("@") else text
@@ -184,7 +185,8 @@ def _check_arguments(args: Namespace) -> None:
         raise InputError("--plot draws the counts, and none were asked for; add --shots")
     if args.gradient and not args.expect:
         raise InputError("--gradient gives the derivatives of --expect, and none was given")
-    others = [word[1:] for word in (*args.expect, *args.set, *(args.noise or ())) if word.startswith("@")]
+    words = *args.amplitudes, *args.expect, *args.set, *(args.noise or ())
+    others = [word[1:] for word in words if word.startswith("@")]
     if [args.file, *others].count("-") > 1:
         raise InputError("standard input can be read only once; name a file in place of one -")
     for file in (args.file, *others) if args.save_state else ():
