@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,6 +124,11 @@ class Cursor:
         else:
             return False
         return True
+
+    def ahead(self) -> Iterator[Operation]:
+        """What is left of the innermost block."""
+        frame = self._frames[-1]
+        return (frame.block[index] for index in range(frame.index, len(frame.block)))
 
     def skip(self) -> None:
         self._frames[-1].index += 1

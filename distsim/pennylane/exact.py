@@ -51,10 +51,17 @@ def _from_states(simulator: Simulator, translation: Translation, tape: Any, batc
     for gates, numbers in by_rotation.items():
         rotated = translation.followed_by(gates)
         compiled = simulator.compiled(rotated.structure)
+        listed = {
+            number: as_observable(tape.measurements[number].obs, translation.qubit_of)
+            for number in numbers
+            if is_pauli_mean(tape.measurements[number])
+        }
         for point in rotated.points(batch_size):
             state = compiled.simulate(point)
+            means = dict(zip(listed, state.expectation(listed.values()), strict=True)) if listed else {}
             for number in numbers:
-                columns[number].append(_measured(tape.measurements[number], state, translation))
+                measurement = tape.measurements[number]
+                columns[number].append(means[number] if number in means else _measured(measurement, state, translation))
             records = state.records
             del state
     for label, snapshot in translation.snapshots.items():
@@ -85,8 +92,7 @@ def _measured(measurement: Any, state: State, translation: Translation) -> Any:
         # A function of mid-circuit outcomes, or given eigenvalues: phases do not matter.
         return measurement.process_state(np.sqrt(state.probabilities(least_first)), wires)
     if is_pauli_sum(measurement.obs):
-        statistic = state.expectation if isinstance(measurement, kinds.ExpectationMP) else state.variance
-        return np.float64(statistic(as_observable(measurement.obs, translation.qubit_of)))
+        return np.float64(state.variance(as_observable(measurement.obs, translation.qubit_of)))
     amplitudes = state.to_numpy().reshape([2] * state.num_qubits)
     return qml.devices.qubit.measure(_numbered(measurement, translation.wires), amplitudes)
 

@@ -70,6 +70,13 @@ def test_a_list_takes_the_sweeps_of_its_sum_and_the_plan_knows(world):
     recording = circuit.copy().record("all", expect=listed)
     planned = distsim.plan(recording, expect="Z0", ranks=world.size)
     assert work(planned) == work(distsim.run(recording, expect="Z0"))
+    one_by_one = circuit.copy()
+    for observable in listed:
+        one_by_one.record(observable, expect=observable)
+    result = distsim.run(one_by_one, expect="Z0")
+    assert work(result) == work(planned)
+    expected = true_means(circuit, map(Observable, listed))
+    assert [result.records[observable].item() for observable in listed] == pytest.approx(expected)
 
 
 def test_which_forms_are_one_observable():
