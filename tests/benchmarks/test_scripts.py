@@ -111,6 +111,12 @@ def test_jobs_are_compared_by_their_answers(tmp_path):
     assert {each["simulator"] for each in row["settings"] if each["distance"] < 1e-9} == {"distsim", "aer"}
 
 
+def test_correlators_compares_each_list_with_its_sum(tmp_path):
+    rows = benchmark("correlators", tmp_path / "correlators.json", "--qubits 9")
+    assert [row["job"].split()[0] for row in rows] == ["36"] * 4
+    assert all(row["target"] == 1.5 and row["ratio"] > 0 for row in rows)
+
+
 def test_stepping_compares_each_job_with_its_yardstick(tmp_path):
     rows = benchmark("stepping", tmp_path / "stepping.json", "--qubits 10 --shots 100")
     assert [row["target"] for row in rows] == [8, 2, 2, 2, 1, 1.5]

@@ -65,6 +65,15 @@ def test_the_eigensolver_reaches_the_fci_energy_of_a_file(corpus):
     assert found == pytest.approx([facts["hartree_fock"], facts["fci"], 0], abs=2e-6)
 
 
+def test_cross_entropy(tmp_path):
+    """Errors late in a small circuit are not fully scrambled, so the estimate lies a little above the fidelity."""
+    lines = output("cross_entropy", tmp_path / "plot.png", 6).splitlines()
+    _, estimates, no_error = np.array([energies(line) for line in lines[1:]]).T
+    assert estimates[0] == pytest.approx(1, abs=0.05) and no_error[0] == 1 and no_error[-1] < 0.2
+    assert estimates == pytest.approx(no_error, abs=0.12)
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_spin_quench(tmp_path):
     """The XX chain is free fermions, so each spin's occupation follows from one particle's hopping."""
     hopping = expm(-2.5j * (np.eye(14, k=1) + np.eye(14, k=-1)))
