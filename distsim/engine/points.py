@@ -16,6 +16,7 @@ from distsim.kernels.cpu.store import pauli_sweep
 from distsim.kernels.store import Reals
 from distsim.methods.interface import Resources
 from distsim.methods.statevector.pauli_sums import plan_sum
+from distsim.operators.lists import ObservableList
 from distsim.operators.observable import Observable
 from distsim.planner.cache import PlanCache
 from distsim.planner.ir.layout import Layout
@@ -35,17 +36,16 @@ class PointParallel:
         self, program: Program, observables: Sequence[Observable], binder: Binder, resources: Resources
     ) -> None:
         self._program, self._binder, self._resources = program, binder, resources
-        self._observables, qubits = len(observables), program.needs.qubits
+        self._observables, qubits = observables, program.needs.qubits
         self._profile = profile = resources.device.profile(qubits, 1)
         self._forward, self._end = self._steps(program.body, Layout.empty(qubits, 1), profile)
-        self._sums = [self._planned_sum(observable) for observable in observables]
-        self._for_means = self._native_plan(self._sums, [])
+        self._for_means = self._native_plan(self._shared_terms(ObservableList(observables)), [], [])
         per_thread = max(current_thresholds().most_thread_work // work_of_point(program, sum(map(len, observables))), 1)
         self._points_per_call = per_thread * resources.world.minimum(resources.threads) * resources.world.size
 
     @cached_property
     def _for_gradients(self) -> Any:
-        return self._native_plan(self._sums, self._backward)
+        return self._native_plan([], list(map(self._planned_sum, self._observables)), self._backward)
 
     @cached_property
     def _backward(self) -> list[Any]:
@@ -54,10 +54,11 @@ class PointParallel:
 
     def gradient_of(self, observable: Observable, point: Reals) -> Reals:
         """For an observable on the user's qubits that need not be one of those planned for."""
-        plan = self._native_plan([self._planned_sum(self._program.numbering.restricted(observable))], self._backward)
+        on_state = self._program.numbering.restricted(observable)
+        plan = self._native_plan([], [self._planned_sum(on_state)], self._backward)
         derivatives = np.zeros((1, 1, len(point)))
         try:
-            plan.evaluate(point[None], 1, np.zeros((1, 1)), derivatives)
+            plan.gradients(point[None], 1, np.zeros((1, 1)), derivatives)
         except _core.NotFinite:
             self._binder.refuse_angles(point[None])
         # Processors may round differently, and all ranks must take the same next step.
@@ -79,25 +80,36 @@ class PointParallel:
         return world.sum(means), world.sum(derivatives) if derivatives.size else derivatives
 
     def _evaluate_here(self, points: Reals, gradients: bool) -> tuple[Reals, Reals]:
-        plan = self._for_gradients if gradients else self._for_means
         means, derivatives = self._zeros(len(points), gradients)
         try:
-            plan.evaluate(points, self._resources.threads, means, derivatives)
+            if gradients:
+                self._for_gradients.gradients(points, self._resources.threads, means, derivatives)
+            else:
+                self._for_means.means(points, self._resources.threads, means)
         except _core.NotFinite:
             self._binder.refuse_angles(points)
         return means, derivatives
 
     def _zeros(self, points: int, gradients: bool) -> tuple[Reals, Reals]:
-        shape = points, self._observables
+        shape = points, len(self._observables)
         return np.zeros(shape), np.zeros((*shape, len(self._binder.names) if gradients else 0))
 
     def _planned_sum(self, observable: Observable) -> list[Any]:
         planned = plan_sum(observable, self._end, self._profile)
         return [_core.SmallTerms(pauli_sweep(terms.strings, self._profile), terms.weights) for terms in planned.local]
 
-    def _native_plan(self, sums: list[Any], backward: list[Any]) -> Any:
+    def _shared_terms(self, listed: ObservableList) -> list[_core.SmallSharedTerms]:
+        """The sweeps of the distinct strings, each with the weights that the observables give to its own."""
+        shared = []
+        for terms in plan_sum(listed.strings, self._end, self._profile).local:
+            rows, columns, weights = listed.entries_of(terms.numbers)
+            entries = rows.tolist(), columns.tolist(), (weights * terms.weights[columns]).tolist()
+            shared.append(_core.SmallSharedTerms(pauli_sweep(terms.strings, self._profile), *entries))
+        return shared
+
+    def _native_plan(self, shared: list[_core.SmallSharedTerms], sums: list[Any], backward: list[Any]) -> Any:
         shape = self._program.needs.qubits, self._profile.single, len(self._binder.names)
-        return _core.SmallPlan(*shape, self._forward, sums, backward)
+        return _core.SmallPlan(*shape, self._forward, shared, sums, backward)
 
     def _steps(self, body: Block, layout: Layout, profile: HardwareProfile) -> tuple[list[Any], Layout]:
         """The native steps, and the layout after them. The array grows by itself, so that takes no step."""

@@ -161,6 +161,11 @@ class SmallStep:
 class SmallTerms:
     def __init__(self, strings: PauliSweep, weights: Reals, /) -> None: ...
 
+class SmallSharedTerms:
+    def __init__(
+        self, strings: PauliSweep, rows: Sequence[int], columns: Sequence[int], weights: Sequence[float], /
+    ) -> None: ...
+
 class SmallPlan:
     """All the steps of a small circuit, which then runs for many points without Python."""
 
@@ -170,8 +175,10 @@ class SmallPlan:
         single: bool,
         parameters: int,
         forward: Sequence[SmallStep],
+        shared: Sequence[SmallSharedTerms],
         observables: Sequence[Sequence[SmallTerms]],
         backward: Sequence[SmallStep],
         /,
     ) -> None: ...
-    def evaluate(self, points: Reals, threads: int, means: Reals, gradients: Reals, /) -> None: ...
+    def means(self, points: Reals, threads: int, means: Reals, /) -> None: ...
+    def gradients(self, points: Reals, threads: int, means: Reals, gradients: Reals, /) -> None: ...

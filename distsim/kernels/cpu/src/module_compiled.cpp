@@ -77,6 +77,13 @@ void bind_steps(nb::module_ m) {
       });
 }
 
+void check_points(const SmallPlan& plan, const In<double>& points, int threads, const Out<double>& means) {
+  check_threads(threads);
+  require(points.ndim() == 2 && points.shape(1) == static_cast<std::size_t>(plan.parameters()),
+          "each point needs a value for each parameter");
+  require(means.ndim() == 2 && means.shape(0) == points.shape(0), "each point needs a row of means");
+}
+
 void bind_small_plan(nb::module_ m) {
   using Step = SmallPlan::Step;
   using Strings = std::shared_ptr<const PauliSweep>;
@@ -90,21 +97,30 @@ void bind_small_plan(nb::module_ m) {
       .def("__init__", [](SmallPlan::Terms* self, Strings strings, const In<double>& weights) {
         new (self) SmallPlan::Terms{strings, {weights.data(), weights.data() + weights.size()}};
       });
+  using Shared = SmallPlan::SharedTerms;
+  nb::class_<Shared>(m, "SmallSharedTerms")
+      .def("__init__", [](Shared* self, Strings strings, std::vector<u64> rows, std::vector<u64> columns,
+                          std::vector<double> weights) {
+        new (self) Shared{strings, std::move(rows), std::move(columns), std::move(weights)};
+      });
   nb::class_<SmallPlan>(m, "SmallPlan")
-      .def(nb::init<int, bool, int, std::vector<Step>, std::vector<SmallPlan::Observable>, std::vector<Step>>())
+      .def(nb::init<int, bool, int, std::vector<Step>, std::vector<Shared>, std::vector<SmallPlan::Observable>,
+                    std::vector<Step>>())
       .def(
-          "evaluate",
+          "means",
+          [](const SmallPlan& plan, const In<double>& points, int threads, const Out<double>& means) {
+            check_points(plan, points, threads, means);
+            plan.means(points.data(), points.shape(0), threads, means.shape(1), means.data());
+          },
+          Unlocked())
+      .def(
+          "gradients",
           [](const SmallPlan& plan, const In<double>& points, int threads, const Out<double>& means,
              const Out<double>& gradients) {
-            check_threads(threads);
-            require(points.ndim() == 2 && points.shape(1) == static_cast<std::size_t>(plan.parameters()),
-                    "each point needs a value for each parameter");
-            require(means.size() == points.shape(0) * plan.observables(),
-                    "each point needs a mean for each observable");
-            require(!gradients.size() || gradients.size() == means.size() * plan.parameters(),
-                    "each mean needs a gradient, or none does");
-            plan.evaluate(points.data(), points.shape(0), threads, means.data(),
-                          gradients.size() ? gradients.data() : nullptr);
+            check_points(plan, points, threads, means);
+            require(means.shape(1) == plan.observables(), "each point needs a mean for each observable");
+            require(gradients.size() == means.size() * plan.parameters(), "each mean needs a gradient");
+            plan.gradients(points.data(), points.shape(0), threads, means.data(), gradients.data());
           },
           Unlocked());
 }

@@ -1,8 +1,8 @@
 #include "small_plan.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <numeric>
 
 #include "checks.hpp"
 #include "common/parallel.hpp"
@@ -30,13 +30,14 @@ double real_overlap(const void* bra, const void* ket, std::size_t bytes) {
 
 }  // namespace
 
-SmallPlan::SmallPlan(int bits, bool single, int parameters, std::vector<Step> forward,
+SmallPlan::SmallPlan(int bits, bool single, int parameters, std::vector<Step> forward, std::vector<SharedTerms> shared,
                      std::vector<Observable> observables, std::vector<Step> backward)
     : bits_(bits),
       single_(single),
       parameters_(parameters),
       forward_(std::move(forward)),
       backward_(std::move(backward)),
+      shared_(std::move(shared)),
       observables_(std::move(observables)) {
   require(0 <= bits && bits <= kMostBits && parameters >= 0, "the state is not small");
   auto fits = [&](const std::shared_ptr<const PauliSweep>& strings, std::size_t numbers) {
@@ -55,24 +56,47 @@ SmallPlan::SmallPlan(int bits, bool single, int parameters, std::vector<Step> fo
     for (const Terms& terms : observable)
       require(fits(terms.strings, terms.weights.size()), "an observable does not fit");
   }
+  for (const SharedTerms& terms : shared_) {
+    require(terms.strings && fits(terms.strings, terms.strings->size()), "an observable does not fit");
+    require(terms.rows.size() == terms.weights.size() && terms.columns.size() == terms.weights.size(),
+            "each weight needs a row and a column");
+    for (u64 column : terms.columns) require(column < terms.strings->size(), "a weight has no string");
+    for (u64 row : terms.rows) {
+      require(row + 1 != 0, "a weight has no mean");
+      least_width_ = std::max(least_width_, row + 1);
+    }
+  }
 }
 
-void SmallPlan::evaluate(const double* points, u64 count, int threads, double* means, double* gradients) const {
+// Calls body(the number of a point, room for a ket, room for a bra, the threads that it may use).
+template <class Body>
+void SmallPlan::for_points(u64 count, int threads, Body body) const {
   // Threads do better on separate points than on one state.
   const int across = count >= static_cast<u64>(threads) ? threads : 1, within = threads / across;
   const std::size_t stride = std::max<std::size_t>(bytes(), 64);
   for_batches(count, std::clamp<u64>(count / (16 * across), 1, 64), across, [&](u64 first, u64 end, int) {
-    char *const ket = thread_states(2 * stride), *const bra = ket + stride;
-    for (u64 row = first; row < end; ++row) {
-      const double* const point = points + row * parameters_;
-      for (std::size_t number = 0; number < observables(); ++number) {
-        const std::size_t entry = row * observables() + number;
-        // Going backwards uses the state up.
-        if (number == 0 || gradients) run(point, ket, within);
-        means[entry] =
-            gradients ? differentiate(observables_[number], point, bra, ket, within, gradients + entry * parameters_)
-                      : mean(observables_[number], ket, within);
-      }
+    char* const ket = thread_states(2 * stride);
+    for (u64 row = first; row < end; ++row) body(row, ket, ket + stride, within);
+  });
+}
+
+void SmallPlan::means(const double* points, u64 count, int threads, u64 width, double* means) const {
+  require(width >= least_width_, "each point needs a mean for each observable");
+  std::fill_n(means, count * width, 0.0);
+  for_points(count, threads, [&](u64 row, void* ket, void*, int within) {
+    run(points + row * parameters_, ket, within);
+    add_means(ket, within, means + row * width);
+  });
+}
+
+void SmallPlan::gradients(const double* points, u64 count, int threads, double* means, double* gradients) const {
+  for_points(count, threads, [&](u64 row, void* ket, void* bra, int within) {
+    const double* const point = points + row * parameters_;
+    for (std::size_t number = 0; number < observables(); ++number) {
+      const std::size_t entry = row * observables() + number;
+      // Going backwards uses the state up.
+      run(point, ket, within);
+      means[entry] = differentiate(observables_[number], point, bra, ket, within, gradients + entry * parameters_);
     }
   });
 }
@@ -90,14 +114,13 @@ void SmallPlan::run(const double* point, void* ket, int threads) const {
   }
 }
 
-double SmallPlan::mean(const Observable& observable, const void* ket, int threads) const {
-  double total = 0;
-  for (const Terms& terms : observable) {
-    std::vector<double> sums(terms.weights.size());
+void SmallPlan::add_means(const void* ket, int threads, double* means) const {
+  for (const SharedTerms& terms : shared_) {
+    std::vector<double> sums(terms.strings->size());
     terms.strings->overlaps(ket, ket, sums.data(), 0, threads);
-    total = std::inner_product(sums.begin(), sums.end(), terms.weights.begin(), total);
+    for (std::size_t e = 0; e < terms.weights.size(); ++e)
+      means[terms.rows[e]] += terms.weights[e] * sums[terms.columns[e]];
   }
-  return total;
 }
 
 // The adjoint method, as methods/statevector/gradient.py has it for a state of any size. Returns the mean.
