@@ -17,11 +17,11 @@ from distsim.program.idle import UserView
 
 # Amplitudes fetched at a time.
 _CHUNK = 2**18
-_SURELY_FREE_BYTES = 2**24
+SURELY_FREE_BYTES = 2**24
 
 
 def probabilities(view: UserView, qubits: Sequence[int]) -> NDArray[np.float64]:
-    _require_room(view, f"the probabilities of {len(qubits)} qubits", 8 << len(qubits))
+    require_room(view, f"the probabilities of {len(qubits)} qubits", 8 << len(qubits))
     weights = view.weights(qubits)
     weights /= weights.sum()
     return weights
@@ -29,7 +29,7 @@ def probabilities(view: UserView, qubits: Sequence[int]) -> NDArray[np.float64]:
 
 def density_matrix(view: UserView, qubits: Sequence[int]) -> Matrix:
     # The ranks' sum takes a second copy.
-    _require_room(view, f"the entries of the density matrix of {len(qubits)} qubits", 2 * 16 * 4 ** len(qubits))
+    require_room(view, f"the entries of the density matrix of {len(qubits)} qubits", 2 * 16 * 4 ** len(qubits))
     active, positions = view.split(qubits)
     matrix = view.state.reduced_density(active)
     matrix /= matrix.trace().real
@@ -43,15 +43,15 @@ def density_matrix(view: UserView, qubits: Sequence[int]) -> Matrix:
 def all_amplitudes(view: UserView) -> Amplitudes:
     qubits = view.numbering.total
     dtype, size = view.amplitudes(np.arange(0)).dtype, 1 << qubits
-    _require_room(view, f"the amplitudes of {qubits} qubits", dtype.itemsize * size)
+    require_room(view, f"the amplitudes of {qubits} qubits", dtype.itemsize * size)
     vector = np.empty(size, dtype=dtype)
     for start in range(0, size, _CHUNK):
         vector[start : start + _CHUNK] = view.shared_amplitudes(np.arange(start, min(start + _CHUNK, size)))
     return vector
 
 
-def _require_room(view: UserView, what: str, size: int) -> None:
-    if size > _SURELY_FREE_BYTES and size > (free := free_memory_per_rank(view.state.world)):
+def require_room(view: UserView, what: str, size: int) -> None:
+    if size > SURELY_FREE_BYTES and size > (free := free_memory_per_rank(view.state.world)):
         raise InputError(
             f"{what} need {size_text(size)} on every rank, and {size_text(free)} is free.\n"
             "Ask for fewer with amplitudes() or probabilities(), or use sample(), expectation() or save()."

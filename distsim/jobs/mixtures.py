@@ -1,8 +1,6 @@
-"""Purities, overlaps and fidelities, in the user's numbering."""
+"""Overlaps and fidelities, in the user's numbering."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +10,8 @@ from distsim.engine.readings import density_matrix
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
 from distsim.methods.interface import MixedState, Reader
+from distsim.methods.statevector.inner_product import Placed, inner_product
+from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import scatter_bits
 from distsim.program.idle import UserView
 
@@ -19,17 +19,6 @@ from distsim.program.idle import UserView
 _CHUNK = 2**18
 _MOST_PER_RANK = 2**32
 _NORM_TOLERANCE = 1e-5
-
-
-def purity(view: UserView, qubits: Sequence[int]) -> float:
-    state = view.state
-    active = [qubit for qubit in qubits if qubit in view.numbering.active]
-    if len(active) == state.qubits:
-        return state.purity() if isinstance(state, MixedState) else 1.0
-    if not isinstance(state, MixedState) and 2 * len(active) > state.qubits:
-        # Both parts of a pure state are equally pure.
-        active = [qubit for qubit in view.numbering.active if qubit not in active]
-    return float(np.linalg.norm(density_matrix(view, active)) ** 2)
 
 
 def fidelity(view: UserView, other: UserView | Matrix) -> float:
@@ -53,10 +42,23 @@ def _fidelity_with_pure(view: UserView, pure: UserView | Matrix) -> float:
 
 
 def overlap(bra: UserView, ket: UserView | Matrix) -> complex:
-    """⟨bra|ket⟩ of two pure states in any layouts. Each rank fetches its share of both, a chunk at a time."""
+    """⟨bra|ket⟩ of two pure states in any layouts."""
     is_mixed = isinstance(ket.state, MixedState) if isinstance(ket, UserView) else ket.ndim == 2
     if is_mixed or isinstance(bra.state, MixedState):
         raise InputError("an overlap needs two pure states; with a density matrix, use `fidelity`")
+    if isinstance(bra.state, StateVector):
+        part, placed = bra.state.part, None
+        if not isinstance(ket, UserView):
+            placed = Placed.of_vector(ket, part.world.rank)
+        elif isinstance(ket.state, StateVector):
+            placed = Placed.of_slice(ket.state.part, ket.numbering.active)
+        if placed:
+            return inner_product(part.world, Placed.of_slice(part, bra.numbering.active), placed, part.store.threads)
+    return _overlap_by_lookup(bra, ket)
+
+
+def _overlap_by_lookup(bra: UserView, ket: UserView | Matrix) -> complex:
+    """For paths, whose amplitudes lie in no array. Each rank asks for its share of both states, a chunk at a time."""
     world, size, read_ket = bra.state.world, 1 << bra.state.qubits, _reader(ket, bra)
     if size > _MOST_PER_RANK * world.size:
         raise InputError(f"an overlap reads all 2^{bra.state.qubits} amplitudes, and the limit is 2^32 on each rank")
@@ -89,7 +91,7 @@ def _fidelity_of_matrices(first: Matrix, second: Matrix) -> float:
 def checked_state_array(given: ArrayLike, qubits: int) -> Matrix:
     """A normalised vector or density matrix of so many qubits."""
     try:
-        array = np.array(given, dtype=np.complex128)
+        array = np.asarray(given, dtype=np.complex128, order="C")
     except (TypeError, ValueError):
         raise InputError(f"the other state must be a State or an array, not a {type(given).__name__}") from None
     if array.shape not in ((2**qubits,), (2**qubits, 2**qubits)):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from distsim.checkpoint.files import checksum_text
 from distsim.circuit import Circuit
 from distsim.circuit.checks import checked_indices
 from distsim.circuit.gates import Matrix
@@ -19,7 +20,7 @@ from distsim.engine.counts import count_shots, in_key_order
 from distsim.engine.distributions import costs, entropies, likeliest
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
-from distsim.jobs import mixtures
+from distsim.jobs import entanglement, mixtures
 from distsim.jobs.notes import note_readout_errors
 from distsim.jobs.samples import Samples, checked_samples
 from distsim.kernels.store import Amplitudes, Reals, amplitude_type
@@ -154,7 +155,43 @@ class State:
     def purity(self, qubits: Iterable[int] | None = None) -> float:
         """Tr ρ², of the whole state or of these qubits alone. It is 1 for a pure state."""
         chosen = self._checked_qubits(qubits)
-        return self._answer("purity", chosen, lambda: mixtures.purity(self._view, chosen))
+        return self._answer("purity", chosen, lambda: entanglement.purity(self._view, chosen, self.report))
+
+    def schmidt_values(self, qubits: Iterable[int]) -> NDArray[np.float64]:
+        """Those of a pure state, cut between these qubits and the rest: descending, with squares that add up to 1.
+
+        There are 2^k for the smaller side's k qubits, whose density matrix every rank must have room for. Values below
+        2·10⁻⁷ of the largest (2·10⁻⁵ in single precision) cannot be told from rounding, and are given as 0.
+
+        >>> import distsim
+        >>> distsim.simulate(distsim.Circuit(4).h(0).cx(0, 3)).schmidt_values([0, 1]).round(3).tolist()
+        [0.707, 0.707, 0.0, 0.0]
+        """
+        chosen = self._checked_qubits(qubits)
+        size = 8 * entanglement.schmidt_count(len(chosen), self.num_qubits)
+        return self._answer(
+            "schmidt_values", chosen, lambda: entanglement.schmidt_values(self._view, chosen, self.report), size
+        )
+
+    def entanglement_entropy(self, qubits: Iterable[int], order: float = 1) -> float:
+        """−Tr ρ log₂ ρ for the density matrix of these qubits, or Rényi's log₂(Tr ρᵅ) / (1 − α) of another order α.
+
+        The order runs from 0 to `math.inf`. Every rank must have room for ρ, which for a pure state is that of the
+        smaller side. With order 2, a state vector needs no such room.
+
+        >>> import distsim
+        >>> round(distsim.simulate(distsim.Circuit(4).h(0).cx(0, 3)).entanglement_entropy([0, 1]), 6)
+        1.0
+        """
+        chosen = self._checked_qubits(qubits)
+        with self._world.together():
+            checked = entanglement.checked_order(order)
+        self._world.require_same("the order", checked)
+        # As text, since a journal has no infinity.
+        asked = chosen, repr(checked)
+        return self._answer(
+            "entanglement_entropy", asked, lambda: entanglement.entropy(self._view, chosen, checked, self.report)
+        )
 
     def fidelity(self, other: State | ArrayLike) -> float:
         """|⟨ψ|φ⟩|² between pure states, ⟨ψ|ρ|ψ⟩ with one that is mixed, and (Tr √(√ρ σ √ρ))² with two.
@@ -291,7 +328,8 @@ class State:
         if not isinstance(other, State):
             with self._world.together():
                 array = mixtures.checked_state_array(other, self.num_qubits)
-            self._world.require_same("the other state", array)
+            if self._world.size > 1:
+                self._world.require_same("the other state's checksum", (array.shape, checksum_text(array.data)))
             return self._answer(call, array, lambda: compare(self._view, array))
         if other.num_qubits != self.num_qubits:
             raise InputError(f"one state has {self.num_qubits} qubits, and the other has {other.num_qubits}")

@@ -36,6 +36,13 @@ class Digits(NamedTuple):
     base: int
 
 
+class Subcube(NamedTuple):
+    """Some of an array's indices. Number j is `base`, with bit positions[i] inverted for each bit i that j has set."""
+
+    positions: Sequence[int]
+    base: int = 0
+
+
 class Multiplication(NamedTuple):
     """Where `condition` holds, the amplitude at x < modulus comes from inverse · x mod modulus.
 
@@ -73,6 +80,9 @@ class Store(ABC):
     Arrays passed in and returned are NumPy's. Sums are in double precision. An argument of the wrong size, or a bit
     or an index outside the array, raises `ValueError` before any amplitude is touched.
     """
+
+    # For the host's work on its amplitudes.
+    threads = 1
 
     def __init__(self, capacity: int, profile: HardwareProfile) -> None:
         self.capacity, self.profile = capacity, profile
@@ -192,6 +202,10 @@ class Store(ABC):
     @abstractmethod
     def take(self, indices: Indices) -> Amplitudes:
         """The amplitudes at these indices, as a new array."""
+
+    @abstractmethod
+    def gather(self, subcube: Subcube) -> Amplitudes:
+        """The subcube's amplitudes in its own order, as a new array."""
 
     @abstractmethod
     def read(self, start: int, count: int) -> Amplitudes:

@@ -117,6 +117,11 @@ def test_correlators_compares_each_list_with_its_sum(tmp_path):
     assert all(row["target"] == 1.5 and row["ratio"] > 0 for row in rows)
 
 
+def test_entanglement_and_overlaps_are_compared_with_numpy(tmp_path):
+    rows = benchmark("entanglement", tmp_path / "entanglement.json", "--chain 8 --qubits 10")
+    assert [row["target"] for row in rows] == [1.25, 6, 6] and all(row["ratio"] > 0 for row in rows)
+
+
 def test_stepping_compares_each_job_with_its_yardstick(tmp_path):
     rows = benchmark("stepping", tmp_path / "stepping.json", "--qubits 10 --shots 100")
     assert [row["target"] for row in rows] == [8, 2, 2, 2, 1, 1.5]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distsim.bits import masks_by_value
-from distsim.kernels.store import Condition, Digits, Multiplication
+from distsim.kernels.store import Condition, Digits, Multiplication, Subcube
 from distsim.planner.ir.stage_format import CONDITION, ENCODED_PASS, MAX_TARGETS, PassKind
 from distsim.planner.ir.steps import Stage
 from distsim.planner.placement.pauli_tiles import group_strings
@@ -42,6 +42,14 @@ def test_sums_by_digit(filled, positions):
     for fixed, rows in [(0, [0]), (256, [256, 0, 256])]:
         expected = [np.bincount(digit, abs(values) ** 2 * ((INDEX & fixed) == row), bins) for row in rows]
         assert np.allclose(store.sum_probabilities(digits, bins, fixed, np.array(rows)), expected, rtol=1e-13, atol=0)
+
+
+@pytest.mark.parametrize("positions", [[], [9, 2], [10, 3, 1, 2, 0, 8, 5, 6, 7]])
+def test_gather(filled, positions):
+    store, values = filled
+    assert np.array_equal(
+        store.gather(Subcube(positions, 0b1000010110)), values[np.array(masks_by_value(positions)) ^ 0b1000010110]
+    )
 
 
 def string_on(vector, x, z, imaginary, outer):

@@ -6,7 +6,7 @@ from typing import TypeAlias, overload, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.kernels.store import Amplitudes, Indices, Reals, StageArguments
+from distsim.kernels.store import Amplitudes, Indices, Reals, StageArguments, Subcube
 
 _Complexes: TypeAlias = NDArray[np.complex128]
 _Flags: TypeAlias = NDArray[np.bool_]
@@ -22,6 +22,8 @@ double: _Kernels
 checks: _Checks
 
 def instruction_sets() -> list[tuple[str, int]]: ...
+def gather(state: Amplitudes, subcube: Subcube, threads: int, out: Amplitudes, /) -> None: ...
+def inner_product(bra: Amplitudes, of_bra: Subcube, ket: Amplitudes, of_ket: Subcube, threads: int, /) -> complex: ...
 
 @type_check_only
 class _Kernels:

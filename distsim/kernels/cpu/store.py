@@ -20,6 +20,7 @@ from distsim.kernels.store import (
     Reals,
     Sendrecv,
     Store,
+    Subcube,
     as_masks,
     stage_arguments,
 )
@@ -190,6 +191,11 @@ class CpuStore(Store):
     def take(self, indices: Indices) -> Amplitudes:
         self._check_indices(indices)
         return self.array[indices]
+
+    def gather(self, subcube: Subcube) -> Amplitudes:
+        found = np.empty(1 << len(subcube.positions), dtype=self.dtype)
+        _core.gather(self.array, subcube, self.threads, found)
+        return found
 
     def read(self, start: int, count: int) -> Amplitudes:
         self._check_range(start, min(count, 0))

@@ -92,7 +92,7 @@ class GpuDevice(Device):
             warnings.warn(self._streaming_note(capacity), stacklevel=1)
         self._streams = profile.device_bits is not None
         if profile.device_bits is None:
-            return ResidentStore(capacity, profile, self._gpu, self._mailbox)
+            return ResidentStore(capacity, profile, self._gpu, self._mailbox, self._threads)
         size = (2 * amplitude_type(self._single).itemsize) << profile.device_bits
         parts = self._parts[size] = self._parts.get(size) or self._gpu.allocate(size)
         return StreamingStore(capacity, profile, self._gpu, parts, self._threads)

@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from distsim.bits import bits_outside
+from distsim.bits import bits_outside, mask_of
 from distsim.kernels.cpu import _core
 from distsim.kernels.gpu.bits import scatter_map
 from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.store import GpuStore
-from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
+from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store, Subcube
 from distsim.planner.ir.steps import HardwareProfile
 
 
@@ -21,9 +21,11 @@ class ResidentStore(GpuStore):
 
     pinned = False
 
-    def __init__(self, capacity: int, profile: HardwareProfile, gpu: Gpu, mailbox: Callable[[], Buffer]) -> None:
+    def __init__(
+        self, capacity: int, profile: HardwareProfile, gpu: Gpu, mailbox: Callable[[], Buffer], threads: int
+    ) -> None:
         super().__init__(capacity, profile, gpu)
-        self._mailbox = mailbox
+        self._mailbox, self.threads = mailbox, threads
 
     def resize(self, bits: int, keep: int) -> None:
         self.gpu.finish()
@@ -73,6 +75,13 @@ class ResidentStore(GpuStore):
         count = len(indices)
         tables = self.gpu.upload(indices.astype(np.int64, copy=False), np.zeros(count, dtype=self.dtype))
         self.gpu.launch_over("take", count, self._address(), count, *tables)
+        return self.gpu.download(tables[-1], count, self.dtype)
+
+    def gather(self, subcube: Subcube) -> Amplitudes:
+        self._check_range(mask_of(subcube.positions) | subcube.base, 1)
+        count = 1 << len(subcube.positions)
+        tables = self.gpu.upload(scatter_map(subcube.positions), np.zeros(count, dtype=self.dtype))
+        self.gpu.launch_over("pack", count, self._address(), 0, count, subcube.base, *tables)
         return self.gpu.download(tables[-1], count, self.dtype)
 
     def read(self, start: int, count: int) -> Amplitudes:

@@ -13,7 +13,7 @@ from distsim.kernels.cpu.store import CpuStore
 from distsim.kernels.gpu.driver import Buffer, Gpu
 from distsim.kernels.gpu.store import GpuStore
 from distsim.kernels.gpu.sweeps import Sweeps
-from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store
+from distsim.kernels.store import Amplitudes, Indices, Sendrecv, Store, Subcube
 from distsim.planner.ir.steps import Batch, HardwareProfile
 
 
@@ -30,7 +30,7 @@ class StreamingStore(GpuStore):
 
     def __init__(self, capacity: int, profile: HardwareProfile, gpu: Gpu, parts: Buffer, threads: int) -> None:
         super().__init__(capacity, profile, gpu)
-        self._parts, self._threads = parts, threads
+        self._parts, self.threads = parts, threads
 
     def run_batch(self, batch: Batch, outer: int) -> None:
         """Parts alternate between two streams, so that one is copied while the other is worked on."""
@@ -60,7 +60,7 @@ class StreamingStore(GpuStore):
 
     def _host(self) -> CpuStore:
         self.gpu.finish()
-        return _HostView(self, self._memory.array.view(self.dtype), self._threads)
+        return _HostView(self, self._memory.array.view(self.dtype), self.threads)
 
     def resize(self, bits: int, keep: int) -> None:
         self._host().resize(bits, keep)
@@ -75,6 +75,9 @@ class StreamingStore(GpuStore):
 
     def take(self, indices: Indices) -> Amplitudes:
         return self._host().take(indices)
+
+    def gather(self, subcube: Subcube) -> Amplitudes:
+        return self._host().gather(subcube)
 
     def read(self, start: int, count: int) -> Amplitudes:
         return self._host().read(start, count)

@@ -87,7 +87,7 @@ class DryStore(Store):
     def _no_amplitudes(self, *_: Any, **__: Any) -> Any:
         raise TypeError("a dry run has no amplitudes to read")
 
-    take = read = copy_from = _no_amplitudes
+    take = gather = read = copy_from = _no_amplitudes
 
     def blank(self, capacity: int) -> DryStore:
         twin = DryStore(capacity, self.profile)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
-from distsim.kernels.store import Amplitudes, Digits, Indices, Reals, Store
+from distsim.kernels.store import Amplitudes, Digits, Indices, Reals, Store, Subcube
 from distsim.planner.ir.steps import PauliStrings, Stage
 
 
@@ -51,6 +51,9 @@ class SpareStore(Store):
 
     def take(self, indices: Indices) -> Amplitudes:
         return np.zeros(len(indices), dtype=self.dtype)
+
+    def gather(self, subcube: Subcube) -> Amplitudes:
+        return np.zeros(1 << len(subcube.positions), dtype=self.dtype)
 
     def read(self, start: int, count: int) -> Amplitudes:
         return np.zeros(max(min(count, (1 << self.bits) - start), 0), dtype=self.dtype)

@@ -20,10 +20,11 @@ from distsim.methods.statevector.conditionals import scattered_conditionals, sha
 from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import squared_norm_of_product, term_means
 from distsim.methods.statevector.plans import Plans
+from distsim.methods.statevector.reduced import reduced_density
 from distsim.methods.statevector.slices import Slice, SliceRecorder
 from distsim.methods.statevector.vector import SplitVector
 from distsim.methods.statevector.wide import apply_wide, apply_wide_in_parts
-from distsim.methods.values import Values, as_values, scatter_bits
+from distsim.methods.values import Values, as_values
 from distsim.methods.vectors import Vector
 from distsim.operators.observable import Observable
 from distsim.operators.squares import ComplexSum
@@ -158,18 +159,7 @@ class StateVector(QuantumState):
         return type(self)(vector.part, self._plans)
 
     def reduced_density(self, qubits: Sequence[int]) -> Matrix:
-        """Σ |φ⟩⟨φ| over the values of the other qubits, where φ is the amplitudes with that value."""
-        world, size = self.world, 1 << len(qubits)
-        others = [qubit for qubit in range(self.qubits) if qubit not in qubits]
-        own = scatter_bits(np.arange(size), qubits, self.qubits)
-        matrix, end = np.zeros((size, size), dtype=np.complex128), 1 << len(others)
-        step = max(current_thresholds().fetched_amplitudes // size, 1)
-        for first in range(0, end, step * world.size):
-            start = first + step * world.rank
-            rest = scatter_bits(np.arange(start, min(start + step, end)), others, self.qubits)
-            block = self.amplitudes((rest[:, None] | own).ravel()).astype(np.complex128).reshape(-1, size)
-            matrix += block.T @ block.conj()
-        return world.sum(matrix)
+        return reduced_density(self.part, qubits)
 
     def snapshot(self, budget: int) -> tuple[Self, int] | None:
         part = self.part

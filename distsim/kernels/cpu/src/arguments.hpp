@@ -58,6 +58,7 @@ inline EncodedStage checked_stage(int bits, int valid_bits, int lane_bits, Bits 
 }
 
 // The other parts of the module.
+void bind_reordering(nanobind::module_ m);
 void bind_paulis(nanobind::module_ m);
 void bind_compiled(nanobind::module_ m);
 

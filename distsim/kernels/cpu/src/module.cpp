@@ -168,6 +168,7 @@ NB_MODULE(_core, m) {
   bind<float>(m.def_submodule("single"));
   bind<double>(m.def_submodule("double"));
   bind_checks(m.def_submodule("checks"));
+  bind_reordering(m);
   bind_paulis(m);
   bind_compiled(m);
 

@@ -72,7 +72,7 @@ KERNEL take(const Amplitude* state, u64 count, const u64* indices, Amplitude* fo
 }
 
 KERNEL pack(const Amplitude* state, u64 first, u64 count, u64 value, const u64* places, Amplitude* buffer) {
-  FOR_EACH(i, count) buffer[i] = state[mapped(places, first + i) | value];
+  FOR_EACH(i, count) buffer[i] = state[mapped(places, first + i) ^ value];
 }
 
 // With no buffer, it fills in zeros.
