@@ -20,6 +20,7 @@ nav:
       - how-to/circuits.md
       - how-to/simulation.md
       - how-to/dynamics.md
+      - how-to/entanglement.md
       - how-to/parameters.md
       - how-to/noise.md
       - how-to/qiskit.md
