@@ -118,7 +118,7 @@ def test_correlators_compares_each_list_with_its_sum(tmp_path):
 
 
 def test_entanglement_and_overlaps_are_compared_with_numpy(tmp_path):
-    rows = benchmark("entanglement", tmp_path / "entanglement.json", "--chain 8 --qubits 10")
+    rows = benchmark("entanglement", tmp_path / "entanglement.json", "--chain 10 --qubits 10")
     assert [row["target"] for row in rows] == [1.25, 6, 6] and all(row["ratio"] > 0 for row in rows)
 
 
