@@ -21,6 +21,7 @@ nav:
       - how-to/simulation.md
       - how-to/dynamics.md
       - how-to/entanglement.md
+      - how-to/distributions.md
       - how-to/parameters.md
       - how-to/noise.md
       - how-to/qiskit.md

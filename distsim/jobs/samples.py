@@ -43,10 +43,13 @@ def _checked_counts(given: list[Any]) -> Reals:
 
 def _indices_of_bit_strings(keys: list[Any], qubits: int) -> list[int]:
     """The keys of `counts` have a space between registers."""
-    indices = []
-    for key in keys:
-        bits = key.replace(" ", "") if isinstance(key, str) else None
-        if bits is None or len(bits) != qubits or bits.strip("01"):
-            raise InputError(f"a sample of {qubits} qubits is as many 0s and 1s, qubit 0 rightmost, not {brief(key)}")
-        indices.append(int(bits, 2))
-    return indices
+    strings = [key.replace(" ", "") if isinstance(key, str) else "" for key in keys]
+    if not _are_bit_strings(strings, qubits):
+        bad = next(key for key, bits in zip(keys, strings, strict=True) if not _are_bit_strings([bits], qubits))
+        raise InputError(f"a sample of {qubits} qubits is as many 0s and 1s, qubit 0 rightmost, not {brief(bad)}")
+    return [int(bits, 2) for bits in strings]
+
+
+def _are_bit_strings(strings: list[str], qubits: int) -> bool:
+    """All at once, since a million may come."""
+    return set(map(len, strings)) == {qubits} and not "".join(strings).encode("ascii", "replace").translate(None, b"01")
