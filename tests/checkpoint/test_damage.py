@@ -103,10 +103,10 @@ def test_a_damaged_state_is_freed_before_the_older_is_read(folder, monkeypatch):
 
 def test_a_newer_format_is_refused_by_name_and_not_taken_for_damage(folder):
     manifest = checkpoints(folder)[-1] / "manifest.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"version": 4}))
     before = contents(folder)
     for start in (partial(distsim.resume, folder), partial(JOB, checkpoint=folder)):
-        with pytest.raises(InputError, match="format version 3, .* up to version 2"):
+        with pytest.raises(InputError, match="format version 4, .* up to version 3"):
             start()
     assert contents(folder) == before
 

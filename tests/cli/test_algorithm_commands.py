@@ -110,7 +110,7 @@ def test_resume_needs_neither_the_command_line_nor_its_files(cli, folder, comman
     for name in ("one.cnf", "fruit.csv"):
         (folder / name).unlink()
     again = cli.json("resume", "saved")
-    del first["seconds"], first["stats"]
+    del first["seconds"], first["times"], first["stats"]
     assert again.items() >= first.items()
 
 
