@@ -11,6 +11,7 @@ import pytest
 from scipy.linalg import expm
 
 from tests.launch import ROOT, launch
+from tests.solvers.hamiltonians import dense
 
 
 def output(name, *arguments, ranks=None):
@@ -79,4 +80,21 @@ def test_spin_quench(tmp_path):
     hopping = expm(-2.5j * (np.eye(14, k=1) + np.eye(14, k=-1)))
     found = energies(output("spin_quench", tmp_path / "plot.png", ranks=2))
     assert found == pytest.approx(1 - 2 * (abs(hopping[:, :7]) ** 2).sum(axis=1), abs=0.005)
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_entanglement_growth(tmp_path):
+    found, page = energies(output("entanglement_growth", tmp_path / "plot.png", ranks=2))
+    assert page - 0.5 < found < page
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_otoc(tmp_path):
+    """From the definition, with dense matrices."""
+    terms = " + ".join([*(f"Z{q} Z{q + 1}" for q in range(9)), *(f"-1.05*X{q} + 0.5*Z{q}" for q in range(10))])
+    levels, states = np.linalg.eigh(dense(terms, 10).real)
+    evolution = (states * np.exp(-6j * levels)) @ states.T
+    w = evolution.conj().T @ evolution[np.arange(1024) ^ 1]
+    expected = [(w[0] * v @ w[:, 0] * v[0]).real for v in 1 - 2 * (np.arange(1024) >> np.arange(10)[:, None] & 1)]
+    assert energies(output("otoc", tmp_path / "plot.png", ranks=2)) == pytest.approx(expected, abs=1e-4)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
