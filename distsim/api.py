@@ -191,6 +191,8 @@ def resume(folder: Path, **options: Unpack[RunOptions]) -> Report | State:
     """
     from distsim.algorithms.jobs import JOBS
     from distsim.checkpoint.reading import Resuming, folder_path, read_job
+    from distsim.jobs.batch.problems import stored_problem
+    from distsim.jobs.batch.solving import solve
 
     world = get_world(options.get("comm"))
     path, other = folder_path(world, folder), options.get("checkpoint")
@@ -198,12 +200,15 @@ def resume(folder: Path, **options: Unpack[RunOptions]) -> Report | State:
         raise InputError(f"a resumed job goes on checkpointing in its own folder, not in {str(other)!r}; copy it first")
     job = read_job(world, path)
     drivers: dict[str, Callable[..., Report | State]] = {"run": run, "simulate": simulate, **JOBS}
+    given = {name: value for name, value in options.items() if value is not None}
+    resumed: Any = job.options | given | {"checkpoint": Resuming(os.fsdecode(folder))}
+    if problem := stored_problem(job.arguments):
+        return solve(problem, **resumed)
     if job.kind == SIMULATION:
         raise InputError(f"{str(path)!r} holds the Simulation of a script. To continue it, run that script again.")
     if job.kind not in drivers:
         raise InputError(f"{str(path)!r} holds a {job.kind!r} job, which this release of distsim does not know")
-    given = {name: value for name, value in options.items() if value is not None}
-    return drivers[job.kind](**job.arguments, **job.options | given | {"checkpoint": Resuming(os.fsdecode(folder))})
+    return drivers[job.kind](**job.arguments, **resumed)
 
 
 @contextmanager

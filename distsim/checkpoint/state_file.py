@@ -198,6 +198,8 @@ class StateFile:
         kind, version = (self._file.attributes.get(name) for name in ("format", "version"))
         if not (isinstance(kind, bytes) and kind.startswith(b"distsim-")):
             return
+        if kind == b"distsim-results":
+            raise InputError(f"{quoted(self._path)} holds the results of --output, not a state from --save-state")
         if kind != b"distsim-state":
             raise InputError(
                 f"{quoted(self._path)} is part of a checkpoint, not a saved state. Resume from its folder."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -16,11 +17,14 @@ from distsim.errors import InputError
 
 if TYPE_CHECKING:
     from distsim.circuit import Circuit
+    from distsim.jobs.batch.problems import Problem
     from distsim.operators.observable import Observable
     from distsim.report import Report
 
 COMMANDS = {
     "run": "simulate an OpenQASM 2 or 3, QPY or qsim circuit",
+    "evolve": "evolve a state exactly under a Hamiltonian",
+    "ground": "find the lowest levels of a Hamiltonian",
     "shor": "factor a number with Shor's algorithm",
     "grover": "search for marked values or satisfying assignments",
     "search": "find a row of a table by quantum search",
@@ -39,6 +43,7 @@ class Answer:
     `report` adds the last line, or the common JSON keys. `found` is False for exit status 1.
     `draw` is called with the file of --plot. `notes` go to standard error, with or without --json.
     `is_automatic` is for a job that chose its own method, though its command line does not say so.
+    For --output, `observable_words` are those of --expect, and `stored_options` those of a resumed job.
     """
 
     lines: Sequence[str]
@@ -48,6 +53,8 @@ class Answer:
     draw: Callable[[str], None] | None = None
     notes: Sequence[str] = ()
     is_automatic: bool = False
+    observable_words: Sequence[str] = ()
+    stored_options: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,8 @@ class Workload:
     reads_amplitudes: bool = False
     # Whether few basis states will ever have weight, if that is known.
     is_sparse: bool | None = None
+    # What a solver does after the circuit.
+    problem: Problem | None = None
 
 
 class Command(Protocol):
@@ -124,7 +133,7 @@ def parse(words: Sequence[str]) -> tuple[Command, Namespace]:
     command.add_arguments(parser)
     # Commands that wrap another one split their own words.
     read = getattr(command, "parse_arguments", Parser.parse_args)
-    return command, read(parser, words[1:], Namespace(command=words[0]))
+    return command, read(parser, words[1:], Namespace(command=words[0], command_line=shlex.join(["distsim", *words])))
 
 
 def _explain(words: Sequence[str]) -> NoReturn:

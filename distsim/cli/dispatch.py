@@ -82,7 +82,14 @@ def _deliver(answer: Answer, args: Namespace, world: World) -> int:
         answer = replace(answer, is_automatic=True)
 
     def show() -> int:
-        heard = write_answer(answer, getattr(args, "json", False), getattr(args, "written_early", 0))
+        try:
+            heard = write_answer(answer, getattr(args, "json", False), getattr(args, "written_early", 0))
+        finally:
+            # Either may fail, and the other then still has the result.
+            if getattr(args, "output", None):
+                from distsim.cli.batch.results import write_output
+
+                write_output(answer, args)
         # After the printing, so that a plot that fails costs no result.
         if getattr(args, "plot", None) and answer.draw:
             answer.draw(args.plot)

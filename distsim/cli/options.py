@@ -36,7 +36,7 @@ def add_run_options(parser: ArgumentParser) -> None:
             explanation = f"{option.meaning} (default: {option.default_text})"
             add(option.flag, metavar=option.metavar or None, help=explanation, **reader)
     add = parser.add_argument_group("output").add_argument
-    add("--plot", type=path, metavar="FILE", help="draw the histogram in a PNG, SVG or PDF file")
+    add("--plot", type=path, metavar="FILE", help="draw the result in a PNG, SVG or PDF file")
     add("--json", action="store_true", help="print one JSON object")
     add("--quiet", action="store_true", help="show no progress")
 
@@ -69,6 +69,10 @@ def run_options(args: Namespace, advice: str | None = None) -> Iterator[RunOptio
         from distsim.cli.plots import check_plot
 
         world.on_root(lambda: check_plot(args.plot))
+    if getattr(args, "output", None):
+        from distsim.cli.batch.results import check_output
+
+        world.on_root(lambda: check_output(args.output))
     args.written_early = 0
 
     def follow(progress: Progress) -> None:

@@ -34,7 +34,7 @@ def write_early(lines: Iterable[str]) -> bool:
 def write_answer(answer: Answer, as_json: bool, written_early: int) -> int:
     """Returns 0, or the status of a program killed by SIGPIPE if the reader has gone."""
     if as_json:
-        text = json.dumps({**(report_data(answer.report) if answer.report else {}), **answer.data}, default=_plain)
+        text = json_text({**(report_data(answer.report) if answer.report else {}), **answer.data})
     else:
         last = [report_line(answer.report, answer.is_automatic)] if answer.report else []
         text = "\n".join([*answer.lines[written_early:], *last])
@@ -48,6 +48,10 @@ def write_answer(answer: Answer, as_json: bool, written_early: int) -> int:
         cause = "standard output is closed" if error.errno == errno.EBADF else error.strerror
         raise InputError(f"cannot write the result: {cause}") from None
     return 0
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    return json.dumps(data, default=_plain)
 
 
 def complain(message: str) -> None:

@@ -1,9 +1,8 @@
-"""The histograms of --plot. Matplotlib is imported only when one is drawn."""
+"""The pictures of --plot. Matplotlib is imported only when one is drawn."""
 
 from __future__ import annotations
 
 import heapq
-import os
 import textwrap
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -13,7 +12,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from distsim.cli.streams import replace_file
+from distsim.cli.streams import replace_file, why_unwritable
 from distsim.errors import InputError
 from distsim.formats.text import printable
 
@@ -24,21 +23,15 @@ _FORMATS = (".png", ".svg", ".pdf")
 _PLAIN, _MARKED = "#3b75af", "#e0701b"
 _MOST_BARS, _MOST_ROWS, _MOST_PEAKS = 48, 30, 64
 _TITLE_WIDTH = 85
+# Matplotlib has ten colours, and markers closer than this hide the line.
+_MOST_NAMED_LINES, _MOST_MARKERS = 10, 60
 
 
 def check_plot(file: str) -> None:
     """Refuses before the run what would fail after it."""
-    path = Path(file)
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"cannot plot to {file}: the name must end in .png, .svg or .pdf")
-    if os.path.isdir(path):
-        raise InputError(f"cannot plot to {file}: it is a folder")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"cannot plot to {file}: there is no folder {path.parent}")
-    # The picture is written beside an older one, and then takes its name.
-    places = [path, Path(os.path.realpath(path)).parent] if os.path.isfile(path) else [path.parent]
-    if not all(os.access(place, os.W_OK) for place in places):
-        raise InputError(f"cannot plot to {file}: permission denied")
+    is_known = Path(file).suffix.lower() in _FORMATS
+    if cause := why_unwritable(file) if is_known else "the name must end in .png, .svg or .pdf":
+        raise InputError(f"cannot plot to {file}: {cause}")
     if find_spec("matplotlib") is None:
         raise InputError("--plot needs Matplotlib: pip install 'distsim[plot]'")
 
@@ -103,6 +96,38 @@ def plot_rows(file: str, names: Sequence[str], counts: Sequence[int], title: str
         axes.set_yticks(range(shown), [printable(name) for name in names[:shown]])
         axes.set(xlabel="searches that ended on the row", xlim=(0, None if shown else 1), ylim=(shown - 0.3, -0.7))
         axes.locator_params("x", integer=True)
+
+
+def plot_series(
+    file: str, axis: str, points: Sequence[float], names: Sequence[str], series: Sequence[Sequence[float]]
+) -> None:
+    """A line for each observable or, where there are too many to tell apart, a row of colours for each."""
+    columns = list(zip(*series, strict=True))
+    with _figure(file, f"{names[0] if len(names) == 1 else 'Means'} against {axis}") as axes:
+        if len(names) > _MOST_NAMED_LINES:
+            mesh = axes.pcolormesh(points, range(1, len(names) + 1), columns, shading="nearest", rasterized=True)
+            axes.figure.colorbar(mesh, label="mean")
+            axes.set(xlabel=axis, ylabel="observable")
+            axes.locator_params("y", integer=True)
+        else:
+            marker = "o" if len(points) <= _MOST_MARKERS else ""
+            lines = [axes.plot(points, column, marker=marker, markersize=3)[0] for column in columns]
+            axes.set(xlabel=axis, ylabel="mean")
+            if len(names) > 1:
+                axes.figure.legend(lines, names, loc="outside right center", frameon=False)
+        axes.locator_params("x", integer=isinstance(points, range))
+
+
+def plot_levels(file: str, energies: Sequence[float], title: str) -> None:
+    """A bar at each one's energy, side by side, so that degenerate levels show."""
+    with _figure(file, f"The lowest levels ({title})") as axes:
+        places = range(len(energies))
+        axes.hlines(energies, [place - 0.4 for place in places], [place + 0.4 for place in places], _PLAIN, linewidth=3)
+        for place, energy in enumerate(energies if len(energies) <= _MOST_NAMED_LINES else ()):
+            axes.annotate(f"{energy:z.6g}", (place, energy), (0, 5), textcoords="offset points", ha="center")
+        axes.set(xlabel="level", ylabel="energy")
+        axes.margins(y=0.1)
+        axes.locator_params("x", integer=True, min_n_ticks=1)
 
 
 def _stems(axes: Axes, positions: Sequence[float], heights: Sequence[int], colour: str, label: str) -> None:

@@ -44,6 +44,21 @@ def write_text(stream: TextIO, text: str) -> None:
         _write_all(descriptor, content)
 
 
+def why_unwritable(path: str) -> str | None:
+    """What would keep `replace_file` from writing it."""
+    if os.path.isdir(path):
+        return "it is a folder"
+    folder = os.path.dirname(os.path.realpath(path) if os.path.islink(path) else path) or "."
+    if not os.path.isdir(folder):
+        return f"there is no folder {folder}"
+    with suppress(OSError, ValueError):
+        if len(os.fsencode(os.path.basename(path))) > os.pathconf(folder, "PC_NAME_MAX") > 0:
+            return "the name is too long"
+    # A file is written beside an older one, and then takes its name.
+    places = [path, folder] if os.path.isfile(path) else [path] if os.path.exists(path) else [folder]
+    return None if all(os.access(place, os.W_OK) for place in places) else "permission denied"
+
+
 def replace_file(path: str, content: bytes) -> None:
     """Writes a file. If that fails, an older file of the same name stays as it was."""
     target = os.path.realpath(path)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from argparse import ArgumentTypeError
+from contextlib import suppress
 
 from distsim.cluster.sizes import parse_size
 from distsim.errors import InputError
@@ -65,6 +66,14 @@ def seconds(text: str) -> float:
     if not 0 < (value := float(text)) < math.inf:
         raise ArgumentTypeError(f"must be a number of seconds above 0, not {text}")
     return value
+
+
+def finite(text: str) -> float:
+    """Any real number."""
+    with suppress(ValueError, OverflowError):
+        if math.isfinite(value := float(number(text))):
+            return value
+    raise ArgumentTypeError(f"must be a finite number such as 2.5 or 1e-3, not {text[:40]!r}")
 
 
 def path(text: str) -> str:

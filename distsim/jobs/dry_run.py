@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from typing import cast
@@ -29,6 +30,7 @@ from distsim.program.idle import UserView
 from distsim.program.program import Program
 from distsim.report import Progress, Stats
 from distsim.thresholds import current_thresholds
+from distsim.timing import Phase
 
 
 class DryRun:
@@ -56,7 +58,7 @@ class DryRun:
 
     def run(self, program: Program, request: Request, ranks: int, repeats: int = 1) -> None:
         """On a state that is split over the `ranks`. The time is that of so many `repeats`."""
-        state, work = self._forward(program, ranks)
+        state, work = self.forward(program, ranks)
         before = copy(work)
         if request.observables:
             UserView(state, program.numbering).expectations(request.observables)
@@ -71,14 +73,25 @@ class DryRun:
         self, program: Program, backward: Block, observable: Observable, binder: Binder, point: Reals, ranks: int
     ) -> None:
         """The `program` still has its parameters, as in a run, where they decide how gates are merged."""
-        state, work = self._forward(program, ranks, (binder, point))
+        state, work = self.forward(program, ranks, (binder, point))
         differentiate(state.adjoint(binder, point), program.numbering.restricted(observable), backward, lambda _: None)
         self._model.add_work("sweeps", work)
         self._count_planning(backward)
 
-    def _forward(
+    @contextmanager
+    def repeated(self, phase: Phase, work: Work, repeats: int) -> Iterator[None]:
+        """What the block counts on a state from `forward` counts so many times."""
+        counts, before = self.stats.counts(), copy(work)
+        yield
+        for name, count in self.stats.counts().items():
+            setattr(self.stats, name, counts[name] + repeats * (count - counts[name]))
+        self._model.add_work(phase, work.since(before), repeats)
+
+    def forward(
         self, program: Program, ranks: int, values: tuple[Binder, Reals] | None = None
     ) -> tuple[QuantumState, Work]:
+        """The state after the program, and its work, which the model does not have yet."""
+
         def at_safe_point() -> None:
             if self._progress:
                 self._progress(Progress(len(self._works) - 1, runner.share_done()))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from math import isfinite, sqrt
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -80,11 +81,18 @@ def with_room(method: Method, view: UserView, qubits: Iterable[int], vectors: in
     numbering = Numbering(view.numbering.total, tuple(sorted({*view.numbering.active, *qubits})))
     method.require_width(len(numbering.active))
     needs = view.state.needs._replace(qubits=len(numbering.active), buffers=vectors)
-    try:
+    with explaining_vectors(vectors):
         state = method.grown(view.state, needs, list(map(numbering.in_state, view.numbering.active)))
+    return UserView(state, numbering)
+
+
+@contextmanager
+def explaining_vectors(vectors: int) -> Iterator[None]:
+    """For a block that refuses what does not fit."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"this takes {vectors} vectors of the state's size, and so {error}") from None
-    return UserView(state, numbering)
 
 
 def generator(view: UserView, hamiltonian: Observable, imaginary: bool) -> Observable:

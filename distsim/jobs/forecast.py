@@ -120,7 +120,7 @@ def forecast(
         ranks, shots = whole_number("the number of ranks", ranks, 1, 2**40), whole_number("shots", shots, 0, MAX_SHOTS)
     if reads_amplitudes and settings.method == "density":
         raise no_amplitudes()
-    machine = _machine(world, settings, ranks, is_sparse is False)
+    machine = machine_like_this(world, settings, ranks, is_sparse is False)
     model = TimeModel(world.on_root(lambda: rates_for(settings, rates)), settings)
     dry = DryRun(settings, model, initial is not None, exact, options.get("progress"))
     bound, start = circuit if gradient_at is None else circuit.bind(gradient_at), initial.qubits if initial else ()
@@ -167,11 +167,16 @@ def forecast(
             dry.run(program, request, 1, repeats=-(-request.trajectories(program) // ranks))
     sizes = [_bytes_per_rank(*each, machine) for each in circuits]
     stored = max(_checkpoint_bytes(*each, settings.single) for each in circuits)
+    return with_totals(known, dry, model, sizes, stored)
+
+
+def with_totals(known: Forecast, dry: DryRun, model: TimeModel, sizes: Sequence[int], stored: int) -> Forecast:
+    """Once the dry run is over. It allocates the `sizes` in turn, and a checkpoint takes `stored` bytes."""
     model.add_allocation(sum(sizes))
     model.add("exchanges", dry.stats.bytes_sent, NETWORK)
     if dry.stats.bytes_copied:
         model.add("sweeps", dry.stats.bytes_copied, PCIE)
-    model.add_checkpoints(stored // power_of_two_within(ranks))
+    model.add_checkpoints(stored // power_of_two_within(known.ranks))
     return replace(
         known,
         stats=dry.stats,
@@ -195,7 +200,7 @@ def memory_by_ranks(
     settings = shared_settings(world, "plan", options)
     request = Request(1, is_for_gradient=gradient, is_sparse=bool(is_sparse))
     prepared = partial(prepare, circuit, settings.noise, use=request.use((), binds=gradient))
-    program = choose_strategy(settings.method, prepared, request, _machine(world, settings, 1, True)).program
+    program = choose_strategy(settings.method, prepared, request, machine_like_this(world, settings, 1, True)).program
     method, needs = METHODS[program.method], program.needs
     if gradient:
         require_gradients(method)
@@ -208,7 +213,7 @@ def _observe(view: object) -> None:
     """Stands for whatever the run does with the state itself."""
 
 
-def _machine(world: World, settings: Settings, ranks: int, is_boundless: bool) -> Machine:
+def machine_like_this(world: World, settings: Settings, ranks: int, is_boundless: bool) -> Machine:
     """Of ranks that are like the ones that were started."""
     shared_out = threads_per_rank(world)
     free_bytes = _BOUNDLESS_BYTES if is_boundless else free_memory_per_rank(world, power_of_two_within(world.size))

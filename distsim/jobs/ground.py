@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
@@ -73,41 +74,49 @@ def ground_state(
     with get_world(options.get("comm")).together():
         checked, given = Observable(hamiltonian), checked_options(options)
         levels, max_products = whole_number("levels", levels, 1), whole_number("max_products", max_products, 2)
-        if given["method"] in ("paths", "density"):
-            raise InputError(f"the method {given['method']!r} finds no ground states; use the method 'statevector'")
-        error = checked_residual(tolerance, checked, levels, given["precision"])
-    with _GroundSearch(
-        checked.num_qubits if start is None else start, **{**options, "method": "statevector"}
-    ) as search:
-        return search.lowest_levels(checked, levels, error, max_products)
+        error = checked_search(tolerance, checked, levels, given["method"], given["precision"])
+    with GroundSearch(checked.num_qubits if start is None else start, **{**options, "method": "statevector"}) as search:
+        found = search.lowest_levels(checked, levels, error, max_products)
+        if not found.converged:
+            note_no_convergence(found.residual, error, found.products)
+        return found
 
 
-def checked_residual(tolerance: float | None, hamiltonian: Observable, levels: int, precision: str) -> float:
-    """The constant term is no part of the products, so it adds no rounding."""
+def checked_search(tolerance: float | None, hamiltonian: Observable, levels: int, method: str, precision: str) -> float:
+    """Gives the tolerance. The constant term is no part of the products, so it adds no rounding."""
+    if method in ("paths", "density"):
+        raise InputError(f"the method {method!r} finds no ground states; use the method 'statevector'")
     size = dynamics.size_of(_without_constant(hamiltonian))
     least = dynamics.rounding(precision == "single") * size * levels**0.5
     # In small units, such as joules, any vector would meet the usual tolerance.
     return dynamics.checked_tolerance(tolerance, TOLERANCE * min(size or 1, 1), least, precision)
 
 
+def require_levels(levels: int, qubits: int) -> None:
+    if (levels - 1).bit_length() > qubits:
+        raise InputError(f"{qubits} qubit(s) have {2**qubits:,} levels, not {levels:,}")
+
+
+def searched_qubits(hamiltonian: Observable, levels: int, qubits: int) -> Collection[int]:
+    """A qubit that the Hamiltonian leaves alone doubles every level, which only the lowest cannot tell."""
+    return range(qubits) if levels > 1 else qubits_acted_on(hamiltonian)
+
+
 def _without_constant(hamiltonian: Observable) -> Observable:
     return sum_of_terms(term for term in hamiltonian.terms if term.x | term.z)
 
 
-class _GroundSearch(Simulation):
+class GroundSearch(Simulation):
     """A simulation with one more call, so that its start, its options and its checkpoints are those of any other."""
 
     def lowest_levels(self, hamiltonian: Observable, levels: int, tolerance: float, most_products: int) -> GroundState:
         checked = self._checked_operator(hamiltonian, "ground_state")
         asked = levels, tolerance, most_products
         self._world.require_same("the levels and the tolerance", asked)
-        if (levels - 1).bit_length() > self.num_qubits:
-            raise InputError(f"{self.num_qubits} qubit(s) have {2**self.num_qubits:,} levels, not {levels:,}")
+        require_levels(levels, self.num_qubits)
         energies, residual, products = self._answer(
             "ground_state", (checked.terms, asked), lambda: self._search(checked, *asked)
         )
-        if residual > tolerance:
-            note_no_convergence(residual, tolerance, products)
         return GroundState(
             energies=energies,
             residual=residual,
@@ -123,9 +132,7 @@ class _GroundSearch(Simulation):
         if stored := self._journal.take_solver() if self._journal else None:
             view, vectors, status = self._view, stored.vectors, lanczos.Search(**stored.status)
         else:
-            # A qubit that the Hamiltonian leaves alone doubles every level, which only the lowest cannot tell.
-            qubits = range(self.num_qubits) if levels > 1 else qubits_acted_on(hamiltonian)
-            view = self._with_room(qubits, lanczos.vectors_for(levels))
+            view = self._with_room(searched_qubits(hamiltonian, levels, self.num_qubits), lanczos.vectors_for(levels))
             vectors, status = [view.state.as_vector()], lanczos.Search()
             # A random vector has weight on every basis state.
             vectors[0].make_room_for(sum_of_terms([PauliTerm(1.0, (1 << view.state.qubits) - 1, 0)]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -68,6 +68,9 @@ class Simulation(State):
             nothing, or if a density matrix holds all of its outcomes.
     """
 
+    # What a checkpoint stores of a job that distsim itself runs on a simulation.
+    _job_arguments: Mapping[str, Any] = {}
+
     def __init__(self, start: int | Circuit | QuantumCircuit | InitialStateLike, **options: Unpack[RunOptions]) -> None:
         world = get_world(options.get("comm"))
         with world.together():
@@ -77,7 +80,7 @@ class Simulation(State):
             if circuit is None:
                 assert initial is not None
                 circuit = Circuit(start.num_qubits if isinstance(start, State) else len(initial.qubits))
-            self._session = session = Session(SIMULATION, {"circuit": circuit}, options, initial)
+            self._session = session = Session(SIMULATION, {**self._job_arguments, "circuit": circuit}, options, initial)
             self._journal = cast("ScriptCheckpoints | None", session.checkpoints)
             self.bits: str | None = None
             self._why_closed: str | None = None

@@ -19,6 +19,7 @@ from distsim.cluster.sizes import size_text
 from distsim.cluster.world import whole_job
 from distsim.errors import InputError
 from distsim.formats.text import with_plain_signs
+from distsim.jobs.batch.forecast import SolverForecast, forecast_problem
 from distsim.jobs.forecast import forecast
 from distsim.methods.table import METHODS
 from distsim.options import RunOptions
@@ -26,6 +27,7 @@ from distsim.report import Forecast
 
 EXAMPLES = """
 distsim plan shor 2045
+distsim plan --ranks 64 evolve ising.txt --time 10 --steps 100 --expect Z0
 distsim plan --ranks 8192 run circuit.qasm --precision single --json
 distsim plan --ranks 64 --rates doctor.json --rates network_bytes_per_second=12e9 run circuit.qasm
 """
@@ -61,25 +63,31 @@ def execute(args: Namespace) -> Answer:
     ranks = args.ranks or whole_job().size
     command, its_args = parse(args.words)
     if not isinstance(command, Plannable):
-        raise InputError(f"{its_args.command} cannot be planned; run, shor, rsa and grover can")
+        raise InputError(f"{its_args.command} cannot be planned; run, evolve, ground, shor, rsa and grover can")
     workload = command.workload(its_args)
     with progress_display(its_args) as display:
         options: RunOptions = {**given_options(its_args), "progress": display.update}
-        needs = forecast(
-            workload.circuit,
-            ranks,
-            workload.shots,
-            expect=workload.expect,
-            gradient_at=workload.gradient_at,
-            reads_amplitudes=workload.reads_amplitudes,
-            is_sparse=workload.is_sparse,
-            rates=whole_job().on_root(lambda: list(map(_rates, args.rates))),
-            exact=args.exact,
-            **options,
-        )
+        rates = whole_job().on_root(lambda: list(map(_rates, args.rates)))
+        if workload.problem:
+            needs = forecast_problem(workload.problem, ranks, rates, args.exact, **options)
+        else:
+            needs = forecast(
+                workload.circuit,
+                ranks,
+                workload.shots,
+                expect=workload.expect,
+                gradient_at=workload.gradient_at,
+                reads_amplitudes=workload.reads_amplitudes,
+                is_sparse=workload.is_sparse,
+                rates=rates,
+                exact=args.exact,
+                **options,
+            )
     # A density matrix holds the noise of all shots at once.
     noisy = bool(its_args.noise) and not METHODS[needs.method].mixed
     data = asdict(needs) | {"stats": needs.stats and needs.stats.counts()}
+    if workload.problem and workload.note:
+        data["note"] = f"This plan is for {workload.note}."
     return Answer(_describe(needs, workload, noisy), {key: value for key, value in data.items() if value is not None})
 
 
@@ -104,6 +112,7 @@ def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
         ("qubits", f"{needs.qubits:,}, in {needs.precision} precision"),
         ("of them in use", f"{needs.active_qubits:,}" if needs.active_qubits < needs.qubits else ""),
         ("ranks", f"{needs.ranks:,}"),
+        *(_of_solver(needs) if isinstance(needs, SolverForecast) else ()),
         *_figures(needs),
         ("hint", workload.advice),
         ("method", needs.method),
@@ -112,6 +121,11 @@ def _describe(needs: Forecast, workload: Workload, noisy: bool) -> list[str]:
         ("times (a model)", ", ".join(_time(name, seconds) for name, seconds in needs.times.items())),
     ]
     return table((name, value) for name, value in rows if value)
+
+
+def _of_solver(needs: SolverForecast) -> list[tuple[str, str]]:
+    products = "" if needs.products is None else f"{needs.products:,} with the Hamiltonian"
+    return [("vectors", f"{needs.vectors:,}"), ("products", products)]
 
 
 def _figures(needs: Forecast) -> list[tuple[str, str]]:

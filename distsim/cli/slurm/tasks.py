@@ -15,6 +15,8 @@ from distsim.cli.slurm.sbatch_options import Options, asks_for_gpus, count
 from distsim.cli.slurm.shape import Sizer
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
+from distsim.jobs.batch.forecast import problem_memory
+from distsim.jobs.batch.problems import stored_problem
 from distsim.jobs.forecast import memory_by_ranks
 
 # These size a program, and are not passed on to sbatch.
@@ -60,7 +62,7 @@ class _Command:
         self._command, job = parse(words)
         if not hasattr(job, "checkpoint"):
             raise InputError(f"{job.command} simulates nothing, so it needs no batch script")
-        if any(word in ("-", "@-") or word.endswith("=@-") for word in words):
+        if any(word in ("-", "@-") or word.endswith(("=@-", "--from=-")) for word in words):
             raise InputError(_NO_INPUT)
         for option in OWN_OPTIONS:
             if option in given:
@@ -74,15 +76,22 @@ class _Command:
         job = self._job
         if isinstance(self._command, Plannable):
             workload = self._command.workload(job)
+            if workload.problem:
+                return problem_memory(workload.problem, **given_options(job))
             gradient = workload.gradient_at is not None
             can_be_paths = workload.is_sparse is not False and not (gradient or self.gpu)
             self.falls_back_on_paths = can_be_paths and job.method == "automatic"
             return memory_by_ranks(workload.circuit, gradient, workload.is_sparse, **given_options(job))
         if job.command != "resume":
             return _in_equal_shares(None)
-        from distsim.checkpoint.reading import bytes_to_resume, folder_path
+        from distsim.checkpoint.reading import bytes_to_resume, folder_path, read_job
 
-        return _in_equal_shares(bytes_to_resume(get_world(), folder_path(get_world(), job.folder)))
+        folder = folder_path(get_world(), job.folder)
+        total = bytes_to_resume(get_world(), folder)
+        # Between two steps, a checkpoint holds only one of a solver's vectors.
+        if total and (problem := stored_problem((stored := read_job(get_world(), folder)).arguments)):
+            return problem_memory(problem, **stored.options)
+        return _in_equal_shares(total)
 
     def body(self, write_seconds: int, requeue: bool) -> str:
         job = self._job
