@@ -54,7 +54,8 @@ def entropy(view: UserView, qubits: Sequence[int], order: float, report: Report)
         return max(0.0, -math.log2(purity(view, qubits, report)))
     weights = _spectrum(view, qubits, report)
     # Low orders make much of small weights. The others lose more by dropping them than by keeping the rounding.
-    return max(0.0, _renyi(_without_rounding(weights, view, report) if order < 1 else weights, order) / math.log(2))
+    weights = _without_rounding(weights, view, report) if order < 1 else weights[weights > 0]
+    return max(0.0, _renyi(weights, order) / math.log(2))
 
 
 def purity(view: UserView, qubits: Sequence[int], report: Report) -> float:
@@ -86,7 +87,7 @@ def _side(view: UserView, qubits: Sequence[int]) -> list[int]:
 
 
 def _spectrum(view: UserView, qubits: Sequence[int], report: Report) -> Reals:
-    """The positive eigenvalues of ρ, descending. One rank finds them, since others might round differently."""
+    """The eigenvalues of ρ, descending. One rank finds them, since others might round differently."""
     state, side = view.state, _side(view, qubits)
     if not side:
         return np.ones(1)
@@ -99,7 +100,7 @@ def _spectrum(view: UserView, qubits: Sequence[int], report: Report) -> Reals:
 
         with blas_threads(report.threads if len(side) >= _LEAST_THREADED_QUBITS else 1):
             values: Reals = eigvalsh(matrix, lower=False, overwrite_a=True, check_finite=False)[::-1]
-        return _normalised(values[values > 0])
+        return _normalised(np.maximum(values, 0))
 
     return state.world.on_root(eigenvalues)
 
@@ -107,7 +108,8 @@ def _spectrum(view: UserView, qubits: Sequence[int], report: Report) -> Reals:
 def _without_rounding(weights: Reals, view: UserView, report: Report) -> Reals:
     """An error in the amplitudes of a pure state shows in the weights only as its square."""
     of_state = _ROUNDING * float(np.finfo(amplitude_type(report.precision == "single")).eps)
-    of_matrix = _ROUNDING * float(np.finfo(np.float64).eps)
+    # LAPACK's own error grows with the matrix: on product states, to about a sixteenth of its size.
+    of_matrix = max(_ROUNDING, len(weights) / 4) * float(np.finfo(np.float64).eps)
     least = weights[0] * max(of_matrix, of_state if isinstance(view.state, MixedState) else of_state**2)
     return _normalised(weights[weights > least])
 

@@ -160,8 +160,9 @@ class State:
     def schmidt_values(self, qubits: Iterable[int]) -> NDArray[np.float64]:
         """Those of a pure state, cut between these qubits and the rest: descending, with squares that add up to 1.
 
-        There are 2^k for the smaller side's k qubits, whose density matrix every rank must have room for. Values below
-        2·10⁻⁷ of the largest (2·10⁻⁵ in single precision) cannot be told from rounding, and are given as 0.
+        There are 2^k for the smaller side's k qubits, whose density matrix every rank must have room for. Values that
+        cannot be told from rounding are given as 0: those below 2·10⁻⁷ of the largest up to k = 9, and 10⁻⁶ at k = 14.
+        In single precision it is 2·10⁻⁵.
 
         >>> import distsim
         >>> distsim.simulate(distsim.Circuit(4).h(0).cx(0, 3)).schmidt_values([0, 1]).round(3).tolist()

@@ -124,6 +124,12 @@ def test_rounding_is_no_rank(precision):
         assert found == pytest.approx([bits] * len(found), abs=1e-5)
 
 
+def test_nor_is_the_rounding_of_a_large_matrix(monkeypatch):
+    """LAPACK leaves such a second eigenvalue in half of a product state of 22 qubits, but takes seconds over it."""
+    monkeypatch.setattr(entanglement, "_spectrum", lambda *_: np.array([1, 2.9e-14, *[0] * 2046]))
+    assert distsim.simulate(Circuit(22)).entanglement_entropy(range(11), 0) == 0
+
+
 @pytest.mark.mpi(ranks=(1, 3, 4))
 def test_pages_entropy_and_the_same_bits_on_all_ranks(world):
     state, rows, columns = distsim.simulate(Circuit(14), initial_state=random_vector(14, 0)), 2**6, 2**8
