@@ -86,7 +86,7 @@ class _Levels:
 
 def _signs(indices: Words, strings: Words) -> Reals:
     """Entry [i, s] is the eigenvalue of Z string s at index i."""
-    return 1.0 - 2.0 * (np.bitwise_count(np.bitwise_xor.reduce(indices[:, None] & strings, axis=2)) & 1)
+    return np.where(np.bitwise_count(np.bitwise_xor.reduce(indices[:, None] & strings, axis=2)) & 1, -1.0, 1.0)
 
 
 def distribution(view: UserView, cost: Observable) -> tuple[Reals, Reals]:

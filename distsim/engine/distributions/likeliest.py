@@ -34,7 +34,7 @@ def most_likely(view: UserView, count: int, single: bool) -> dict[str, float]:
     (indices, probabilities), total = _largest(state, count + 1)
     leaders = _leaders(probabilities, tie)
     if len(leaders) > count and leaders[count] == leaders[count - 1]:
-        above = np.count_nonzero(leaders > leaders[count])
+        above = int(np.count_nonzero(leaders > leaders[count]))
         tied = _lowest_indices(state, count - above, leaders[count] * (1 - tie), leaders[count])
         indices = np.concatenate([indices[:above], tied])
     width = view.numbering.total
