@@ -75,7 +75,8 @@ def ground_state(
         checked, given = Observable(hamiltonian), checked_options(options)
         levels, max_products = whole_number("levels", levels, 1), whole_number("max_products", max_products, 2)
         error = checked_search(tolerance, checked, levels, given["method"], given["precision"])
-    with GroundSearch(checked.num_qubits if start is None else start, **{**options, "method": "statevector"}) as search:
+    options["method"] = "statevector"
+    with GroundSearch(checked.num_qubits if start is None else start, **options) as search:
         found = search.lowest_levels(checked, levels, error, max_products)
         if not found.converged:
             note_no_convergence(found.residual, error, found.products)

@@ -42,12 +42,14 @@ def rates_for(settings: Settings, given: RatesLike | None) -> Rates:
     for source in () if given is None else given if isinstance(given, list | tuple) else [given]:
         where = f" in {file_name(source)}" if isinstance(source, str | os.PathLike) else ""
         stored = _read_json(source) if isinstance(source, str | os.PathLike) else source
-        is_from_doctor = isinstance(stored, Mapping) and "rates" in stored
-        rates |= _measured(stored, where, settings) if is_from_doctor else _checked(stored, where)
+        if isinstance(stored, Mapping) and "rates" in stored:
+            rates |= _measured(stored, where, settings)
+        else:
+            rates |= _checked(stored, where)
     return rates
 
 
-def _measured(report: Mapping[str, object], where: str, settings: Settings) -> Rates:
+def _measured(report: Mapping[str, Any], where: str, settings: Settings) -> Rates:
     """`doctor` measures the processor, in double precision and with its own number of threads."""
     rates = _checked(report["rates"], where)
     if settings.device == "gpu":
