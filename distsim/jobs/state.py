@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from distsim.checkpoint.files import checksum_text
 from distsim.circuit import Circuit
 from distsim.circuit.checks import checked_indices
 from distsim.circuit.gates import Matrix
@@ -330,6 +329,8 @@ class State:
             with self._world.together():
                 array = mixtures.checked_state_array(other, self.num_qubits)
             if self._world.size > 1:
+                from distsim.checkpoint.files import checksum_text
+
                 self._world.require_same("the other state's checksum", (array.shape, checksum_text(array.data)))
             return self._answer(call, array, lambda: compare(self._view, array))
         if other.num_qubits != self.num_qubits:
