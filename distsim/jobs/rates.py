@@ -6,7 +6,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from distsim.engine.settings import Settings
 from distsim.errors import InputError, whole_number
