@@ -79,7 +79,7 @@ endfunction()
 # Loops that spell out their vectors take -O2. Those over paths leave the vectors to the compiler.
 add_native_module(_core distsim/kernels/cpu LOOP_OPTIONS -O2
   SOURCES module.cpp module_paulis.cpp module_compiled.cpp checks.cpp compiler.cpp sweep.cpp pauli_sweep.cpp angles.cpp
-          parameter_tables.cpp small_plan.cpp module_reordering.cpp)
+          parameter_tables.cpp small_plan.cpp module_reordering.cpp pauli_product.cpp)
 add_native_module(_shots distsim/kernels/shots LOOP_OPTIONS -O2 SOURCES module.cpp)
 add_native_module(_paths distsim/kernels/paths LOOP_OPTIONS -O3 -fno-trapping-math SOURCES module.cpp)
 add_native_module(_merge distsim/planner/lowering SOURCES module.cpp)

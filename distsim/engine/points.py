@@ -12,7 +12,7 @@ from distsim.circuit.operations import Block
 from distsim.engine.split.gradient import backward_pass, windows_of
 from distsim.kernels.binding import Binder
 from distsim.kernels.cpu import _core
-from distsim.kernels.cpu.store import pauli_sweep
+from distsim.kernels.cpu.store import pauli_product, pauli_sweep
 from distsim.kernels.store import Reals
 from distsim.methods.interface import Resources
 from distsim.methods.statevector.pauli_sums import plan_sum
@@ -96,7 +96,7 @@ class PointParallel:
 
     def _planned_sum(self, observable: Observable) -> list[Any]:
         planned = plan_sum(observable, self._end, self._profile)
-        return [_core.SmallTerms(pauli_sweep(terms.strings, self._profile), terms.weights) for terms in planned.local]
+        return [_core.SmallTerms(pauli_product(terms.strings, self._profile), terms.weights) for terms in planned.local]
 
     def _shared_terms(self, listed: ObservableList) -> list[_core.SmallSharedTerms]:
         """The sweeps of the distinct strings, each with the weights that the observables give to its own."""

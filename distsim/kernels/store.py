@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -72,6 +73,13 @@ def stage_arguments(stage: Stage) -> StageArguments:
     shape = stage.valid_bits, stage.lane_bits, stage.positions, stage.order, stage.scale
     records = stage.passes.view(np.uint64), stage.term_conditions.view(np.uint64)
     return *shape, *records, stage.term_factors, stage.numbers
+
+
+@lru_cache(maxsize=16)
+def powers_of_i(count: int, bits: int, profile: HardwareProfile) -> PauliStrings:
+    """None, 1, or 1 and i, as Pauli strings. Sums and dot products of arrays are theirs, so every device has them."""
+    masks, basis = np.zeros(count, dtype=np.uint64), tuple(1 << bit for bit in range(min(bits, profile.tile_bits - 1)))
+    return PauliStrings(bits, basis, masks, masks, np.arange(count) == 1)
 
 
 class Store(ABC):
@@ -155,7 +163,7 @@ class Store(ABC):
     def sum_amplitudes(self, digits: Digits, bins: int) -> Matrix:
         """Entry d is Σψ[i] over the i with digit d."""
 
-    # In the next five, `ket` is a store made by `blank`, or the one that made this. Its amplitudes are φ, and
+    # In the next seven, `ket` is a store made by `blank`, or the one that made this. Its amplitudes are φ, and
     # `outer` are the bits of their addresses above the strings' own. ψ is this store's range from `start` on.
 
     @abstractmethod
@@ -169,6 +177,37 @@ class Store(ABC):
     @abstractmethod
     def add_paulis(self, strings: PauliStrings, weights: Reals, ket: Self, outer: int, start: int = 0) -> None:
         """ψ += Σ weight · Tφ."""
+
+    def combine(
+        self,
+        strings: PauliStrings,
+        weights: Reals,
+        ket: Self,
+        outer: int,
+        keep: float = 1,
+        plus: tuple[float, Self] | None = None,
+        with_sums: bool = False,
+    ) -> Reals:
+        """ψ = keep · ψ + Σ weight · Tφ, and then `plus` a multiple of an array. With keep = 0, ψ may hold anything.
+
+        Adding `plus` in a call of its own, with no strings, gives the same bits. The result is Re⟨ψ|φ⟩ and ⟨ψ|ψ⟩
+        `with_sums`, and else zeros. A device may do all of it in one sweep.
+        """
+        one = powers_of_i(1, self.bits, self.profile)
+        if keep == 0:
+            self.resize(self.bits, keep=0)
+        elif keep != 1:
+            self.apply_diagonal(Digits([0] * self.bits, 0), np.array([keep], dtype=np.complex128), Condition())
+        if len(strings):
+            self.add_paulis(strings, weights, ket, outer)
+        if plus:
+            self.add_paulis(one, np.array([plus[0]], dtype=np.float64), plus[1], outer)
+        return np.array([self.pauli_overlaps(one, other, outer)[0] if with_sums else 0.0 for other in (ket, self)])
+
+    def dot(self, ket: Self) -> complex:
+        """⟨ψ|φ⟩."""
+        real, of_i = self.pauli_overlaps(powers_of_i(2, self.bits, self.profile), ket, 0)
+        return complex(real, -of_i)
 
     @abstractmethod
     def rotate_paulis_adjoint(self, strings: PauliStrings, angles: Reals, ket: Self, outer: int) -> Reals:
@@ -195,6 +234,12 @@ class Store(ABC):
         arrived = np.empty(1 << into.bits, dtype=self.dtype)
         sendrecv(self.read(start, len(arrived)), arrived)
         into.write(0, arrived)
+
+    def pack_if_real(self) -> None:  # noqa: B027
+        """A hint that many calls of `combine` and `dot` follow, with no imaginary string. It changes no amplitude.
+
+        A device may then hold a real array in half the bytes, until any other call.
+        """
 
     def finish(self) -> None:  # noqa: B027
         """Waits for work that the device has only queued, so that a clock started next does not count it."""

@@ -91,6 +91,8 @@ class Evolution:
     def _multiply(self) -> None:
         status, vectors = self.status, self.vectors
         vectors += [vectors[0].zeros_like() for _ in range(VECTORS - len(vectors))]
+        for vector in vectors if self._imaginary else ():
+            vector.expect_products(self._centred)
         (psi, last, before_last), coefficients = vectors, status.coefficients
         highest = len(coefficients) - 1
         order = highest - 1 - status.products_done % highest

@@ -30,7 +30,7 @@ class Search:
     """`energies` and `residuals` are those of the levels found. The rest is about the next.
 
     Its Lanczos vectors are not normalised: number j has the norm betas[j], and took `overlaps[j]` of each level found
-    off itself. `weights` are the eigenstate's components along them, of which `summed` have been added.
+    off itself. `weights` are the eigenstate's components along them, of which `summed` have been made again.
     """
 
     energies: list[float] = field(default_factory=list)
@@ -82,6 +82,9 @@ class Lanczos:
         return (len(status.energies) + of_level) / self._levels
 
     def advance(self) -> None:
+        # At every step, since a checkpoint undoes it.
+        for vector in self.vectors if self.status.stage != _BEGIN else ():
+            vector.expect_products(self._hamiltonian)
         {_BEGIN: self._begin, _SEARCH: self._search, _SUM: self._sum, _CHECK: self._check}[self.status.stage]()
 
     def _begin(self) -> None:
@@ -105,7 +108,6 @@ class Lanczos:
 
         status = self.status
         self._next_vector(len(status.alphas))
-        status.betas.append(norm(self.vectors[-1]))
         weights = eigh_tridiagonal(status.alphas, status.betas[1:-1], select="i", select_range=(0, 0))[1][:, 0]
         # Ranks with other processors could round to another decision.
         status.weights = self.vectors[0].world.broadcast(weights.tolist())
@@ -119,7 +121,13 @@ class Lanczos:
     def _sum(self) -> None:
         status, number = self.status, self.status.summed
         self._next_vector(number - 1)
-        self.vectors[-3].add(self.vectors[-1], status.weights[number] / status.betas[number])
+        guess, previous, latest = self.vectors[-3:]
+        # Two at a time, which saves a sweep.
+        before, weight = (status.weights[each] / status.betas[each] for each in (number - 1, number))
+        if number % 2 == 0:
+            guess.add(latest, weight, plus=(before, previous))
+        elif number + 1 == len(status.weights):
+            guess.add(latest, weight)
         status.summed += 1
         if status.summed == len(status.weights):
             status.stage = _CHECK
@@ -127,19 +135,22 @@ class Lanczos:
     def _next_vector(self, number: int) -> None:
         """From Lanczos vector `number` and the one before it.
 
-        The recurrence magnifies rounding errors, so the second pass must repeat the first bit for bit: it makes the
-        same calls, with the numbers that the first has noted.
+        The recurrence magnifies rounding errors, so the second pass must repeat the first bit for bit: it does the
+        same sums, with the numbers that the first has noted.
         """
         status, (*found, _, following, current) = self.status, self.vectors
         beta, is_new = status.betas[number], number == len(status.alphas)
-        following.add_product(self._hamiltonian, current, 1 / beta, -beta / status.betas[number - 1] if number else 0)
+        keep = -beta / status.betas[number - 1] if number else 0
         if is_new:
-            status.alphas.append(current.dot(following).real / beta)
-        following.add(current, -status.alphas[number] / beta)
-        if is_new:
+            status.alphas.append(following.add_product_and_dot(self._hamiltonian, current, 1 / beta, keep) / beta)
+            size = following.add_and_norm(current, -status.alphas[number] / beta)
             status.overlaps.append([level.dot(following) for level in found])
+        else:
+            following.add_product(self._hamiltonian, current, 1 / beta, keep, (-status.alphas[number] / beta, current))
         for level, overlap in zip(found, status.overlaps[number], strict=True):
             following.add(level, -overlap)
+        if is_new:
+            status.betas.append(norm(following) if found else size)
         self.vectors[-2:] = current, following
         status.products += 1
 

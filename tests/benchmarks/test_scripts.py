@@ -122,6 +122,12 @@ def test_entanglement_and_overlaps_are_compared_with_numpy(tmp_path):
     assert [row["target"] for row in rows] == [1.25, 6, 6] and all(row["ratio"] > 0 for row in rows)
 
 
+@pytest.mark.skipif(not find_spec("quspin"), reason="QuSpin is not installed; pip install 'distsim[bench]'")
+def test_spins_are_compared_with_quspin_and_scipy(tmp_path):
+    rows = benchmark("spins", tmp_path / "spins.json", "--spins 10")
+    assert [row["target"] for row in rows] == [0.2, 0.5]
+
+
 def test_stepping_compares_each_job_with_its_yardstick(tmp_path):
     rows = benchmark("stepping", tmp_path / "stepping.json", "--qubits 10 --shots 100")
     assert [row["target"] for row in rows] == [8, 2, 2, 2, 1, 1.5]

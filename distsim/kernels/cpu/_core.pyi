@@ -103,10 +103,38 @@ class PauliSweep:
     ) -> None: ...
     def rotate(self, state: Amplitudes, angles: Reals, outer: int, threads: int, /) -> None: ...
     def overlaps(self, bra: Amplitudes, ket: Amplitudes, sums: Reals, outer: int, threads: int, /) -> None: ...
-    def add(self, total: Amplitudes, ket: Amplitudes, weights: Reals, outer: int, threads: int, /) -> None: ...
     def rotate_adjoint(
         self, bra: Amplitudes, ket: Amplitudes, angles: Reals, sums: Reals, outer: int, threads: int, /
     ) -> None: ...
+
+class PauliProduct:
+    """The `PauliStrings` of one sweep as a sum. `add` is `Store.combine`, and reads no `plus` of weight 0."""
+
+    def __init__(
+        self,
+        bits: int,
+        single: bool,
+        vector_bytes: int,
+        basis: _Ints,
+        xs: _Masks,
+        zs: _Masks,
+        imaginary: _Flags,
+        real: bool,
+        /,
+    ) -> None: ...
+    def add(
+        self,
+        total: Amplitudes,
+        ket: Amplitudes,
+        weights: Reals,
+        outer: int,
+        keep: float,
+        plus_weight: float,
+        plus: Amplitudes,
+        with_sums: bool,
+        threads: int,
+        /,
+    ) -> tuple[float, float]: ...
 
 class NotFinite(ArithmeticError): ...
 
@@ -161,7 +189,7 @@ class SmallStep:
     def __init__(self, strings: PauliSweep, angles: RotationParameterTable, /) -> None: ...
 
 class SmallTerms:
-    def __init__(self, strings: PauliSweep, weights: Reals, /) -> None: ...
+    def __init__(self, strings: PauliProduct, weights: Reals, /) -> None: ...
 
 class SmallSharedTerms:
     def __init__(

@@ -22,11 +22,13 @@ from distsim.kernels.store import (
     Store,
     Subcube,
     as_masks,
+    powers_of_i,
     stage_arguments,
 )
 from distsim.planner.ir.steps import HardwareProfile, PauliStrings, Stage
 
 _HUGE_PAGE = 2**21
+_PACKED_CHUNK = 2**14
 
 
 def aligned_empty(size: int, dtype: np.dtype[Any]) -> Amplitudes:
@@ -57,6 +59,12 @@ def pauli_sweep(strings: PauliStrings, profile: HardwareProfile) -> _core.PauliS
     return _core.PauliSweep(*shape, strings.basis, strings.xs, strings.zs, strings.imaginary)
 
 
+def pauli_product(strings: PauliStrings, profile: HardwareProfile, real: bool = False) -> _core.PauliProduct:
+    """The sum of the strings as the kernels take it. If `real`, it is for arrays whose real parts are packed."""
+    shape = strings.bits, profile.single, _vector_bytes(profile)
+    return _core.PauliProduct(*shape, strings.basis, strings.xs, strings.zs, strings.imaginary, real)
+
+
 def _vector_bytes(profile: HardwareProfile) -> int:
     # A profile with no lanes is a GPU's, for which the host only moves amplitudes.
     return max((4 if profile.single else 8) << profile.lane_bits, 16)
@@ -75,11 +83,15 @@ class CpuStore(Store):
         # The sum of all amplitudes, where a reflection has just found it. The next one then needs only one pass.
         self._sum: complex | None = None
         self._backwards = False
+        # If not 0, so many amplitudes are real, and the memory starts with their real parts alone.
+        self._packed = 0
 
     @property
     def array(self) -> Amplitudes:
         """Whoever takes the array may change it, so its sum is forgotten."""
         self._sum = None
+        if self._packed:
+            self._unpack_real()
         return self._memory[: 1 << self.bits]
 
     def run_stage(self, stage: Stage, outer: int) -> None:
@@ -146,7 +158,46 @@ class CpuStore(Store):
 
     def add_paulis(self, strings: PauliStrings, weights: Reals, ket: Self, outer: int, start: int = 0) -> None:
         total = self.read(start, 1 << strings.bits)
-        pauli_sweep(strings, self.profile).add(total, ket.array, weights, outer, self.threads)
+        pauli_product(strings, self.profile).add(total, ket.array, weights, outer, 1, 0, ket.array, False, self.threads)
+
+    def combine(
+        self,
+        strings: PauliStrings,
+        weights: Reals,
+        ket: Self,
+        outer: int,
+        keep: float = 1,
+        plus: tuple[float, Self] | None = None,
+        with_sums: bool = False,
+    ) -> Reals:
+        plus_weight, third = plus or (0, ket)
+        stores = self, ket, third
+        real = all(store._packed for store in stores) and not strings.imaginary.any()
+        total, source, added = (store._memory[: store._packed] if real else store.array for store in stores)
+        product = pauli_product(strings, self.profile, real)
+        return np.array(product.add(total, source, weights, outer, keep, plus_weight, added, with_sums, self.threads))
+
+    def pack_if_real(self) -> None:
+        if self._packed:
+            return
+        array, parts = self.array, self.array.view(self.array.real.dtype)
+        chunks = [slice(start, min(start + _PACKED_CHUNK, len(array))) for start in range(0, len(array), _PACKED_CHUNK)]
+        if not any(array[chunk].imag.any() for chunk in chunks):
+            for chunk in chunks:
+                parts[chunk] = array[chunk].real
+            self._packed = len(array)
+
+    def _unpack_real(self) -> None:
+        array, self._packed = self._memory[: self._packed], 0
+        parts = array.view(array.real.dtype)[: len(array)]
+        for start in reversed(range(0, len(array), _PACKED_CHUNK)):
+            array[start : start + _PACKED_CHUNK] = parts[start : start + _PACKED_CHUNK].copy()
+
+    def dot(self, ket: Self) -> complex:
+        if self._packed and ket._packed:
+            nothing = powers_of_i(0, self.bits, self.profile)
+            return complex(self.combine(nothing, np.zeros(0), ket, 0, with_sums=True)[0])
+        return super().dot(ket)
 
     def rotate_paulis_adjoint(self, strings: PauliStrings, angles: Reals, ket: Self, outer: int) -> Reals:
         sums = np.zeros(len(strings))

@@ -1,6 +1,7 @@
 // All the loops that use vectors. This file is compiled once for each instruction set; see common/dispatch.hpp.
 #include "adjoint_tiles.hpp"
 #include "pauli_tiles.hpp"
+#include "product_tiles.hpp"
 #include "runs.hpp"
 #include "tiles.hpp"
 
@@ -9,7 +10,7 @@ namespace {
 
 template <class S>
 constexpr TileRunners runners() {
-  return {Tiles<S>::run, AdjointTiles<S>::run, PauliTiles<S>::run};
+  return {Tiles<S>::run, AdjointTiles<S>::run, PauliTiles<S>::run, ProductTiles<S>::run};
 }
 
 template <class Real>

@@ -94,7 +94,7 @@ void bind_small_plan(nb::module_ m) {
         new (self) Step{{}, strings, angles};
       });
   nb::class_<SmallPlan::Terms>(m, "SmallTerms")
-      .def("__init__", [](SmallPlan::Terms* self, Strings strings, const In<double>& weights) {
+      .def("__init__", [](SmallPlan::Terms* self, std::shared_ptr<const PauliProduct> strings, const In<double>& weights) {
         new (self) SmallPlan::Terms{strings, {weights.data(), weights.data() + weights.size()}};
       });
   using Shared = SmallPlan::SharedTerms;

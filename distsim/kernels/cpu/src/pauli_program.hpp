@@ -40,7 +40,6 @@ struct PauliPass {
 enum class PauliTask {
   kRotate,   // ket = exp(angle T) ket, for each string in order.
   kOverlap,  // sums[string] += Re <bra|T|ket>.
-  kAdd,      // bra += weight T ket.
   kAdjoint,  // kOverlap, then kRotate on both, for each string in order.
 };
 
@@ -53,7 +52,7 @@ struct PauliProgram {
   const PauliSigns* signs;
 };
 
-// `numbers` are a weight for each string, or the cosine and sine of its angle.
+// `numbers` are the cosine and sine of each string's angle.
 struct PauliOperands {
   PauliTask task;
   void *bra, *ket;

@@ -16,42 +16,50 @@ u64 lowest_of(u64 mask) { return mask & -mask; }
 
 }  // namespace
 
-PauliSweep::PauliSweep(ArrayShape shape, std::vector<u64> basis, const u64* xs, const u64* zs, const bool* imaginary,
-                       std::size_t count)
-    : shape_(shape), basis_(std::move(basis)) {
-  const int tile_bits = static_cast<int>(basis_.size());
-  require(tile_bits <= kMaxPauliTileBits, "the tile is too large");
+PauliTile::PauliTile(ArrayShape shape, std::vector<u64> masks) : basis(std::move(masks)) {
+  require(bits() <= kMaxPauliTileBits, "the tile is too large");
   require(0 <= shape.bits && shape.bits < 63, "the array is too large");
   loops_for(shape.vector_bytes, shape.single);
-  std::sort(basis_.begin(), basis_.end());
-  for (u64 mask : basis_) pivots_ |= highest_of(mask);
-  for (u64 mask : basis_) {
-    require(count_bits(mask & pivots_) == 1 && count_bits(pivots_) == tile_bits && !(mask >> shape.bits),
+  std::sort(basis.begin(), basis.end());
+  for (u64 mask : basis) pivots |= highest_of(mask);
+  for (u64 mask : basis) {
+    require(count_bits(mask & pivots) == 1 && count_bits(pivots) == bits() && !(mask >> shape.bits),
             "the tile's masks must be inside the array, each with a pivot of its own");
   }
+}
 
+bool PauliTile::has_runs_of(int run_bits) const { return (pivots & low_bits(run_bits)) == low_bits(run_bits); }
+
+TileString PauliTile::string(u64 x, u64 z) const {
+  TileString in_tile{};
+  u64 outside = x;
+  for (int bit = 0; bit < bits(); ++bit) {
+    if (x & highest_of(basis[bit])) in_tile.x |= 1u << bit, outside ^= basis[bit];
+    in_tile.z |= __builtin_parityll(z & basis[bit]) << bit;
+  }
+  require(!outside, "a Pauli string leads out of its tile");
+  return in_tile;
+}
+
+PauliSweep::PauliSweep(ArrayShape shape, std::vector<u64> basis, const u64* xs, const u64* zs, const bool* imaginary,
+                       std::size_t count)
+    : shape_(shape), tile_(shape, std::move(basis)) {
   const int lanes = lowest_bit(shape.vector_bytes / (shape.single ? 4 : 8));
-  const bool has_vectors = tile_bits > lanes + kCornerBits && (pivots_ & low_bits(lanes)) == low_bits(lanes);
+  const bool has_vectors = tile_.bits() > lanes + kCornerBits && tile_.has_runs_of(lanes);
   lane_bits_ = has_vectors ? lanes : 0;
   corner_bits_ = has_vectors ? kCornerBits : 0;
   runner_ = runners_for(lane_bits_, shape.single).paulis;
 
-  addresses_.resize(std::size_t{1} << (tile_bits - lane_bits_));
+  addresses_.resize(std::size_t{1} << (tile_.bits() - lane_bits_));
   for (std::size_t i = 1; i < addresses_.size(); ++i) {
-    addresses_[i] = addresses_[i & (i - 1)] ^ basis_[lane_bits_ + lowest_bit(i)];
+    addresses_[i] = addresses_[i & (i - 1)] ^ tile_.basis[lane_bits_ + lowest_bit(i)];
   }
   for (std::size_t i = 0; i < count; ++i) add_string(xs[i], zs[i], imaginary[i]);
   end_pass();
 }
 
 void PauliSweep::add_string(u64 x, u64 z, bool imaginary) {
-  std::uint32_t x_in_tile = 0, z_in_tile = 0;
-  u64 outside = x;
-  for (std::size_t bit = 0; bit < basis_.size(); ++bit) {
-    if (x & highest_of(basis_[bit])) x_in_tile |= 1u << bit, outside ^= basis_[bit];
-    z_in_tile |= __builtin_parityll(z & basis_[bit]) << bit;
-  }
-  require(!outside, "a Pauli string leads out of its tile");
+  const auto [x_in_tile, z_in_tile] = tile_.string(x, z);
   const bool odd = __builtin_parityll(x & z);
   rotations_ &= odd != imaginary;
 
@@ -128,21 +136,16 @@ void PauliSweep::overlaps(const void* bra, const void* ket, double* sums, u64 ou
       threads);
 }
 
-void PauliSweep::add(void* total, const void* ket, const double* weights, u64 outer, int threads) const {
-  require(total != ket, "Pauli strings cannot be added in place");
-  run({PauliTask::kAdd, total, const_cast<void*>(ket), outer << shape_.bits, weights, nullptr}, threads);
-}
-
 void PauliSweep::rotate_adjoint(void* bra, void* ket, const double* angles, double* sums, u64 outer,
                                 int threads) const {
   run({PauliTask::kAdjoint, bra, ket, outer << shape_.bits, cosines_and_sines(angles).data(), sums}, threads);
 }
 
 void PauliSweep::run(PauliOperands operands, int threads) const {
-  const u64 origin_mask = low_bits(shape_.bits) & ~pivots_;
+  const u64 origin_mask = low_bits(shape_.bits) & ~tile_.pivots;
   const PauliProgram program{origin_mask,    addresses_.size(), addresses_.data(),
                              passes_.data(), passes_.size(),    signs_.data()};
-  const std::size_t tile_bytes = std::size_t{shape_.single ? 8u : 16u} << basis_.size();
+  const std::size_t tile_bytes = std::size_t{shape_.single ? 8u : 16u} << tile_.bits();
   sum_over_tiles(u64{1} << count_bits(origin_mask), threads, 2 * tile_bytes, operands.sums, operands.sums ? size() : 0,
                  [&](u64 first, u64 end, void* workspace, double* sums) {
                    PauliOperands own = operands;

@@ -15,9 +15,25 @@ struct ArrayShape {
   int vector_bytes;
 };
 
+// A string's masks, by the bits of an amplitude's number in its tile.
+struct TileString {
+  std::uint32_t x, z;
+};
+
+// A tile is an origin with all exclusive-ors of `basis`. Each mask's highest bit, its pivot, is in no other mask.
+struct PauliTile {
+  PauliTile(ArrayShape shape, std::vector<u64> masks);
+
+  int bits() const { return static_cast<int>(basis.size()); }
+  bool has_runs_of(int run_bits) const;
+  TileString string(u64 x, u64 z) const;
+
+  std::vector<u64> basis;  // Ascending.
+  u64 pivots = 0;
+};
+
 class PauliSweep {
  public:
-  // A tile is an origin with all exclusive-ors of `basis`. Each mask's highest bit, its pivot, is in no other mask.
   PauliSweep(ArrayShape shape, std::vector<u64> basis, const u64* xs, const u64* zs, const bool* imaginary,
              std::size_t count);
 
@@ -26,7 +42,6 @@ class PauliSweep {
 
   void rotate(void* state, const double* angles, u64 outer, int threads) const;
   void overlaps(const void* bra, const void* ket, double* sums, u64 outer, int threads) const;
-  void add(void* total, const void* ket, const double* weights, u64 outer, int threads) const;
   void rotate_adjoint(void* bra, void* ket, const double* angles, double* sums, u64 outer, int threads) const;
 
  private:
@@ -37,8 +52,8 @@ class PauliSweep {
   void run(PauliOperands operands, int threads) const;
 
   ArrayShape shape_;
-  std::vector<u64> basis_, addresses_;
-  u64 pivots_ = 0;
+  PauliTile tile_;
+  std::vector<u64> addresses_;
   int lane_bits_ = 0, corner_bits_ = 0;
   bool rotations_ = true;  // Whether every string's exponential is unitary.
   PauliRunner runner_;

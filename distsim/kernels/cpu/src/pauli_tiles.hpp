@@ -39,7 +39,7 @@ class PauliTiles {
       if (has_bra) gather(tile, operands.bra, bra);
       for (std::size_t i = 0; i < program.pass_count; ++i) choose(program.passes[i])(program.passes[i], tile);
       if (task == PauliTask::kRotate || task == PauliTask::kAdjoint) scatter(tile, ket, operands.ket);
-      if (task == PauliTask::kAdd || task == PauliTask::kAdjoint) scatter(tile, bra, operands.bra);
+      if (task == PauliTask::kAdjoint) scatter(tile, bra, operands.bra);
     }
   }
 
@@ -82,7 +82,6 @@ class PauliTiles {
     static void run(const PauliPass& pass, const Tile& tile) {
       switch (tile.operands.task) {
         case PauliTask::kRotate: return rotate(pass, tile);
-        case PauliTask::kAdd: return add(pass, tile);
         case PauliTask::kOverlap:
           // For a Hermitian string, the two amplitudes of a pair give <ket|T|ket> the same.
           return tile.bra == tile.ket && pass.odd == kImaginary ? overlap<true>(pass, tile)
@@ -164,24 +163,6 @@ class PauliTiles {
           if constexpr (kPaired) partners.set(buffer, vector, plus({cosine * b.re, cosine * b.im}, sine, a));
         });
       }
-    }
-
-    static void add(const PauliPass& pass, const Tile& tile) {
-      Vector table[kMostEntries];
-      for (unsigned entry = 0; entry < pass.entries; ++entry) table[entry] = S::all(0);
-      for (unsigned string = pass.first_string; string < pass.end_string; ++string) {
-        const PauliSigns& signs = tile.program.signs[string];
-        const Vector weight = lane_signs(tile, signs) * Real(tile.operands.numbers[string]);
-        for (unsigned entry = 0; entry < pass.entries; ++entry) table[entry] += signed_for(weight, signs, entry);
-      }
-      const Partners partners(pass);
-      const Real partners_sign = pass.odd ? -1 : 1;
-      Amplitudes *const bra = tile.bra, *const ket = tile.ket;
-      for_each(pass, [&](unsigned vector, unsigned entry) __attribute__((always_inline)) {
-        const Vector weight = table[entry];
-        write(bra[vector], plus(read(bra[vector]), partners_sign * weight, partners.get(ket, vector)));
-        if constexpr (kPaired) partners.set(bra, vector, plus(partners.get(bra, vector), weight, read(ket[vector])));
-      });
     }
 
     template <bool kSymmetric>

@@ -7,6 +7,7 @@
 
 #include "common/arithmetic.h"
 #include "pauli_program.hpp"
+#include "product_program.hpp"
 #include "common/stage.h"
 
 namespace distsim {
@@ -108,6 +109,7 @@ struct TileRunners {
   TileRunner stage;
   AdjointRunner adjoint;
   PauliRunner paulis;
+  ProductRunner product;
 };
 
 constexpr u64 kLeastRun = 16;

@@ -40,7 +40,7 @@ SmallPlan::SmallPlan(int bits, bool single, int parameters, std::vector<Step> fo
       shared_(std::move(shared)),
       observables_(std::move(observables)) {
   require(0 <= bits && bits <= kMostBits && parameters >= 0, "the state is not small");
-  auto fits = [&](const std::shared_ptr<const PauliSweep>& strings, std::size_t numbers) {
+  auto fits = [&](const auto& strings, std::size_t numbers) {
     return strings && strings->shape().bits <= bits && strings->shape().single == single && strings->size() == numbers;
   };
   for (const auto* steps : {&forward_, &backward_}) {
@@ -127,7 +127,9 @@ void SmallPlan::add_means(const void* ket, int threads, double* means) const {
 double SmallPlan::differentiate(const Observable& observable, const double* point, void* bra, void* ket, int threads,
                                 double* gradient) const {
   std::memset(bra, 0, bytes());
-  for (const Terms& terms : observable) terms.strings->add(bra, ket, terms.weights.data(), 0, threads);
+  for (const Terms& terms : observable) {
+    terms.strings->run({bra, ket, nullptr, terms.weights.data(), 1, 0, 0, nullptr}, threads);
+  }
   const double mean = single_ ? real_overlap<float>(bra, ket, bytes()) : real_overlap<double>(bra, ket, bytes());
 
   std::fill_n(gradient, parameters_, 0.0);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "parameter_tables.hpp"
+#include "pauli_product.hpp"
 
 namespace distsim {
 
@@ -20,7 +21,7 @@ class SmallPlan {
   };
   // A part of an observable: Σ weight · string.
   struct Terms {
-    std::shared_ptr<const PauliSweep> strings;
+    std::shared_ptr<const PauliProduct> strings;
     std::vector<double> weights;
   };
   using Observable = std::vector<Terms>;
