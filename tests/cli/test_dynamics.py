@@ -12,7 +12,8 @@ import distsim
 from distsim.cli.progress import ProgressDisplay
 from distsim.cluster.sizes import parse_size
 from tests.held import held
-from tests.launch import Job
+from tests.kernels.gpu.conftest import gpu, shim  # noqa: F401
+from tests.launch import Job, distsim_json
 from tests.reference import basis_state, statevector
 from tests.solvers.hamiltonians import dense, heisenberg_chain, ising_ring, random_hamiltonian
 
@@ -74,6 +75,14 @@ def test_the_lowest_levels_and_their_state(cli):
     assert np.allclose(dense(H, 4) @ state, energies[0] * state, atol=1e-7)
     assert np.allclose(found["expectations"], means(state))
     assert cli("ground", "-2*Z0").stdout.startswith("level 0   -2\n")
+
+
+@pytest.mark.gpu
+@pytest.mark.usefixtures("gpu")
+def test_both_run_on_a_gpu(cli):
+    found = cli.json("evolve", H, "--time", 0.3, *EXPECT, "--device", "gpu")
+    assert np.allclose(found["series"], [means(evolved(basis_state(4), 0.3))], atol=1e-9)
+    assert cli.json("ground", "Z0 Z1 + X0", "--device", "gpu")["energies"] == pytest.approx([-(2**0.5)])
 
 
 def test_a_search_that_does_not_converge_says_so_once(cli):
@@ -151,6 +160,14 @@ def test_a_plan_has_the_memory_of_all_vectors_and_the_products_of_the_run(cli, m
     monkeypatch.setattr(ProgressDisplay, "update", lambda _, progress: shown.append(progress.done))
     cli(*words)
     assert planned == np.count_nonzero(shown)
+
+
+@pytest.mark.on_ranks
+def test_the_planned_exchanges_of_an_evolution_are_those_of_its_run(cli):
+    words = "evolve", ising_ring(12, 1), "--from", "01" * 6, "--time", 1, "--steps", 2, "--expect", "X11"
+    planned, real = cli.json("plan", "--ranks", 2, *words)["stats"], distsim_json(*words, ranks=2)["stats"]
+    assert planned["exchanges"] == real["exchanges"] > 0
+    assert planned["bytes_sent"] == pytest.approx(real["bytes_sent"], rel=0.02)
 
 
 def test_a_batch_script_has_room_for_all_vectors(cli):

@@ -125,7 +125,7 @@ def answer(result: Result, variances: Sequence[int] = (), args: Namespace | None
     # There may be millions, so only the rank that prints them spells them out.
     if result.amplitudes and result.amplitude_order and get_world().rank == 0:
         data["amplitudes"], data["amplitude_order"] = result.amplitudes, list(map(str, result.amplitude_order))
-        lines += [] if args and args.json else _amplitude_lines(result, args and args.output)
+        lines += [] if args and args.json else _amplitude_lines(result, args.output if args else None)
     if result.expectations is not None:
         data["expectations"] = result.expectations
         lines += _expectation_lines(result.expectations, result.standard_errors)
