@@ -170,6 +170,11 @@ def test_the_planned_exchanges_of_an_evolution_are_those_of_its_run(cli):
     assert planned["bytes_sent"] == pytest.approx(real["bytes_sent"], rel=0.02)
 
 
+def test_the_means_of_a_density_matrix_are_planned(cli, qasm):
+    for command, vectors in (("evolve", H, "--time", 1), 3), (("run", qasm(4, GATES), "--repeat", 2), 1):
+        assert cli.json("plan", *command, *EXPECT, "--method", "density")["bytes_per_rank"] == vectors * 16 * 4**4
+
+
 def test_a_batch_script_has_room_for_all_vectors(cli):
     script = cli("slurm", "--mem=500G", "--nodes=8", "--", "evolve", ising_ring(36, 1), "--time", 1).stdout
     assert parse_size(script.partition("with ")[2].partition(" of state")[0]) == 3 * 16 * 2**33

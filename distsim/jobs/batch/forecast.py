@@ -39,9 +39,11 @@ def forecast_problem(
     tolerance = problem.checked_tolerance(settings.method, settings.precision)
     program = problem.program(settings.method, settings.noise)
     model = TimeModel(world.on_root(lambda: rates_for(settings, rates)), settings)
-    dry = DryRun(settings, model, bool(problem.saved_start), exact, options.get("progress"))
+    evolution = problem if isinstance(problem, EvolutionProblem) else None
+    # A search gives every basis state some weight.
+    dry = DryRun(settings, model, bool(problem.saved_start) or not evolution, exact, options.get("progress"))
     state, work = dry.forward(program, ranks)
-    view, evolution = UserView(state, program.numbering), problem if isinstance(problem, EvolutionProblem) else None
+    view = UserView(state, program.numbering)
     operator = dynamics.generator(view, problem.hamiltonian, bool(evolution and evolution.imaginary))
     vector = state.as_vector()
     vector.make_room_for(operator)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -28,6 +28,7 @@ from distsim.methods.interface import (
 )
 from distsim.methods.statevector.method import StateVectorMethod
 from distsim.methods.values import Values
+from distsim.operators.observable import Observable
 from distsim.report import Stats
 
 # Loops and branches meet the same windows again, and the planner knows operations by their identity.
@@ -127,6 +128,10 @@ class _DryDensityMatrix(DensityMatrix):
 
     def marginals(self, qubits: Any, given: Any, values: Values) -> NDArray[np.float64]:
         return np.ones((len(values), 1 << len(qubits)))
+
+    def shares_of_terms(self, observable: Observable, at_safe_point: Callable[[], None]) -> NDArray[np.float64]:
+        """Means read only 2ⁿ of the 4ⁿ entries, which counts for nothing."""
+        return np.zeros(len(observable))
 
 
 def _vector_needs(needs: Needs) -> Needs:
