@@ -19,7 +19,7 @@ from measuring import Results, Row, at_least, cores, parser_for, peak_bytes, qub
 from scaling import FAMILY_WORKLOADS, joined, launch
 
 import distsim
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 
 MIB = 2**20
 # Planning counts as linear if eight times the gates cost at most this much more for each.

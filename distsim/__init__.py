@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from distsim.formats import to_qiskit as to_qiskit
     from distsim.jobs.compiled import CompiledCircuit as CompiledCircuit
     from distsim.jobs.compiled import compile as compile
-    from distsim.jobs.forecast import plan as plan
+    from distsim.jobs.forecasts.forecast import plan as plan
     from distsim.jobs.ground import GroundState as GroundState
     from distsim.jobs.ground import ground_state as ground_state
     from distsim.jobs.simulation import Simulation as Simulation
@@ -62,7 +62,7 @@ _HOMES = {
     "load_observable": "api",
     "load": "api",
     "load_state": "api",
-    "plan": "jobs.forecast",
+    "plan": "jobs.forecasts.forecast",
     "resume": "api",
     "run": "api",
     "simulate": "api",

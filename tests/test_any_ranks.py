@@ -9,9 +9,9 @@ import pytest
 
 import distsim
 from distsim import Circuit
-from distsim.cluster import resources
+from distsim.cluster.node import resources
 from distsim.cluster.world import get_world
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from tests import reference
 from tests.checkpoint.jobs import dynamic_circuit, every_checkpoint, ladder
 from tests.launch import distsim_json

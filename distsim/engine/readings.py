@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from distsim.bits import masks_by_value
 from distsim.circuit.gates import Matrix
-from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes

@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.engine.readings import SURELY_FREE_BYTES, require_room
 from distsim.errors import InputError
@@ -18,7 +18,7 @@ from distsim.kernels.store import Reals, amplitude_type
 from distsim.methods import tomography
 from distsim.methods.blas import blas_threads
 from distsim.methods.interface import MixedState
-from distsim.methods.statevector.reduced import reduced_purity, reduced_triangle
+from distsim.methods.statevector.readout.reduced import reduced_purity, reduced_triangle
 from distsim.methods.statevector.state import StateVector
 from distsim.program.idle import UserView
 from distsim.report import Report

@@ -10,7 +10,7 @@ from distsim.engine.readings import density_matrix
 from distsim.errors import InputError
 from distsim.kernels.store import Amplitudes
 from distsim.methods.interface import MixedState, Reader
-from distsim.methods.statevector.inner_product import Placed, inner_product
+from distsim.methods.statevector.readout.inner_product import Placed, inner_product
 from distsim.methods.statevector.state import StateVector
 from distsim.methods.values import scatter_bits
 from distsim.program.idle import UserView

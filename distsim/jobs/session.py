@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from distsim.bits import power_of_two_within
 from distsim.circuit import Circuit
-from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.world import get_world
 from distsim.draws import key_for, uniform
 from distsim.engine.counts import in_key_order

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from distsim.circuit.gates import Matrix
 from distsim.circuit.operations import Reflect, Reversible
-from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank
 from distsim.cluster.world import World
 from distsim.errors import InputError
 from distsim.kernels.binding import Binder

@@ -12,15 +12,15 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.exceptions import DeviceError
 
 from distsim.options import RunOptions
-from distsim.pennylane.derivatives import Differentiable
 from distsim.pennylane.exact import exact_results
+from distsim.pennylane.gradients.derivatives import Differentiable
+from distsim.pennylane.gradients.shift_rule import is_linear, shift_rule
+from distsim.pennylane.gradients.tracing import derivative_order, is_differentiated
 from distsim.pennylane.preprocessing import NAME, pipeline, suits_adjoint
 from distsim.pennylane.recording import unrecorded
 from distsim.pennylane.sampled import sampled_results
-from distsim.pennylane.shift_rule import is_linear, shift_rule
 from distsim.pennylane.simulator import Simulator
 from distsim.pennylane.snapshots import with_snapshots
-from distsim.pennylane.tracing import derivative_order, is_differentiated
 
 Tapes = Sequence[Any]
 Results = tuple[Any, ...]

@@ -10,7 +10,7 @@ from autograd.tracer import Box
 from pennylane.exceptions import DeviceError
 
 from distsim.pennylane.gates import innermost, noiseless
-from distsim.pennylane.tracing import is_differentiated, is_traced_matrix
+from distsim.pennylane.gradients.tracing import is_differentiated, is_traced_matrix
 
 
 def prepared_by_gates(tape: Any, starts_from_array: bool) -> Any:

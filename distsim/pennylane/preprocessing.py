@@ -17,12 +17,12 @@ from pennylane.exceptions import DeviceError
 from distsim.pennylane.deferred import Transformed, defer, only_result
 from distsim.pennylane.exact import is_pauli_mean
 from distsim.pennylane.gates import PAULI_ROTATIONS, RULES, NoiseOff, NoiseOn, innermost, takes_angles
+from distsim.pennylane.gradients.tracing import derivative_order, is_differentiated, is_traced_matrix
 from distsim.pennylane.postselection import Projector, postselect
 from distsim.pennylane.preparation import prepared_by_gates, with_regular_matrices
 from distsim.pennylane.recording import unrecorded
 from distsim.pennylane.simulator import Physics
 from distsim.pennylane.snapshots import take_snapshots
-from distsim.pennylane.tracing import derivative_order, is_differentiated, is_traced_matrix
 from distsim.pennylane.translation import Recorded, SpareWire, is_broadcast, wire_order
 
 NAME = "distsim.qubit"

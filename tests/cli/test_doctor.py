@@ -5,7 +5,7 @@ import pytest
 
 from distsim import InputError
 from distsim.cli.commands import doctor
-from distsim.cluster import binding
+from distsim.cluster.node import binding
 from distsim.cluster.probe import measure_exchange
 from tests.launch import distsim_json, launch_distsim
 

@@ -8,8 +8,8 @@ import pytest
 
 import distsim
 from distsim import InputError
-from distsim.cluster import resources
-from distsim.cluster.cgroups import cpu_quotas, memory_limits
+from distsim.cluster.node import resources
+from distsim.cluster.node.cgroups import cpu_quotas, memory_limits
 from distsim.cluster.sizes import parse_size, size_text
 from distsim.cluster.world import World
 from tests.random_circuits import all_active

@@ -10,7 +10,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 import distsim
 from distsim import Circuit, InputError, Parameter
 from distsim.circuit.parameters import FUNCTIONS, apply_function
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.planner import cache
 from tests.checkpoint.jobs import every_checkpoint, signal_at
 from tests.compiled import parametric_circuits as random

@@ -1,7 +1,7 @@
 import pytest
 
 from distsim.algorithms import order_finding
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 
 
 @pytest.mark.parametrize("ranks", [1, 4])

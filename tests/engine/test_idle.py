@@ -7,7 +7,7 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.circuit.operations import Assign
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.program import prepare as program
 from distsim.program.idle import Numbering
 from tests import reference

@@ -10,7 +10,7 @@ import pytest
 import distsim
 from distsim import Circuit
 from distsim.algorithms import grover_circuit, marked_oracle
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.methods.statevector.slices import Slice
 from tests import reference
 from tests.random_circuits import random_circuit

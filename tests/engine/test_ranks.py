@@ -9,7 +9,7 @@ import pytest
 import distsim
 from distsim import Circuit, InputError
 from distsim.algorithms import qft
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.methods.statevector.addressing import Addressing
 from distsim.planner.ir.layout import Layout
 from tests import reference

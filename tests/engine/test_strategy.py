@@ -4,7 +4,7 @@ import pytest
 
 import distsim
 from distsim import Circuit, InputError, Parameter
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.timing import PHASES
 
 

@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, partial_trace
 
 import distsim
 from distsim import Circuit, InputError
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.methods.table import METHODS
 from tests import reference
 from tests.checkpoint.jobs import dynamic_circuit, every_checkpoint

@@ -11,7 +11,7 @@ from distsim import Circuit, InputError, TrajectoryWarning, noise
 from distsim.circuit.classical import Apply, Bits, equals
 from distsim.circuit.operations import Assign, Gate, If, Measure
 from distsim.cluster.world import get_world
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from tests import reference
 from tests.checkpoint.jobs import dynamic_circuit, every_checkpoint
 from tests.random_circuits import all_active, random_circuit

@@ -3,7 +3,7 @@ import pytest
 
 import distsim
 from distsim import Circuit
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.planner import cache
 from distsim.planner.emit.restate import restate
 from distsim.planner.ir.layout import Layout

@@ -19,16 +19,16 @@ from distsim.bits import power_of_two_within
 from distsim.cli.command import Answer
 from distsim.cli.gpu_checks import check_gpus
 from distsim.cli.output import counted, rates_text, table
-from distsim.cluster.binding import binding_warning
 from distsim.cluster.launcher import find_launch
 from distsim.cluster.library import load_library
+from distsim.cluster.node.binding import binding_warning
+from distsim.cluster.node.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.probe import measure_exchange
-from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
-from distsim.jobs.calibration import measure_rates
-from distsim.jobs.rates import NETWORK
+from distsim.jobs.forecasts.calibration import measure_rates
+from distsim.jobs.forecasts.rates import NETWORK
 from distsim.kernels.cpu.device import has_openmp, instruction_set, instruction_sets
 from distsim.kernels.gpu import device as gpu_device
 

@@ -20,7 +20,7 @@ from distsim.cluster.world import whole_job
 from distsim.errors import InputError
 from distsim.formats.text import with_plain_signs
 from distsim.jobs.batch.forecast import SolverForecast, forecast_problem
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.methods.table import METHODS
 from distsim.options import RunOptions
 from distsim.report import Forecast

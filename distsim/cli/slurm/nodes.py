@@ -20,7 +20,7 @@ from distsim.cli.slurm.sbatch_options import (
     threads_per_core,
 )
 from distsim.cli.slurm.scontrol import Controller, NoAnswer, Record, host_names, number
-from distsim.cluster.resources import MOST_NODES, available_memory
+from distsim.cluster.node.resources import MOST_NODES, available_memory
 
 # A node that is only powered down to save energy comes back for a job.
 _OUT_OF_SERVICE = re.compile(r"(?<![A-Z_])(?:DOWN|DRAIN|FAIL|FUTURE|INVAL|NOT_RESPONDING|MAINT)|\*")

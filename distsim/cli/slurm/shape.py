@@ -9,7 +9,7 @@ from distsim.bits import power_of_two_within
 from distsim.cli.output import counted
 from distsim.cli.slurm.nodes import Node
 from distsim.cli.slurm.sbatch_options import Options, count, gpus_in_all, gpus_per_node, memory
-from distsim.cluster.resources import MOST_NODES, memory_of_threads
+from distsim.cluster.node.resources import MOST_NODES, memory_of_threads
 from distsim.cluster.sizes import size_text
 from distsim.errors import InputError
 

@@ -17,7 +17,7 @@ from distsim.cluster.world import get_world
 from distsim.errors import InputError
 from distsim.jobs.batch.forecast import problem_memory
 from distsim.jobs.batch.problems import stored_problem
-from distsim.jobs.forecast import memory_by_ranks
+from distsim.jobs.forecasts.forecast import memory_by_ranks
 
 # These size a program, and are not passed on to sbatch.
 OWN_OPTIONS = ("--qubits", "--precision")

@@ -11,10 +11,10 @@ from distsim.engine.settings import shared_settings
 from distsim.errors import whole_number
 from distsim.jobs import dynamics
 from distsim.jobs.batch.problems import EvolutionProblem, Problem
-from distsim.jobs.dry_run import DryRun
-from distsim.jobs.forecast import machine_like_this, with_totals
-from distsim.jobs.rates import RatesLike, rates_for
-from distsim.jobs.time_model import TimeModel
+from distsim.jobs.forecasts.dry_run import DryRun
+from distsim.jobs.forecasts.forecast import machine_like_this, with_totals
+from distsim.jobs.forecasts.rates import RatesLike, rates_for
+from distsim.jobs.forecasts.time_model import TimeModel
 from distsim.methods.table import METHODS
 from distsim.options import RunOptions
 from distsim.program.idle import UserView

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NoReturn
 
-from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import World
 from distsim.errors import InputError

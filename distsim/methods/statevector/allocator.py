@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TypeVar
 
-from distsim.cluster.resources import require_memory
+from distsim.cluster.node.resources import require_memory
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Needs, Resources
 from distsim.methods.statevector.plans import Plans

@@ -15,7 +15,7 @@ from distsim.errors import InputError
 from distsim.kernels.binding import Bindable, Binder
 from distsim.kernels.store import Reals
 from distsim.methods.statevector.collapse import collapse
-from distsim.methods.statevector.crossing import overlap_across_ranks, rotate_across_ranks
+from distsim.methods.statevector.exchanges.crossing import overlap_across_ranks, rotate_across_ranks
 from distsim.methods.statevector.pauli_sums import IDENTITY, add_product, allocate_flipped, overlap_parts
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Slice

@@ -21,7 +21,7 @@ from distsim.methods.interface import (
 )
 from distsim.methods.statevector.allocator import Allocator
 from distsim.methods.statevector.copying import copy_into
-from distsim.methods.statevector.dry import DrySlice, DryStateVector, DryStore, DryWorld
+from distsim.methods.statevector.counting.dry import DrySlice, DryStateVector, DryStore, DryWorld
 from distsim.methods.statevector.gradient import require_resident
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.state import StateVector

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distsim.bits import bits_in, low_bits, mask_of, move_bits
-from distsim.cluster.resources import free_memory_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank
 from distsim.cluster.sizes import size_text
 from distsim.errors import InputError
 from distsim.kernels.store import Indices, Reals, Store

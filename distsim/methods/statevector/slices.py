@@ -16,9 +16,9 @@ from distsim.cluster.world import World
 from distsim.kernels.cpu.store import CpuStore, multiplication_sources
 from distsim.kernels.store import Amplitudes, Indices, Multiplication, Store
 from distsim.methods.statevector.addressing import Addressing, addressing
-from distsim.methods.statevector.crossing import rotate_across_ranks
-from distsim.methods.statevector.exchange import trades_of
-from distsim.methods.statevector.overlap import Overlap, Side, run_overlap, with_overlaps
+from distsim.methods.statevector.exchanges.crossing import rotate_across_ranks
+from distsim.methods.statevector.exchanges.exchange import trades_of
+from distsim.methods.statevector.exchanges.overlap import Overlap, Side, run_overlap, with_overlaps
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import CrossingRotation, Grow, PauliRotations, Remap, SafePoint, Stage, Step
 from distsim.report import Stats

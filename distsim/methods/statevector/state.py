@@ -16,11 +16,11 @@ from distsim.kernels.store import Amplitudes, Indices, Reals
 from distsim.methods.interface import Paused, QuantumState, Reader, ShardReader, ShardWriter
 from distsim.methods.outcomes import Outcomes, squared_sizes
 from distsim.methods.statevector.collapse import collapse
-from distsim.methods.statevector.conditionals import scattered_conditionals, share_sent
 from distsim.methods.statevector.gradient import AdjointStates
 from distsim.methods.statevector.pauli_sums import squared_norm_of_product, term_means
 from distsim.methods.statevector.plans import Plans
-from distsim.methods.statevector.reduced import reduced_density
+from distsim.methods.statevector.readout.conditionals import scattered_conditionals, share_sent
+from distsim.methods.statevector.readout.reduced import reduced_density
 from distsim.methods.statevector.slices import Slice, SliceRecorder
 from distsim.methods.statevector.vector import SplitVector
 from distsim.methods.statevector.wide import apply_wide, apply_wide_in_parts

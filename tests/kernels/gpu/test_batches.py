@@ -7,7 +7,7 @@ from distsim import Circuit
 from distsim.algorithms import qft
 from distsim.bits import bits_outside, mask_of, masks_by_value
 from distsim.engine.settings import Settings
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.kernels.cpu.store import CpuStore
 from distsim.planner.ir.steps import HardwareProfile

@@ -10,7 +10,7 @@ from distsim import Circuit, InputError
 from distsim.cluster import cuda_aware
 from distsim.cluster.cuda_aware import mpi_is_cuda_aware
 from distsim.cluster.library import Library
-from distsim.jobs.forecast import forecast
+from distsim.jobs.forecasts.forecast import forecast
 from distsim.kernels.gpu.device import GpuDevice, describe
 from distsim.thresholds import Thresholds
 from tests.engine.test_against_reference import assert_state_matches, case

@@ -10,7 +10,8 @@ import distsim
 from distsim import Circuit
 from distsim.cluster.collectives import Transfer
 from distsim.kernels.cpu.device import CpuDevice
-from distsim.methods.statevector import overlap, slices
+from distsim.methods.statevector import slices
+from distsim.methods.statevector.exchanges import overlap
 from distsim.planner import plan
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import Stage

@@ -17,13 +17,13 @@ from distsim.engine.sampling import bytes_to_sample
 from distsim.engine.settings import Settings
 from distsim.engine.split.gradient import differentiate
 from distsim.engine.split.trajectory import Context
-from distsim.jobs.rates import PLANNED_GATES
+from distsim.jobs.forecasts.rates import PLANNED_GATES
+from distsim.jobs.forecasts.time_model import TimeModel
 from distsim.jobs.session import CIRCUITS
-from distsim.jobs.time_model import TimeModel
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Reals
 from distsim.methods.interface import QuantumState, Work
-from distsim.methods.statevector.dry import DryStateVector
+from distsim.methods.statevector.counting.dry import DryStateVector
 from distsim.methods.table import METHODS
 from distsim.operators.observable import Observable
 from distsim.program.idle import UserView

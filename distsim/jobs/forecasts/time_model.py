@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from distsim.engine.settings import Settings
-from distsim.jobs.rates import DISK, GPU_MEMORY, MEMORY, MULTIPLY_ADDS, NETWORK, PCIE, Rates
+from distsim.jobs.forecasts.rates import DISK, GPU_MEMORY, MEMORY, MULTIPLY_ADDS, NETWORK, PCIE, Rates
 from distsim.kernels.store import amplitude_type
 from distsim.methods.interface import Work
 from distsim.timing import PHASES, Phase

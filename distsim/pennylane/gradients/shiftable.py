@@ -13,8 +13,8 @@ import pennylane as qml
 from pennylane.exceptions import DeviceError
 from pennylane.ops import Conditional
 
+from distsim.pennylane.gradients.tracing import is_differentiated, is_traced_matrix
 from distsim.pennylane.postselection import postselects
-from distsim.pennylane.tracing import is_differentiated, is_traced_matrix
 
 INSTEAD = "use diff_method='finite-diff'"
 

@@ -14,7 +14,7 @@ from distsim.cluster.world import Array, World
 from distsim.kernels.binding import Binder
 from distsim.kernels.store import Digits, Indices, Multiplication, Reals, Store
 from distsim.methods.interface import Work
-from distsim.methods.statevector.extrapolation import LEAST_GATES, Shape, shape_key
+from distsim.methods.statevector.counting.extrapolation import LEAST_GATES, Shape, shape_key
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Action, Slice
 from distsim.methods.statevector.state import StateVector

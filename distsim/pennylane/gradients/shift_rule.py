@@ -18,15 +18,15 @@ from pennylane.devices import preprocess
 from pennylane.exceptions import DeviceError
 
 from distsim.pennylane.deferred import Transformed, only_result
-from distsim.pennylane.derivatives import alone_or_tuple
+from distsim.pennylane.gradients.derivatives import alone_or_tuple
+from distsim.pennylane.gradients.shiftable import INSTEAD, can_be_shifted, require_shiftable, with_conditional_recipes
+from distsim.pennylane.gradients.tracing import derivative_order, is_differentiated, is_only_traced
 from distsim.pennylane.observables import is_pauli_string
 from distsim.pennylane.postselection import postselect, postselects
 from distsim.pennylane.preparation import prepared_by_gates, with_regular_matrices
 from distsim.pennylane.preprocessing import decompose
 from distsim.pennylane.recording import unrecorded
-from distsim.pennylane.shiftable import INSTEAD, can_be_shifted, require_shiftable, with_conditional_recipes
 from distsim.pennylane.simulator import Physics
-from distsim.pennylane.tracing import derivative_order, is_differentiated, is_only_traced
 
 # From the means that stand for a measurement, and from their derivatives by one parameter.
 ChainRule = Callable[[Sequence[Any], Sequence[Any]], Any]

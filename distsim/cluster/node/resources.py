@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from functools import cache
 
-from distsim.cluster.cgroups import MemoryLimit, cpu_quotas, memory_limits
 from distsim.cluster.launcher import CPUS_AT_START, launch_on_node, number_from
+from distsim.cluster.node.cgroups import MemoryLimit, cpu_quotas, memory_limits
+from distsim.cluster.node.ulimits import stack_bytes, tightest_ulimit
 from distsim.cluster.sizes import size_text
-from distsim.cluster.ulimits import stack_bytes, tightest_ulimit
 from distsim.cluster.world import World
 from distsim.errors import InputError
 

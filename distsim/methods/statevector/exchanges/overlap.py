@@ -14,7 +14,7 @@ from typing import NamedTuple
 from distsim.bits import bits_in, gather_bits, low_bits, mask_of, masks_by_value
 from distsim.cluster.world import World
 from distsim.kernels.cpu.store import CpuStore
-from distsim.methods.statevector.exchange import ChunkQueue, Trade
+from distsim.methods.statevector.exchanges.exchange import ChunkQueue, Trade
 from distsim.planner.ir.steps import Remap, SafePoint, Stage
 from distsim.thresholds import current_thresholds
 

@@ -10,7 +10,7 @@ from typing import cast
 from distsim.circuit import Circuit
 from distsim.circuit.operations import Gate, Reversible
 from distsim.cluster.world import World
-from distsim.jobs.rates import MEMORY, MULTIPLY_ADDS, Rates
+from distsim.jobs.forecasts.rates import MEMORY, MULTIPLY_ADDS, Rates
 from distsim.kernels.cpu.device import CpuDevice
 from distsim.methods.interface import Needs, QuantumState, Resources, Work
 from distsim.methods.statevector.method import StateVectorMethod

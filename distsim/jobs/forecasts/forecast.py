@@ -14,7 +14,7 @@ from distsim.circuit import Circuit
 from distsim.circuit.binding import Values
 from distsim.circuit.operations import Record
 from distsim.circuit.transforms import walk
-from distsim.cluster.resources import free_memory_per_rank, threads_per_rank
+from distsim.cluster.node.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.world import World, get_world
 from distsim.engine.request import Request
 from distsim.engine.settings import MAX_SHOTS, Settings, shared_settings
@@ -23,11 +23,11 @@ from distsim.engine.split.gradient import backward_pass, require_gradients, requ
 from distsim.engine.strategy import AUTOMATIC, Machine, Strategy, choose_strategy, chosen_shot_qubits
 from distsim.errors import whole_number
 from distsim.formats.text import Path
-from distsim.jobs.dry_run import DryRun
+from distsim.jobs.forecasts.dry_run import DryRun
+from distsim.jobs.forecasts.rates import NETWORK, PCIE, RatesLike, rates_for
+from distsim.jobs.forecasts.time_model import TimeModel
 from distsim.jobs.initial import InitialStateLike, opened_initial_state
 from distsim.jobs.questions import checked_questions
-from distsim.jobs.rates import NETWORK, PCIE, RatesLike, rates_for
-from distsim.jobs.time_model import TimeModel
 from distsim.kernels.binding import Binder
 from distsim.kernels.cpu.device import has_openmp
 from distsim.kernels.store import amplitude_type

@@ -1,0 +1,1 @@
+"""What a rank may use of its node's CPUs and memory."""

@@ -1,0 +1,1 @@
+"""A state that holds nothing, and counts its work for a forecast."""

@@ -1,0 +1,1 @@
+"""The steps that move amplitudes between ranks."""

@@ -1,0 +1,1 @@
+"""What is read from a split state in its own layout."""

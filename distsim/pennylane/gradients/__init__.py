@@ -1,0 +1,1 @@
+"""Derivatives: by the adjoint method, and by the parameter-shift rule."""
