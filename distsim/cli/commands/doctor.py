@@ -76,8 +76,8 @@ def execute(args: Namespace) -> Answer:
     }
     facts["gpu_problems"], facts["gpu_exchange"] = check_gpus(world, len(facts["gpus"])) or (None, None)
     facts["rates"] = measure_rates(world, facts["threads"] if facts["openmp"] else 1, facts["free_bytes_per_rank"])
-    if world.size > 1:
-        facts["rates"][NETWORK] = facts["exchange_bytes_per_second"]
+    if network := facts["exchange_bytes_per_second"]:
+        facts["rates"][NETWORK] = network
     notes = [warning] if (warning := binding_warning(world)) else []
     return Answer(_describe(facts), facts, found=not facts["gpu_problems"], notes=notes)
 
