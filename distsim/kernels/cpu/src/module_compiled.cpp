@@ -94,9 +94,10 @@ void bind_small_plan(nb::module_ m) {
         new (self) Step{{}, strings, angles};
       });
   nb::class_<SmallPlan::Terms>(m, "SmallTerms")
-      .def("__init__", [](SmallPlan::Terms* self, std::shared_ptr<const PauliProduct> strings, const In<double>& weights) {
-        new (self) SmallPlan::Terms{strings, {weights.data(), weights.data() + weights.size()}};
-      });
+      .def("__init__",
+           [](SmallPlan::Terms* self, std::shared_ptr<const PauliProduct> strings, const In<double>& weights) {
+             new (self) SmallPlan::Terms{strings, {weights.data(), weights.data() + weights.size()}};
+           });
   using Shared = SmallPlan::SharedTerms;
   nb::class_<Shared>(m, "SmallSharedTerms")
       .def("__init__", [](Shared* self, Strings strings, std::vector<u64> rows, std::vector<u64> columns,

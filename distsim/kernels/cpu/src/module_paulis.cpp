@@ -58,8 +58,8 @@ void bind_product(nb::class_<PauliProduct>& type) {
          double plus_weight, State plus, bool with_sums, int threads) {
         double sums[2] = {};
         product.run({checked_data(product, total, threads), checked_data(product, ket, threads),
-                     plus_weight != 0 ? checked_data(product, plus, threads) : nullptr, one_each(product, weights), keep,
-                     plus_weight, outer, with_sums ? sums : nullptr},
+                     plus_weight != 0 ? checked_data(product, plus, threads) : nullptr, one_each(product, weights),
+                     keep, plus_weight, outer, with_sums ? sums : nullptr},
                     threads);
         return std::make_pair(sums[0], sums[1]);
       },
