@@ -68,7 +68,7 @@ def test_the_eigensolver_reaches_the_fci_energy_of_a_file(corpus):
 
 def test_cross_entropy(tmp_path):
     """Errors late in a small circuit are not fully scrambled, so the estimate lies a little above the fidelity."""
-    lines = output("cross_entropy", tmp_path / "plot.png", 6).splitlines()
+    lines = output("cross_entropy", tmp_path / "plot.png", 6, ranks=2).splitlines()
     _, estimates, no_error = np.array([energies(line) for line in lines[1:]]).T
     assert estimates[0] == pytest.approx(1, abs=0.05) and no_error[0] == 1 and no_error[-1] < 0.2
     assert estimates == pytest.approx(no_error, abs=0.12)
