@@ -177,8 +177,11 @@ def test_blas_has_the_threads_of_the_job(monkeypatch):
     seen, zherk = set(), blas.zherk
 
     def threads():
-        return [library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"]
+        # Other packages, such as Aer, bring libraries of their own, which distsim never calls.
+        return [library["num_threads"] for library in threadpool_info() if library["prefix"] == "libscipy_openblas"]
 
+    if not threads():
+        pytest.skip("NumPy and SciPy are not the wheels that bring their own BLAS")
     monkeypatch.setattr(blas, "zherk", lambda *given, **named: (seen.update(threads()), zherk(*given, **named))[1])
     before = threads()
     distsim.simulate(Circuit(2).h(0).cx(0, 1), threads=2).purity([0])
