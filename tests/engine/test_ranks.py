@@ -39,7 +39,8 @@ def test_diagonal_gates_controls_swaps_and_flips_send_nothing():
 
 @pytest.mark.mpi
 def test_a_remap_sends_all_but_its_own_share_of_a_slice(world):
-    start = distsim.simulate(dense(16))
+    # An array starts in index order, with the highest qubits global. A State would keep its own layout.
+    start = distsim.simulate(dense(16)).to_numpy()
     copying, state = (
         distsim.simulate(each, initial_state=start) for each in (Circuit(16), Circuit(16).h(15).h(14).h(13))
     )
