@@ -24,3 +24,10 @@ def test_every_name_of_the_reference_is_there_after_a_bare_import():
     # The deepest first, before the others have imported their modules.
     lines = ["import distsim", *sorted(names, key=lambda name: -name.count(".")), "assert not hasattr(distsim, 'nois')"]
     subprocess.run([sys.executable, "-c", "\n".join(lines)], check=True, timeout=120)
+
+
+def test_reading_openqasm_3_does_not_import_qiskit(tmp_path):
+    file = tmp_path / "loop.qasm"
+    file.write_text('OPENQASM 3.0; include "stdgates.inc"; qubit[2] q; for int i in [0:2] { h q[0]; }')
+    program = "import sys, distsim; distsim.load(sys.argv[1]); assert 'qiskit' not in sys.modules"
+    subprocess.run([sys.executable, "-c", program, file], check=True, timeout=120)

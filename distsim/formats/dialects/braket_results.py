@@ -7,10 +7,9 @@ import re
 import warnings
 from collections.abc import Callable
 from math import prod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
 
 from distsim.circuit.gates import GATES, Matrix
 from distsim.circuit.operations import Block, Gate, Qubits
@@ -19,6 +18,9 @@ from distsim.errors import InputError
 from distsim.formats.limits import require_at_most
 from distsim.formats.text import printable
 from distsim.operators.observable import Observable
+
+if TYPE_CHECKING:
+    from qiskit.quantum_info import SparsePauliOp
 
 # x(q[0]), x all, or hermitian([[…]]) q[0], q[1]; any of them after a number and a star.
 _FACTOR = re.compile(
@@ -136,6 +138,8 @@ class BraketResults:
 
     def _observable(self, product: list[_Factor], qubits: int) -> Observable:
         """A run sees the state after the changes of basis, so the observable is changed with it."""
+        from qiskit.quantum_info import SparsePauliOp
+
         total = SparsePauliOp("I" * qubits)
         for matrix, targets in product:
             change: Matrix = np.eye(1, dtype=np.complex128)
@@ -179,6 +183,9 @@ def _require_tensor_product(product: list[_Factor]) -> None:
 
 def _pauli_sum(matrix: Matrix) -> SparsePauliOp:
     """Of the Hermitian part, without the terms that are only rounding."""
+    # Not at the top: every OpenQASM 3 file loads this module, and Qiskit is slow to import.
+    from qiskit.quantum_info import SparsePauliOp
+
     return SparsePauliOp.from_operator((matrix + matrix.conj().T) / 2, atol=1e-14 * np.abs(matrix).max(), rtol=0)
 
 
