@@ -45,8 +45,7 @@ class AdjointStates:
         ket, of_sum = self._ket, self._plans.of_sum
         # A qubit may be unallocated only because of this point's angles. Then the derivative needs λ where it is 1.
         allocate_flipped(ket, [observable])
-        with ket.world.together():
-            self._bra = bra = ket.zeros_like()
+        self._bra = bra = ket.zeros_like()
         yield from add_product(bra, of_sum(observable, ket.layout, ket.store.profile), ket)
         self._mean = sum(overlap_parts(bra, of_sum(IDENTITY, ket.layout, ket.store.profile), ket))
 

@@ -110,8 +110,7 @@ def squared_norm_of_product(operator: ComplexSum, ket: Slice) -> float:
     if size > _SURELY_FREE_BYTES and size > (free := free_memory_per_rank(world, ket.layout.ranks)):
         raise InputError(f"a variance needs a second state, of {size_text(size)} a rank, and {size_text(free)} is free")
     allocate_flipped(ket, [operator.real, operator.imaginary])
-    with world.together():
-        product = ket.zeros_like()
+    product = ket.zeros_like()
     layout, profile = ket.layout, ket.store.profile
     for part, times_i in (operator.real, False), (operator.imaginary, True):
         for _ in add_product(product, plan_sum(part, layout, profile, times_i), ket):
