@@ -18,7 +18,7 @@ from distsim.cli.values import basis_state, numerals, path
 from distsim.cluster.world import get_world
 from distsim.errors import InputError
 from distsim.formats.text import file_name, read_text, with_plain_signs
-from distsim.jobs.state import checked_basis_indices
+from distsim.jobs.samples import checked_basis_indices
 from distsim.methods.values import MACHINE_BITS, Values, as_values
 
 _FLAG = "--amplitudes"

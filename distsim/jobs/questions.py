@@ -10,7 +10,7 @@ from distsim.circuit.binding import Values, checked_points
 from distsim.engine.request import DEFAULT_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.formats import as_circuit
-from distsim.jobs.state import checked_basis_indices
+from distsim.jobs.samples import checked_basis_indices
 from distsim.kernels.store import Reals
 from distsim.methods import values as basis
 from distsim.operators.observable import Observable, ObservableLike, checked_observables

@@ -1,4 +1,4 @@
-"""Reads the samples that a user gives: bit strings, indices, or counts of either."""
+"""Reads the basis states that a user gives: indices, or samples as bit strings, indices or counts of either."""
 
 from __future__ import annotations
 
@@ -10,10 +10,29 @@ from typing import Any
 import numpy as np
 
 from distsim.cluster.collectives import brief
-from distsim.errors import InputError
+from distsim.errors import InputError, whole_number
 from distsim.kernels.store import Reals
+from distsim.methods.values import Values, as_values
 
 Samples = Iterable[str] | Iterable[int] | Mapping[str, float] | Mapping[int, float]
+
+
+def checked_basis_indices(indices: Iterable[int], qubits: int) -> Values:
+    if not isinstance(indices, Iterable):
+        raise InputError(f"indices must be a list of whole numbers, not {indices!r}")
+    what = f"an index into {qubits} qubits"
+    checked: list[int] | Values
+    if type(indices) is np.ndarray and indices.dtype.kind in "iu" and indices.ndim == 1:
+        checked, extremes = indices, [indices.min(initial=0), indices.max(initial=0)]
+    else:
+        checked = [whole_number(what, index) for index in indices]
+        extremes = [max(checked, default=0)]
+    for index in (whole_number(what, extreme) for extreme in extremes):
+        if index.bit_length() > qubits:
+            if index.bit_length() > 128:
+                raise InputError(f"{what} must be below 2^{qubits}, and one has {index.bit_length():,} bits")
+            whole_number(what, index, 0, 2**qubits - 1)
+    return as_values(checked, qubits)
 
 
 def checked_samples(samples: Samples, qubits: int) -> tuple[Iterable[int], Reals]:

@@ -21,10 +21,10 @@ from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError, whole_number
 from distsim.jobs import entanglement, mixtures
 from distsim.jobs.notes import note_readout_errors
-from distsim.jobs.samples import Samples, checked_samples
+from distsim.jobs.samples import Samples, checked_basis_indices, checked_samples
 from distsim.kernels.store import Amplitudes, Reals, amplitude_type
 from distsim.methods.interface import InitialState
-from distsim.methods.values import Values, as_values
+from distsim.methods.values import Values
 from distsim.noise.model import NoiseModel
 from distsim.operators.lists import one_or_several
 from distsim.operators.observable import Observable, ObservableLike, checked_observable, observable_fingerprint
@@ -374,24 +374,6 @@ class State:
             chosen = checked_indices(range(self.num_qubits) if qubits is None else qubits, self.num_qubits)
         self._world.require_same("the qubits", chosen)
         return chosen
-
-
-def checked_basis_indices(indices: Iterable[int], qubits: int) -> Values:
-    if not isinstance(indices, Iterable):
-        raise InputError(f"indices must be a list of whole numbers, not {indices!r}")
-    what = f"an index into {qubits} qubits"
-    checked: list[int] | Values
-    if type(indices) is np.ndarray and indices.dtype.kind in "iu" and indices.ndim == 1:
-        checked, extremes = indices, [indices.min(initial=0), indices.max(initial=0)]
-    else:
-        checked = [whole_number(what, index) for index in indices]
-        extremes = [max(checked, default=0)]
-    for index in (whole_number(what, extreme) for extreme in extremes):
-        if index.bit_length() > qubits:
-            if index.bit_length() > 128:
-                raise InputError(f"{what} must be below 2^{qubits}, and one has {index.bit_length():,} bits")
-            whole_number(what, index, 0, 2**qubits - 1)
-    return as_values(checked, qubits)
 
 
 def as_initial_state(state: State, world: World) -> InitialState:

@@ -16,7 +16,7 @@ from distsim.errors import InputError
 from distsim.formats.qiskit.classical_import import Places
 from distsim.formats.qiskit.importer import Importer
 from distsim.jobs.result import Result
-from distsim.jobs.state import checked_basis_indices
+from distsim.jobs.samples import checked_basis_indices
 from distsim.operators.observable import Observable, qubits_acted_on
 
 # By the instruction's name, the method of `QuantumCircuit` that adds it.
