@@ -13,8 +13,7 @@ import numpy as np
 
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values
-from distsim.circuit.operations import Record
-from distsim.circuit.transforms import walk
+from distsim.circuit.transforms import records_in
 from distsim.cluster.world import World, get_world
 from distsim.engine.request import DEFAULT_SHOTS as DEFAULT_SHOTS
 from distsim.engine.request import Request
@@ -132,7 +131,7 @@ def _with_gradients(
     parametric.require_gradients()
     note_readout_errors(session.settings.noise, request.observables)
     others = replace(request, observables=())
-    if others.shots or others.observe or any(isinstance(each, Record) for each in walk(circuit.operations)):
+    if others.shots or others.observe or records_in(circuit.operations):
         result = run_and_report(session, partial(parametric.execute, point), others, indices, saves)
     else:
         result = Result(**session.report())

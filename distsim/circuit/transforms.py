@@ -129,6 +129,11 @@ def _moved_observable(observable: Observable, qubits: Sequence[int]) -> Observab
     return Observable([(size, {qubits[qubit]: letter for qubit, letter in string.items()}) for size, string in terms])
 
 
+def records_in(operations: Iterable[Operation]) -> tuple[Record, ...]:
+    """Those inside blocks included."""
+    return tuple(operation for operation in walk(operations) if type(operation) is Record)
+
+
 def walk(operations: Iterable[Operation]) -> Iterator[Operation]:
     """Every operation once, those inside blocks included, with loops not unrolled."""
     for operation in operations:

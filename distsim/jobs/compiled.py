@@ -13,8 +13,7 @@ import numpy as np
 
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values, checked_points
-from distsim.circuit.operations import Record
-from distsim.circuit.transforms import walk
+from distsim.circuit.transforms import records_in
 from distsim.cluster.world import get_world
 from distsim.engine.points import PointParallel
 from distsim.engine.request import DEFAULT_SHOTS, Request
@@ -127,7 +126,7 @@ class CompiledCircuit:
         if initial and not isinstance(initial_state, State | str | bytes | os.PathLike):
             self._start = initial.read(0, 1 << len(initial.qubits))
         self.held_bytes = self._start.nbytes if isinstance(self._start, np.ndarray) else 0
-        self._has_records = any(isinstance(each, Record) for each in walk(self._circuit.operations))
+        self._has_records = bool(records_in(self._circuit.operations))
         self._means = Request(observables=self._observables, keeps_records=False, at_many_points=True)
         self._strategy = strategy = self._parametric.strategy(self._means)
         # So that a circuit which cannot run is refused now.
@@ -248,9 +247,8 @@ class CompiledCircuit:
         shape = len(rows), len(observables)
         if not gradients:
             request = replace(self._means, at_many_points=False)
-            return np.reshape([self._parametric.execute(row, request).averages.means for row in rows], shape), np.zeros(
-                0
-            )
+            means = [self._parametric.execute(row, request).averages.means for row in rows]
+            return np.reshape(means, shape), np.zeros(0)
         found = [self._parametric.gradient(row, each) for row in rows for each in observables]
         derivatives = np.reshape([each.derivatives for each in found], (*shape, len(self._names)))
         return np.reshape([each.mean for each in found], shape), derivatives

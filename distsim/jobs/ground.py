@@ -15,7 +15,14 @@ from distsim.jobs.initial import InitialStateLike
 from distsim.jobs.notes import note_no_convergence
 from distsim.jobs.simulation import Simulation
 from distsim.jobs.state import State
-from distsim.operators.observable import Observable, ObservableLike, qubits_acted_on, sum_of_terms
+from distsim.operators.observable import (
+    Observable,
+    ObservableLike,
+    constant_of,
+    qubits_acted_on,
+    sum_of_terms,
+    without_constant,
+)
 from distsim.operators.terms import PauliTerm
 from distsim.options import RunOptions, checked_options
 from distsim.report import Report
@@ -87,7 +94,7 @@ def checked_search(tolerance: float | None, hamiltonian: Observable, levels: int
     """Gives the tolerance. The constant term is no part of the products, so it adds no rounding."""
     if method in ("paths", "density"):
         raise InputError(f"the method {method!r} finds no ground states; use the method 'statevector'")
-    size = dynamics.size_of(_without_constant(hamiltonian))
+    size = dynamics.size_of(without_constant(hamiltonian))
     least = dynamics.rounding(precision == "single") * size * levels**0.5
     # In small units, such as joules, any vector would meet the usual tolerance.
     return dynamics.checked_tolerance(tolerance, TOLERANCE * min(size or 1, 1), least, precision)
@@ -101,10 +108,6 @@ def require_levels(levels: int, qubits: int) -> None:
 def searched_qubits(hamiltonian: Observable, levels: int, qubits: int) -> Collection[int]:
     """A qubit that the Hamiltonian leaves alone doubles every level, which only the lowest cannot tell."""
     return range(qubits) if levels > 1 else qubits_acted_on(hamiltonian)
-
-
-def _without_constant(hamiltonian: Observable) -> Observable:
-    return sum_of_terms(term for term in hamiltonian.terms if term.x | term.z)
 
 
 class GroundSearch(Simulation):
@@ -137,8 +140,8 @@ class GroundSearch(Simulation):
             vectors, status = [view.state.as_vector()], lanczos.Search()
             # A random vector has weight on every basis state.
             vectors[0].make_room_for(sum_of_terms([PauliTerm(1.0, (1 << view.state.qubits) - 1, 0)]))
-        operator, key = view.numbering.restricted(_without_constant(hamiltonian)), key_for(self._key, 0, 0)
+        operator, key = view.numbering.restricted(without_constant(hamiltonian)), key_for(self._key, 0, 0)
         self._solve(lanczos.Lanczos(operator, levels, tolerance, most_products, key, vectors, status), "a search")
         self._hold_vector(vectors[status.energies.index(min(status.energies))])
-        constant = sum(term.coefficient for term in hamiltonian.terms if not term.x | term.z)
+        constant = constant_of(hamiltonian)
         return sorted(constant + energy for energy in status.energies), max(status.residuals), status.products

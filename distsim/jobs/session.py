@@ -22,7 +22,15 @@ from distsim.engine.runner import Runner
 from distsim.engine.settings import MAX_SHOTS, shared_settings
 from distsim.engine.shots.route import ShotParallel
 from distsim.engine.split.trajectory import Context
-from distsim.engine.strategy import AUTOMATIC, Machine, Preparer, Strategy, choose_strategy, chosen_shot_qubits
+from distsim.engine.strategy import (
+    AUTOMATIC,
+    Machine,
+    Preparer,
+    Strategy,
+    assumed_method,
+    choose_strategy,
+    chosen_shot_qubits,
+)
 from distsim.errors import whole_number
 from distsim.kernels.cpu.device import has_openmp
 from distsim.methods.interface import InitialState, Method, Needs, QuantumState, Reader, Resources
@@ -73,7 +81,7 @@ class Session:
             world.size, world.maximum(threads), settings.device, settings.single, free_bytes, shot_qubits
         )
         self._least_threads = world.minimum(threads)
-        self.choice = Choice("statevector" if settings.method == AUTOMATIC else settings.method)
+        self.choice = Choice(assumed_method(settings.method).name)
         self._progress, self.initial = options.get("progress"), initial
         self.qubits = self.circuits = self._draws = 0
         self.dropped_weight = 0.0

@@ -15,7 +15,7 @@ from distsim.bits import power_of_two_within
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values, checked_points
 from distsim.circuit.operations import Measure, Record
-from distsim.circuit.transforms import walk
+from distsim.circuit.transforms import records_in, walk
 from distsim.cluster.sizes import size_text
 from distsim.cluster.world import get_world
 from distsim.draws import key_for
@@ -214,7 +214,7 @@ class Simulation(State):
         """Runs a circuit, or takes what it did from the journal. Gives its bits."""
         if self._world.size > 1:
             self._world.require_same("the circuit", (call, fingerprint(circuit)))
-        records = [operation for operation in walk(circuit.operations) if type(operation) is Record]
+        records = records_in(circuit.operations)
         for record in records:
             require_like_rows(self._first_records.get(record.label, record), record)
         done = self._answer(call, circuit, lambda: self._run(circuit, use))

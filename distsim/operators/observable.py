@@ -129,6 +129,15 @@ def sum_of_terms(terms: Iterable[PauliTerm]) -> Observable:
     return observable
 
 
+def constant_of(observable: Observable) -> float:
+    """Its multiple of the identity."""
+    return sum(term.coefficient for term in observable.terms if not term.x | term.z)
+
+
+def without_constant(observable: Observable) -> Observable:
+    return sum_of_terms(term for term in observable.terms if term.x | term.z)
+
+
 def observable_in_file(text: str) -> Observable:
     return sum_of_terms(_real_terms(terms_of_text(text, is_file=True)))
 

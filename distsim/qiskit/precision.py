@@ -6,15 +6,14 @@ from collections.abc import Callable, Sequence
 from math import ceil
 
 import numpy as np
-from numpy.typing import NDArray
 
 from distsim.api import Result
 from distsim.engine.request import DEFAULT_SHOTS
 from distsim.engine.settings import MAX_SHOTS
 from distsim.errors import InputError
-from distsim.operators.observable import Observable
-
-Reals = NDArray[np.float64]
+from distsim.jobs.dynamics import size_of
+from distsim.kernels.store import Reals
+from distsim.operators.observable import Observable, constant_of, without_constant
 
 # The spread of the shots says nothing of an event that none of them met, and little of one that few did. So the error
 # counts so many more shots, each as far from the mean as the observable allows. Agresti and Coull add two as well.
@@ -49,8 +48,7 @@ def estimate(
 
 def _farthest(observable: Observable, mean: float) -> float:
     """A bound on how far the value of one shot can be from the mean."""
-    constant = sum(size for size, x, z in observable.terms if not x | z)
-    return float(abs(mean - constant) + sum(abs(size) for size, x, z in observable.terms if x | z))
+    return float(abs(mean - constant_of(observable)) + size_of(without_constant(observable)))
 
 
 def _growth(seen: Reals, unseen: Reals, precision: float) -> float:

@@ -19,7 +19,7 @@ from math import ceil, exp
 import numpy as np
 
 from distsim.methods.vectors import Vector, norm
-from distsim.operators.observable import Observable, sum_of_terms
+from distsim.operators.observable import Observable, constant_of, sum_of_terms, without_constant
 from distsim.operators.spectrum import spectrum_bounds
 from distsim.operators.terms import PauliTerm
 
@@ -111,6 +111,5 @@ class Evolution:
     @cached_property
     def _centred(self) -> Observable:
         """With one constant term, so that a large one does not take the others' digits."""
-        terms = self._hamiltonian.terms
-        constant = sum(term.coefficient for term in terms if not term.x | term.z) - self.status.centre
-        return sum_of_terms([*(term for term in terms if term.x | term.z), PauliTerm(constant, 0, 0)])
+        constant = constant_of(self._hamiltonian) - self.status.centre
+        return sum_of_terms([*without_constant(self._hamiltonian).terms, PauliTerm(constant, 0, 0)])

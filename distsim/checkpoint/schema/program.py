@@ -7,8 +7,8 @@ from typing import Any
 
 from distsim.checkpoint.schema import document
 from distsim.checkpoint.schema.operations import decode_operations, encode_operations
-from distsim.circuit.operations import Block, Measure, Noise, Operation, Record, Repeat
-from distsim.circuit.transforms import rewritten, walk
+from distsim.circuit.operations import Block, Measure, Noise, Operation, Repeat
+from distsim.circuit.transforms import records_in, rewritten
 from distsim.methods.interface import Needs
 from distsim.noise.channels import Channel
 from distsim.noise.model import combined_noise
@@ -56,7 +56,7 @@ def program_from_bytes(data: bytes, options: Mapping[str, Any]) -> Program:
         channels=channels,
         readout_errors=readout_errors_in(rules),
         needs=Needs(len(active), stored["buffers"], stored["widest"], stored.get("classical", 0)),
-        records=tuple(operation for operation in walk(body) if type(operation) is Record),
+        records=records_in(body),
         gates=stored["gates"],
         branches=stored["branches"],
     )

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import cast
 
 from distsim.circuit.operations import Block, Operation, Record
-from distsim.circuit.transforms import rewritten, walk
+from distsim.circuit.transforms import records_in, rewritten, walk
 from distsim.draws import key_for
 from distsim.engine.request import Request
 from distsim.engine.runner import Runner
@@ -104,7 +104,7 @@ class DryRun:
             cast(DryStateVector, state).bind(*values)
         if program.records:
             body = rewritten(program.body, _without_arrays)
-            program = replace(program, body=body, records=tuple(each for each in walk(body) if type(each) is Record))
+            program = replace(program, body=body, records=records_in(body))
         context = Context(key_for(settings.seed or 0, CIRCUITS, 0), self.stats, lambda: state, lambda: 0, at_safe_point)
         runner = Runner(program, Request(averaged_over=1), context)
         runner.run()

@@ -12,15 +12,14 @@ import numpy as np
 from distsim.bits import power_of_two_within
 from distsim.circuit import Circuit
 from distsim.circuit.binding import Values
-from distsim.circuit.operations import Record
-from distsim.circuit.transforms import walk
+from distsim.circuit.transforms import records_in
 from distsim.cluster.node.resources import free_memory_per_rank, threads_per_rank
 from distsim.cluster.world import World, get_world
 from distsim.engine.request import Request
 from distsim.engine.settings import MAX_SHOTS, Settings, shared_settings
 from distsim.engine.shots.route import amplitudes_of_thread
 from distsim.engine.split.gradient import backward_pass, require_gradients, require_inverse
-from distsim.engine.strategy import AUTOMATIC, Machine, Strategy, choose_strategy, chosen_shot_qubits
+from distsim.engine.strategy import AUTOMATIC, Machine, Strategy, assumed_method, choose_strategy, chosen_shot_qubits
 from distsim.errors import whole_number
 from distsim.formats.text import Path
 from distsim.jobs.forecasts.dry_run import DryRun
@@ -133,7 +132,7 @@ def forecast(
     observes = reads_amplitudes or not (shots or expect)
     request = Request(shots, expect, _observe if observes else None, is_sparse=bool(is_sparse))
     if gradient_at is not None:
-        method = METHODS["statevector" if settings.method == AUTOMATIC else settings.method]
+        method = assumed_method(settings.method)
         require_gradients(method)
         unbound = prepare(circuit, settings.noise, method, Use(start, binds=True, keeps_records=False))
         backward = backward_pass(unbound, releases_qubits=initial is None)
@@ -243,7 +242,7 @@ def _gradient_circuits(
 ) -> list[tuple[Request, Strategy]]:
     """One for each observable, after those for whatever else is asked."""
     others = replace(request, observables=())
-    asks_more = others.shots or others.observe or any(isinstance(each, Record) for each in walk(circuit.operations))
+    asks_more = others.shots or others.observe or records_in(circuit.operations)
     forward = Request(observe=_observe, is_for_gradient=True, keeps_records=False)
     strategy = strategy_for(forward)
     gradients = [(replace(forward, observables=[observable]), strategy) for observable in request.observables]

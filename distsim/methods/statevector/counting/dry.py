@@ -18,7 +18,7 @@ from distsim.methods.statevector.counting.extrapolation import LEAST_GATES, Shap
 from distsim.methods.statevector.plans import Plans
 from distsim.methods.statevector.slices import Action, Slice
 from distsim.methods.statevector.state import StateVector
-from distsim.operators.observable import Observable
+from distsim.operators.observable import Observable, constant_of
 from distsim.planner.ir.layout import Layout
 from distsim.planner.ir.steps import Batch, HardwareProfile, PauliStrings, Remap, Stage
 from distsim.report import Stats
@@ -195,4 +195,4 @@ class DryStateVector(StateVector):
 
     def expectation(self, observable: Observable) -> float:
         self.weights(())
-        return sum(term.coefficient for term in observable.terms if not term.x | term.z)
+        return constant_of(observable)
