@@ -93,7 +93,7 @@ class Job:
 
     @cached_property
     def means(self):
-        return self.means_at(self.values)
+        return np.array([mean(observable, self.exact.rho) for observable in self.observables])
 
     def means_at(self, values):
         rho = self.mixture(without_terminal_measurements(self.made_of(values).operations), self.start).rho

@@ -6,13 +6,7 @@ import distsim
 from distsim import Circuit, InputError, Parameter
 from distsim.jobs.forecasts.forecast import forecast
 from distsim.timing import PHASES
-
-
-def ghz(qubits):
-    circuit = Circuit(qubits).h(0)
-    for qubit in range(1, qubits):
-        circuit.cx(qubit - 1, qubit)
-    return circuit
+from tests.methods.paths.circuits import ghz
 
 
 def rounds(count):

@@ -135,7 +135,7 @@ def test_values_and_qiskit_circuits():
 
 def test_a_rare_outcome_keeps_its_digits():
     sim = Simulation(Circuit(3).ry(2e-6, 0).ry(2e-6, 1).ry(0.3, 2).cry(0.4, 1, 2))
-    assert sim.project([0, 1], 3) == pytest.approx(1e-24, rel=1e-9)
+    assert sim.project([0, 1], 3) == pytest.approx(1e-24, rel=1e-9, abs=0)
     assert sim.expectation("Z2") == pytest.approx(np.cos(0.7), abs=1e-12)
 
 

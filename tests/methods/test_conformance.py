@@ -8,6 +8,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, partial_trace
 
 import distsim
 from distsim import Circuit, InputError
+from distsim.engine.request import Request
 from distsim.jobs.forecasts.forecast import forecast
 from distsim.methods.table import METHODS
 from tests import reference
@@ -83,6 +84,7 @@ def test_a_job_goes_on_from_every_safe_point(options, shots, world, tmp_path, mo
         circuit.rxx(1, 0, 2)
     noise = distsim.NoiseModel().add(distsim.noise.depolarizing(0.02, 2), "rxx").add("damping:0.1", "cx")
     start = partial(distsim.run, circuit.h(3), shots, expect="X0 Y2 + Z3", noise=noise, seed=3, **options)
+    monkeypatch.setattr("distsim.api.Request", partial(Request, averaged_over=3))
     monkeypatch.setenv("DISTSIM_TILE_BITS", "5")
     expected, folders = start(), every_checkpoint(world, tmp_path, start)
     assert len(folders) > 3
