@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-CORE := CMakeLists.txt $(shell find distsim -name CMakeLists.txt -o -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
+CORE := CMakeLists.txt $(shell find distsim -name '*.cpp' -o -name '*.hpp' -o -name '*.h')
 
 .PHONY: demo test quick lint docs
 

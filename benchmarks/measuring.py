@@ -31,7 +31,7 @@ Row = dict[str, Any]
 TOLERANCES = {"double": 1e-8, "single": 2e-3}
 _PACKAGES = (
     "distsim numpy mpi4py mpich qiskit qiskit-aer qsimcirq qulacs pennylane-lightning pennylane-lightning-kokkos"
-    " qevedo-simulator qblaze ffsim pyscf"
+    " qevedo-simulator qblaze ffsim pyscf quspin scipy"
 )
 
 

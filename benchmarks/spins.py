@@ -74,7 +74,7 @@ def main() -> None:
     parser.add_argument("--spins", type=qubit_count, default=20)
     args = parser.parse_args()
     if not util.find_spec("quspin"):
-        raise distsim.InputError("this benchmark needs QuSpin: pip install quspin")
+        raise distsim.InputError("this benchmark needs QuSpin: pip install 'distsim[bench]'")
     results = Results(args.output, seed=args.seed, spins=args.spins)
     for pair in pairs(args):
         results.add(compare(pair, args))
